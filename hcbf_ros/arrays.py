@@ -1,0 +1,66 @@
+"""Checked conversion of callers' numbers to float arrays."""
+
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hcbf_ros.errors import InputError
+
+Array: TypeAlias = NDArray[Any]
+_FLOAT = np.dtype(float)
+
+
+def floats(name: str, value: Any) -> Array:
+    """`value` as a float array of any shape, not yet checked for finiteness."""
+    try:
+        array = np.asarray(value)
+        if array.dtype is _FLOAT:
+            return array
+        if value is not None and array.dtype.kind in "biufO":
+            return array.astype(float)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise InputError(f"{name} must be a regular array of real numbers, got {value!r:.60}")
+
+
+def finite(name: str, value: Any) -> Array:
+    """`value` as a finite float array of any shape."""
+    array = floats(name, value)
+    if np.count_nonzero(np.isfinite(array)) != array.size:
+        raise InputError(f"{name} must be finite, but holds NaN or infinity")
+    return array
+
+
+def vector(name: str, value: Any, size: int) -> Array:
+    """`value` as `size` finite floats. A bare number will do for one."""
+    array = floats(name, value)
+    if array.shape != (size,):
+        if size != 1 or array.ndim:
+            raise InputError(f"{name} must have shape ({size},), got {array.shape}")
+        array = array.reshape(1)
+    return array if math.isfinite(sum(array.tolist())) else finite(name, array)
+
+
+def matrix(name: str, value: Any, columns: int) -> Array:
+    """`value` as finite rows of `columns` floats. One row may be given flat."""
+    array = finite(name, value)
+    if array.shape in ((0,), (columns,)):
+        return array.reshape(-1, columns)
+    if array.ndim != 2 or array.shape[1] != columns:
+        raise InputError(f"{name} must have shape (rows, {columns}), got {array.shape}")
+    return array
+
+
+def positive_definite(name: str, value: Any, size: int) -> Array:
+    """The symmetric part of `value`, which is all that a quadratic form sees of it."""
+    array = matrix(name, value, size)
+    if len(array) != size:
+        raise InputError(f"{name} must have shape ({size}, {size}), got {array.shape}")
+    array = (array + array.T) / 2
+    try:
+        np.linalg.cholesky(array)
+    except np.linalg.LinAlgError:
+        raise InputError(f"{name} must be positive definite") from None
+    return array

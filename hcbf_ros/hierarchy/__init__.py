@@ -1,0 +1,1 @@
+"""Levels of linear rows in, one input out. Knows no robot."""

@@ -1,0 +1,92 @@
+"""`solve_hierarchy`: the checked, one-off entry to the solvers."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hcbf_ros.arrays import Array, finite, matrix, positive_definite, vector
+from hcbf_ros.errors import InputError
+from hcbf_ros.hierarchy.limits import Limits
+from hcbf_ros.hierarchy.solver import Solver, slacks_at
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """Rows `A u ≥ b` of equal rank. If they cannot all hold, `Σ weights·slack²` is made least.
+
+    `A` has shape (rows, inputs); `b` and the positive `weights` have shape (rows,).
+    """
+
+    A: Any
+    b: Any
+    weights: Any = None
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    u: Array
+    slacks: list[Array]
+    """For each level, `max(0, b − A u)`."""
+    finished_by: str
+    """The solver asked for; or `daqp`, then `decimal`, where its answer could not be certified."""
+
+
+def solve_hierarchy(
+    levels: Iterable[Level],
+    nominal: Any,
+    lower: Any,
+    upper: Any,
+    H: Any = None,
+    polytope: tuple[Any, Any] | None = None,
+    solver: str = "osqp",
+) -> Solution:
+    """Meet each level as well as those before it allow, then minimise `(u − nominal)ᵀ H (u − nominal)`.
+
+    The limits `lower ≤ u ≤ upper` and `polytope = (G, h)`, meaning `G u ≤ h`, are never relaxed.
+    `H` is positive definite, and the identity by default. `solver` is `osqp` or `daqp`.
+    """
+    engine = Solver(solver)
+    nominal = np.atleast_1d(finite("nominal", nominal))
+    size = len(nominal)
+    if nominal.ndim != 1 or not size:
+        raise InputError(f"nominal must have shape (inputs,), got {nominal.shape}")
+    limits = checked_limits(size, lower, upper, H, polytope)
+    if not isinstance(levels, Iterable):
+        raise InputError("levels must be a list of Level")
+    blocks = [_checked_level(f"levels[{index}]", level, size) for index, level in enumerate(levels)]
+    empty = np.zeros((0, size)), np.zeros(0), np.zeros(0)
+    A, b, weights = (np.concatenate(part) for part in zip(empty, *blocks, strict=True))
+    counts = [len(block[1]) for block in blocks]
+    rank = np.repeat(np.arange(len(blocks), dtype=float), counts)
+    u = engine.solve(limits, A, b, nominal, lambda: (rank, weights)).copy()
+    slacks = np.split(slacks_at(limits, A, b, u), np.cumsum(counts, dtype=int))[:-1]
+    return Solution(u, slacks, engine.finished_by)
+
+
+def checked_limits(size: int, lower: Any, upper: Any, H: Any, polytope: Any) -> Limits:
+    lower, upper = vector("lower", lower, size).copy(), vector("upper", upper, size).copy()
+    if (lower > upper).any():
+        raise InputError(f"lower must not exceed upper, got {lower.tolist()} and {upper.tolist()}")
+    box = Limits(lower, upper, np.eye(size) if H is None else positive_definite("H", H, size))
+    if polytope is None:
+        return box
+    if not isinstance(polytope, tuple | list) or len(polytope) != 2:
+        raise InputError("polytope must be a pair (G, h), meaning G u <= h")
+    G = matrix("polytope G", polytope[0], size)
+    h = vector("polytope h", polytope[1], len(G))
+    inside = Solver("daqp").solve(box, -G, -h, box.mid, lambda: (np.zeros(len(h)), np.ones(len(h))))
+    if slacks_at(box, -G, -h, inside).any():
+        raise InputError("polytope has no point between lower and upper")
+    return Limits(lower, upper, box.H, (G, h))
+
+
+def _checked_level(name: str, level: Level, size: int) -> tuple[Array, Array, Array]:
+    if not isinstance(level, Level):
+        raise InputError(f"{name} must be a Level, got {type(level).__name__}")
+    A = matrix(f"{name}.A", level.A, size)
+    weights = np.ones(len(A)) if level.weights is None else vector(f"{name}.weights", level.weights, len(A))
+    if (weights <= 0).any():
+        raise InputError(f"{name}.weights must be positive")
+    return A, vector(f"{name}.b", level.b, len(A)), weights

@@ -1,0 +1,117 @@
+import numpy as np
+import pytest
+from oracle import exact_hierarchy
+
+from hcbf_ros import HcbfError, Level, solve_hierarchy
+from hcbf_ros.hierarchy.daqp_backend import DaqpBackend
+from hcbf_ros.hierarchy.osqp_backend import OsqpBackend
+
+SOLVERS = ["osqp", "daqp"]
+BOX = [-5, -5], [5, 5]
+
+
+def random_problem(rng, n):
+    """Zero, parallel, opposed and duplicate rows on scales from 1e-4 to 1e4, all exact in binary."""
+    whole = rng.random() < 0.5
+    draw = (lambda *shape: rng.integers(-3, 4, shape) * 1.0) if whole else lambda *shape: rng.normal(size=shape)
+    lower = draw(n) - 1
+    upper = lower + rng.choice([0, 0.25, 2, 4, 8, 8, 8, 64], n)
+    seen, levels, wide = [], [], rng.random() < 0.5
+    for _ in range(rng.integers(1, 5)):
+        rows = []
+        for _ in range(rng.choice([1, 1, 2, 3])):
+            row, kind = np.append(draw(n), 3 * draw(1)), rng.random()
+            if kind < 0.08:
+                row[:n] = 0
+            elif kind < 0.4 and seen:
+                twin = seen[rng.integers(len(seen))] * rng.choice([1, -1, 2, -0.5])
+                row = twin if kind < 0.2 else np.append(twin[:n], row[n])
+            seen.append(row)
+            rows.append(row * 2.0 ** (rng.integers(-14, 15) if wide else 0))
+        rows = np.array(rows)
+        levels.append(Level(rows[:, :n], rows[:, n], rng.choice([0.125, 1, 1, 10], len(rows))))
+    root = rng.integers(-2, 3, (n, n))
+    H = (root @ root.T + np.eye(n) / 8 if rng.random() < 0.5 else np.eye(n)) * 2.0 ** rng.integers(-20, 10)
+    G = draw(2, n)
+    polytope = (G, G @ (lower + upper) / 2 + rng.choice([0.25, 2], 2)) if rng.random() < 0.3 else None
+    return levels, draw(n) * rng.choice([1, 1, 5, 1e4, 1e6, 1e15]), lower, upper, H, polytope
+
+
+@pytest.mark.parametrize("n", range(1, 7))
+def test_matches_rational_arithmetic(n):
+    rng = np.random.default_rng(n)
+    for _ in range(60):
+        levels, _, lower, upper, *_ = problem = random_problem(rng, n)
+        u, slacks = exact_hierarchy(*problem)
+        for solver in SOLVERS:
+            solution = solve_hierarchy(*problem, solver=solver)
+            assert (lower <= solution.u).all() and (solution.u <= upper).all()
+            assert (abs(solution.u - u) <= 1e-6 * (upper - lower)).all()
+            for level, got, expected in zip(levels, solution.slacks, slacks, strict=True):
+                assert (abs(got - expected) <= 1e-6 * abs(level.A) @ (upper - lower) + 1e-9 * expected).all()
+                assert not got[expected == 0].any()
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize(
+    ("levels", "nominal", "u"),
+    [
+        ([], [9, 1], [5, 1]),
+        ([Level([], [])], [2, 1], [2, 1]),
+        ([Level([0, 1], 8)], [1, 0], [1, 5]),
+        ([Level([[0, 0]], [2]), Level([[1, 0]], [4])], [0, 1], [4, 1]),
+        ([Level([[1, 0], [-1, 0]], [4, 0], weights=[3, 1])], [0, 2], [3, 2]),
+        ([Level([[1, 0], [1, 0], [-1, 0]], [3, 3, 0])], [0, 2], [2, 2]),
+        ([Level([[-1, -1]], [-2])], [1e12, 1e12], [1, 1]),
+        ([Level([[1e4, 0], [-1e4, 0], [0, 1e-4]], [3e4, -1e4, 4e-4])], [0, 0], [2, 4]),
+        ([Level([[0.1, 0.7]], [0.5]), Level([[-0.3, -2.1]], [9])], [0, 0], [0.1, 0.7]),
+    ],
+)
+def test_cases_solved_by_hand(solver, levels, nominal, u):
+    assert solve_hierarchy(levels, nominal, *BOX, solver=solver).u == pytest.approx(u, abs=1e-9)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_a_level_of_thousands_of_rows_is_their_least_squares_fit(solver):
+    rng = np.random.default_rng(0)
+    A, b = rng.normal(size=(1500, 2)), rng.normal(size=1500)
+    solution = solve_hierarchy([Level(np.vstack([A, -A]), np.append(b, -b))], [4, 4], *BOX, solver=solver)
+    assert solution.u == pytest.approx(np.linalg.lstsq(A, b, rcond=None)[0], abs=1e-9)
+    assert solution.finished_by == solver
+
+
+def test_a_wrong_osqp_answer_is_caught_and_daqp_finishes(monkeypatch):
+    monkeypatch.setattr(OsqpBackend, "minimise", lambda _, P, q, G, g, size: (q * 0 + 0.9, g * 0))
+    solution = solve_hierarchy([Level([[1, 0]], [1])], [0, 2], *BOX)
+    assert solution.u == pytest.approx([1, 2])
+    assert solution.finished_by == "daqp"
+
+
+def test_nan_from_daqp_is_never_returned(monkeypatch):
+    monkeypatch.setattr(DaqpBackend, "minimise", lambda _, P, q, G, g, size: (q * np.nan, g * np.nan))
+    solution = solve_hierarchy([Level([[1, 0]], [1])], [0, 2], *BOX, solver="daqp")
+    assert solution.u == pytest.approx([1, 2])
+    assert solution.finished_by == "decimal"
+
+
+@pytest.mark.parametrize(
+    ("change", "named"),
+    [
+        ({"nominal": [np.nan, 0]}, "nominal"),
+        ({"nominal": ["1", "2"]}, "nominal"),
+        ({"lower": [0]}, "lower"),
+        ({"lower": [6, 0]}, "lower must not exceed upper"),
+        ({"upper": [np.inf, 1]}, "upper"),
+        ({"H": [[1, 2], [2, 1]]}, "H must be positive definite"),
+        ({"levels": [Level([[1, np.nan]], [0])]}, r"levels\[0\].A"),
+        ({"levels": [Level([[1, 0]], [0, 1])]}, r"levels\[0\].b"),
+        ({"levels": [Level([[1, 0]], [0], [-1])]}, "weights"),
+        ({"levels": [([[1, 0]], [0])]}, "must be a Level"),
+        ({"polytope": ([[1, 0]], [-6])}, "polytope has no point"),
+        ({"solver": "gurobi"}, "osqp, daqp"),
+    ],
+)
+def test_bad_arguments_are_named(change, named):
+    with pytest.raises(ValueError, match=named) as caught:
+        solve_hierarchy(**{"levels": [], "nominal": [0, 0], "lower": BOX[0], "upper": BOX[1], **change})
+    assert isinstance(caught.value, HcbfError)
