@@ -1,6 +1,7 @@
 """Checked conversion of callers' numbers to float arrays."""
 
 import math
+import sys
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -33,14 +34,22 @@ def finite(name: str, value: Any) -> Array:
     return array
 
 
-def vector(name: str, value: Any, size: int) -> Array:
+def bounded(name: str, value: Any, largest: float = 1e12) -> Array:
+    """`value` as a finite float array of a size that can be squared and summed without overflow."""
+    array = floats(name, value)
+    if not np.vdot(array, array) <= largest * largest and np.abs(finite(name, array)).max() > largest:
+        raise InputError(f"{name} holds a value beyond {largest:g}")
+    return array
+
+
+def vector(name: str, value: Any, size: int, largest: float = sys.float_info.max) -> Array:
     """`value` as `size` finite floats. A bare number will do for one."""
     array = floats(name, value)
     if array.shape != (size,):
         if size != 1 or array.ndim:
             raise InputError(f"{name} must have shape ({size},), got {array.shape}")
         array = array.reshape(1)
-    return array if math.isfinite(sum(array.tolist())) else finite(name, array)
+    return array if math.hypot(*array.tolist()) <= largest else bounded(name, finite(name, array), largest)
 
 
 def matrix(name: str, value: Any, columns: int) -> Array:

@@ -1,0 +1,1 @@
+"""Parameters: declared once, read from ROS 2 parameter files, validated."""

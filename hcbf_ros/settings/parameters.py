@@ -1,0 +1,141 @@
+"""Every parameter, declared once. Validation, ROS descriptors and the reference page come from here."""
+
+from dataclasses import dataclass, field
+from functools import partial
+
+from hcbf_ros.hierarchy.solver import SOLVERS
+from hcbf_ros.settings.spec import declare
+
+METHODS = ("safety_first", "hard", "clf_cbf", "optimal_decay", "limit_weight")
+BASES = ("diff_drive", "omni")
+PLANAR = ("agv", *BASES)
+MODELS = ("agv", "acc", *BASES, "custom")
+
+MAX_OBSTACLES = 100_000
+MAX_MARKERS = 5_000
+MAX_POINTS = 1_000_000
+MAX_CORNERS = 64
+
+Numbers = tuple[float, ...]
+Table = tuple[Numbers, ...]
+
+fixed = partial(declare, live=False)
+paper = partial(declare, models=("agv", "acc", "custom"))
+shipped = partial(declare, models=("agv", "acc"))
+planar = partial(declare, models=PLANAR)
+agv = partial(declare, models=("agv",))
+acc = partial(declare, models=("acc",))
+base = partial(declare, models=BASES)
+
+# fmt: off
+
+
+@dataclass(frozen=True)
+class Source:
+    """One range sensor. Its parameters are named `<source>.<field>`."""
+
+    type: str = fixed("scan", "LaserScan or PointCloud2.", choices=("scan", "pointcloud"))
+    topic: str = fixed("", "The topic; the source's name if empty.")
+    mount: Numbers = declare(
+        (), "x, y, z, roll, pitch, yaw in the base frame. Wins over TF.", "m, rad", -100, 100, sizes=(0, 6))
+    min_height: float = declare(0.05, "Cloud points below this are ignored.", "m", -100, 100)
+    max_height: float = declare(0.5, "Cloud points above this are ignored.", "m", -100, 100)
+    masked_sectors: Table = declare(
+        (), "Rows `from, to`, anticlockwise in the sensor's frame. They count as unseen.", "rad", -6.3, 6.3,
+        kind="table", sizes=(2,))
+    field_of_view: float = declare(
+        0.0, "A cloud's width of view, about where it faces. If 0, a cloud counts as seeing all round, "
+        "unless another source tells what it sees.", "rad", 0, 6.3)
+
+
+@dataclass(frozen=True)
+class Settings:
+    model: str = fixed("diff_drive", "The kind of robot.", choices=MODELS)
+    solver: str = declare("osqp", "The QP library.", choices=SOLVERS)
+    method: str = declare("safety_first", "The paper's method or a rival. Bases take no rival.", choices=METHODS)
+    sampled_data: bool = declare(
+        True, "Rows hold over the whole tick; if false, the paper's rows to the letter. "
+        "Always on for the bases and the road barrier.")
+    rate: float = fixed(50.0, "Ticks per second.", "Hz", 1, 1000)
+    latency: float = declare(0.1, "From a command to the robot acting on it.", "s", 0, 2)
+    source_timeout: float = declare(0.5, "State or sensor data older than this stops the robot.", "s", 0.01, 60)
+    cmd_timeout: float = declare(0.5, "A command older than this stops the robot.", "s", 0.01, 60)
+    stop_pub_timeout: float = declare(
+        1.0, "How long stops go on once commands have ceased; then the output is silent.", "s", 0, 1e6)
+    autostart: bool = fixed(True, "Configure and activate without a lifecycle manager.")
+    base_frame: str = fixed("base_link", "The frame of the footprint and of velocity commands.")
+
+    input_weight: Numbers = paper((), "The diagonal of H; the identity if empty.", "", 1e-12, 1e12)
+    clf_weight: float = paper(1.0, "p, the cost of goal slack in `clf_cbf` and `optimal_decay`.", "", 1e-9, 1e9)
+    decay_weight: float = paper(10.0, "p_ω, the cost of a changed decay in `optimal_decay`.", "", 1e-9, 1e9)
+    limit_weight: float = paper(1000.0, "q in `limit_weight`.", "", 1e-3, 1e12)
+    gamma: float = shipped(3.0, "γ: how fast a barrier may fall towards zero.", "1/s", 1e-3, 1000)
+    clf_rate: float = shipped(1.0, "λ: how fast the goal's Lyapunov function should fall.", "1/s", 1e-3, 1000)
+
+    robot_radius: float = planar(0.22, "The radius of a round robot.", "m", 0, 20)
+    footprint: Table = planar(
+        (), "Corners `x, y`; wins over `robot_radius`. Bases use its convex hull, the AGV a circle round it.",
+        "m", -20, 20, kind="table", sizes=(2,))
+    margin: float = planar(0.05, "The clearance to keep around the robot.", "m", 0, 20)
+    obstacles: Table = planar(
+        (), "Fixed discs `x, y, radius` in the odometry frame.", "m", kind="table", sizes=(2, 3))
+    require_obstacles: bool = planar(False, "Stop when the `obstacles` topic is stale or missing.")
+
+    accel_limit: float = agv(7.0, "The input limit on each axis.", "m/s²", 1e-3, 1000)
+    goal: Numbers = agv((), "x, y in the odometry frame; none if empty.", "m", sizes=(0, 2))
+    obstacle_levels: Numbers = agv(
+        (), "A level for each of `obstacles`, lowest first. Obstacles without one follow, each in a level "
+        "of its own, lowest h first.", "", 0, 1e6)
+    obstacle_weights: Numbers = agv((), "Each of `obstacles`' weight within its level.", "", 1e-9, 1e9)
+
+    barrier: str = acc(
+        "road", "`road` holds when the lead brakes; `paper` assumes that it never does.", choices=("road", "paper"))
+    mass: float = acc(1650.0, "The car's mass.", "kg", 0.1, 1e6)
+    drag: Numbers = acc((0.1, 5.0, 0.25), "f₀, f₁, f₂ of the drag f₀ + f₁v + f₂v².", "SI", 0, 1e6, sizes=(3,))
+    throttle_limit: float = acc(0.3, "The greatest driving force, over the car's weight.", "g", 0.001, 2)
+    brake_limit: float = acc(0.3, "The greatest braking force, over the car's weight.", "g", 0.001, 2)
+    time_gap: float = acc(1.0, "The gap to keep for each m/s of speed.", "s", 0, 20)
+    standstill_gap: float = acc(2.0, "The gap to keep at rest (road barrier).", "m", 0, 100)
+    lead_decel: float = acc(8.0, "The hardest that the lead can brake (road barrier).", "m/s²", 0.01, 100)
+    lead_speed: float = acc(0.0, "The lead's speed where none is measured.", "m/s", 0, 150)
+    lead_range: float = acc(250.0, "How far a clear road is known to be clear.", "m", 1, 10_000)
+    set_speed: float = acc(0.0, "The speed to hold; none if 0.", "m/s", 0, 150)
+    comfort_accel: float = acc(0.0, "Comfort limit on speeding up; none if 0.", "m/s²", 0, 100)
+    comfort_decel: float = acc(0.0, "Comfort limit on slowing down; none if 0.", "m/s²", 0, 100)
+    comfort_jerk: float = acc(0.0, "Comfort limit on jerk; none if 0.", "m/s³", 0, 1000)
+
+    max_velocity: Numbers = base((0.5, 0.0, 2.5), "Top speeds in x, y, θ.", "m/s, rad/s", 0, 50, sizes=(3,))
+    min_velocity: Numbers = base((-0.5, 0.0, -2.5), "Top reverse speeds.", "m/s, rad/s", -50, 0, sizes=(3,))
+    max_accel: Numbers = base((2.5, 0.0, 3.2), "How fast the base speeds up.", "m/s², rad/s²", 0, 1000, sizes=(3,))
+    max_decel: Numbers = base((-2.5, 0.0, -3.2), "How fast the base brakes.", "m/s², rad/s²", -1000, 0, sizes=(3,))
+    steer: bool = base(True, "May turn to slide past an obstacle; if false, only slows along the commanded arc.")
+    back_out_speed: float = base(0.0, "Leave the margin unasked at up to this speed; off if 0.", "m/s", 0, 1)
+    unseen_speed: float = base(0.1, "The top speed in a direction that no source sees.", "m/s", 0, 50)
+    obstacle_speed_error: float = base(
+        0.5, "How far a moving obstacle's velocity may stray from its estimate.", "m/s", 0, 50)
+    observation_sources: tuple[str, ...] = base(
+        ("scan",), 'The names of the range sensors; `[""]` for none.', kind="string[]", live=False)
+    cmd_vel_in_stamped: bool = base(False, "`cmd_vel_in` is TwistStamped rather than Twist.", live=False)
+    cmd_vel_out_stamped: bool = base(False, "`cmd_vel` is TwistStamped rather than Twist.", live=False)
+
+    system: str = fixed(
+        "", "`module:name` or `file.py:name` of a `System`, or of a function that returns one.", models=("custom",))
+
+    sim_start: Numbers = fixed((), "Simulator: the first state; the model's usual start if empty.")
+    sim_duration: float = fixed(20.0, "Simulator: how long `hcbf` runs it at most.", "s", 0.02, 36_000)
+    sim_nominal: bool = fixed(True, "Simulator: publish the nominal command. False if a planner does.")
+    sim_goal: Numbers = fixed(
+        (9.0, 0.0), "Simulator: where the blind planner heads.", "m", sizes=(2,), models=BASES)
+    sim_world: str = fixed(
+        "", "Simulator: a CSV of discs or a Nav2 map's YAML; built-in clutter if empty.", models=BASES)
+    sim_beams: int = fixed(360, "Simulator: the lidar's beams.", "", 8, 10_000, models=BASES)
+    sim_scan_range: float = fixed(5.0, "Simulator: the lidar's range.", "m", 0.1, 100, models=BASES)
+    sim_scan_rate: float = fixed(10.0, "Simulator: scans per second.", "Hz", 0.1, 1000, models=BASES)
+    sim_lead: str = fixed(
+        "", "Simulator: a CSV of the lead's `t, speed`; `lead_speed` throughout if empty.", models=("acc",))
+
+    sources: dict[str, Source] = field(default_factory=dict)
+
+    @property
+    def period(self) -> float:
+        return 1 / self.rate

@@ -1,0 +1,38 @@
+"""Writes the reference page: `python -m hcbf_ros.settings.reference > docs/parameters.md`."""
+
+import json
+
+from hcbf_ros.settings.parameters import Settings, Source
+from hcbf_ros.settings.spec import Spec, specs_of
+
+_INTRO = """# Parameters
+
+<!-- Written by `python -m hcbf_ros.settings.reference`. -->
+
+Both nodes, the library and `hcbf` read the same ROS 2 parameter file. A name that the model does not use is
+refused. Parameters marked *start* are fixed once the node runs; a change to the others is applied whole or
+refused whole. A `table` is a string of rows, as in `"[[5, 3, 2], [1, 4, 0.5]]"`.
+"""
+
+
+def reference_page() -> str:
+    groups: dict[str, dict[str, Spec]] = {}
+    for name, spec in specs_of(Settings).items():
+        title = ", ".join(f"`{model}`" for model in spec.models) or "Every model"
+        if name.startswith("sim_"):
+            title = "Simulator"
+        groups.setdefault(title, {})[name] = spec
+    groups["Each of `observation_sources`"] = {f"<source>.{key}": spec for key, spec in specs_of(Source).items()}
+    lines = [_INTRO]
+    for title, specs in groups.items():
+        lines += [f"## {title}\n", "| Name | Type | Default | Unit | Range | Meaning |", "|---" * 6 + "|"]
+        for name, spec in specs.items():
+            meaning = spec.description + ("" if spec.live else " *Start.*")
+            cells = f"`{name}`", spec.kind, f"`{json.dumps(spec.default)}`", spec.unit, spec.allowed(), meaning
+            lines.append(f"| {' | '.join(cells)} |")
+        lines.append("")
+    return "\n".join(lines)
+
+
+if __name__ == "__main__":
+    print(reference_page(), end="")
