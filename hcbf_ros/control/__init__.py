@@ -1,0 +1,1 @@
+"""Models, barriers, Lyapunov functions, the methods that combine them, and `SafetyFilter`."""

@@ -1,0 +1,1 @@
+"""Velocity-commanded bases. Points of the plane are complex numbers throughout."""

@@ -1,0 +1,40 @@
+"""What one step of a filter returns."""
+
+import enum
+from dataclasses import dataclass
+
+from hcbf_ros.arrays import Array
+
+
+class Status(str, enum.Enum):
+    PASSED = "passed"
+    """The nominal command, bit for bit."""
+    FILTERED = "filtered"
+    """Changed by a limit, a barrier or the goal. Every barrier holds."""
+    RELAXED = "relaxed"
+    """A barrier could not be met, and gave way."""
+    INFEASIBLE = "infeasible"
+    """A rival method has no answer. The command brakes."""
+
+    def __str__(self) -> str:
+        return self.value
+
+
+@dataclass(slots=True, eq=False)
+class Result:
+    u: Array
+    status: Status
+    barriers: Array
+    """Each barrier's value h, once the command takes effect. Configured obstacles come first."""
+    slacks: Array
+    """By how much each barrier's condition is missed."""
+    limiting: int | None
+    """The index of the barrier that holds the command back most, if one does."""
+    finished_by: str
+    """The solver asked for; or `daqp`, then `decimal`, where its answer could not be certified."""
+    lyapunov: tuple[float, ...] = ()
+    """Each goal's value V."""
+    goal_slacks: tuple[float, ...] = ()
+    """By how much each goal's condition is missed."""
+    note: str = ""
+    """What changed the command, where no barrier did and the controller can tell."""
