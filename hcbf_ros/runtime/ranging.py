@@ -1,0 +1,128 @@
+"""Scans and clouds to obstacle points in the base frame, and to what the sensor can see."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hcbf_ros.arrays import Array
+from hcbf_ros.control.base.footprint import Footprint
+from hcbf_ros.errors import InputError
+from hcbf_ros.runtime.data import Cloud, Scan
+from hcbf_ros.settings.parameters import MAX_POINTS, Source
+
+SECTORS = 36
+_BEARINGS = 720
+_WIDEST_SPACING = math.radians(2)
+_MIDDLES = np.exp(1j * (np.arange(_BEARINGS) + 0.5) * math.tau / _BEARINGS)
+
+
+class Reading(NamedTuple):
+    points: Array
+    """Complex, in the base frame at the reading's stamp."""
+    radii: Array
+    sight: Array | None
+    """How far it sees in each of `SECTORS`. None: it does not tell."""
+
+
+def mount_matrix(x: float, y: float, z: float, roll: float, pitch: float, yaw: float) -> Array:
+    """The 4×4 transform from a sensor's frame to the base frame."""
+    (cr, cp, cy), (sr, sp, sy) = np.cos([roll, pitch, yaw]), np.sin([roll, pitch, yaw])
+    return np.array([
+        [cy * cp, cy * sp * sr - sy * cr, cy * sp * cr + sy * sr, x],
+        [sy * cp, sy * sp * sr + cy * cr, sy * sp * cr - cy * sr, y],
+        [-sp, cp * sr, cp * cr, z],
+        [0, 0, 0, 1],
+    ])  # fmt: skip
+
+
+def check_size(count: int) -> None:
+    if count > MAX_POINTS:
+        raise InputError(f"it has {count} points; the limit is {MAX_POINTS}")
+
+
+def read_scan(scan: Scan, mount: Array, source: Source, footprint: Footprint) -> Reading:
+    """After REP 117: +Inf is clear, −Inf is an obstacle at the footprint, and NaN or 0 is unknown.
+
+    A finite range above `range_max` is clear too, and a positive one below `range_min` is an obstacle.
+    """
+    check_size(len(scan.ranges))
+    if not (math.isfinite(scan.angle_min + scan.angle_increment) and scan.range_max > 0):
+        raise InputError("its angles or range_max are not valid")
+    if not scan.angle_increment and len(scan.ranges) > 1:
+        raise InputError("its angle_increment is zero")
+    angles = scan.angle_min + scan.angle_increment * np.arange(len(scan.ranges))
+    ranges = np.asarray(scan.ranges, dtype=float)
+    known = ((ranges > 0) | (ranges == -np.inf)) & ~_masked(angles, source)
+    if not known.any():
+        raise InputError("every range is NaN, zero or masked, as from a dead sensor")
+    ranges, angles = ranges[known], angles[known]
+    (x_axis, y_axis, _, origin) = mount[0] + 1j * mount[1]
+    beams = x_axis * np.cos(angles) + y_axis * np.sin(angles)
+
+    sight = np.zeros(SECTORS)
+    sectors = _bearing(beams, SECTORS)
+    sight[sectors] = scan.range_max * np.abs(beams) - abs(origin)
+    if abs(scan.angle_increment) > math.tau / SECTORS:  # sparse beams stand for the sectors between them
+        for shift in range(1, min(math.ceil(abs(scan.angle_increment) / math.tau * SECTORS / 2), 2) + 1):
+            sight[(sectors + shift) % SECTORS] = sight[sectors - shift] = sight[sectors]
+
+    close = ranges < 0
+    if close.any():
+        lengths = np.abs(beams[close]) + 1e-12
+        ranges[close] = footprint.exit_distance(origin, beams[close] / lengths) / lengths
+    hit = close | ((ranges <= scan.range_max) & (ranges < np.inf))
+    points, radii = _reduced(origin + ranges[hit] * beams[hit])
+    # An obstacle's edge may lie anywhere up to the next beam. Close by, that gap is left to the margin.
+    spacing = min(abs(scan.angle_increment), _WIDEST_SPACING)
+    return Reading(points, radii + spacing * np.maximum(np.abs(points) - 1.5 * footprint.reach, 0.0), sight)
+
+
+def read_cloud(cloud: Cloud, mount: Array, source: Source) -> Reading:
+    """The points within the height band. An empty cloud is clear; one of nothing but NaN is a dead sensor."""
+    points = cloud.points
+    check_size(points.shape[1])
+    known = np.isfinite(points).all(axis=0)
+    if len(known) and not known.any():
+        raise InputError("every point is NaN or infinite, as from a dead sensor")
+    if source.masked_sectors:
+        known &= ~_masked(np.arctan2(points[1], points[0]), source)
+    if not known.all():
+        points = points.compress(known, axis=1)
+    x, y, z = mount[:3, :3].dot(points) + mount[:3, 3:]
+    band = (z >= source.min_height) & (z <= source.max_height)
+    return Reading(*_reduced(x[band] + 1j * y[band]), _cloud_sight(cloud.frame, mount, source))
+
+
+def _cloud_sight(frame: str, mount: Array, source: Source) -> Array | None:
+    if not source.field_of_view and not source.masked_sectors:
+        return None
+    middles = np.exp(1j * (np.arange(SECTORS) + 0.5) * math.tau / SECTORS)
+    axis = 2 if "optical" in frame else 0  # REP 103: an optical frame faces along z
+    off_axis = np.abs(np.angle(middles * complex(mount[0, axis], -mount[1, axis])))
+    x, y = mount[:2, :2].T.dot([middles.real, middles.imag])
+    seen = (off_axis <= (source.field_of_view or math.tau) / 2) & ~_masked(np.arctan2(y, x), source)
+    return np.where(seen, np.inf, 0.0)
+
+
+def _masked(angles: Array, source: Source) -> Array:
+    masked = np.zeros(len(angles), dtype=bool)
+    for first, last in source.masked_sectors:
+        masked |= (angles - first) % math.tau <= (
+            last - first if last >= first else (last - first) % math.tau
+        )
+    return masked
+
+
+def _bearing(points: Array, count: int) -> Array:
+    return (np.arctan2(points.imag, points.real) * (count / math.tau) + count).astype(np.intp) % count
+
+
+def _reduced(points: Array) -> tuple[Array, Array]:
+    """At most one disc per half degree, which covers that bearing's nearest point and hides the rest behind it."""
+    if len(points) <= _BEARINGS:
+        return points, np.zeros(len(points))
+    nearest = np.full(_BEARINGS, np.inf)
+    np.minimum.at(nearest, _bearing(points, _BEARINGS), np.abs(points))
+    hit = nearest < np.inf
+    return nearest[hit] * _MIDDLES[hit], nearest[hit] * (math.pi / _BEARINGS)
