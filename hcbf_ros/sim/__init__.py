@@ -1,0 +1,1 @@
+"""Plants, worlds, a lidar, the closed loop and its metrics."""

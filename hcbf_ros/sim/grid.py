@@ -1,0 +1,121 @@
+"""A Nav2 map (YAML and image) as a world. Occupied cells are solid squares; unknown ones are empty."""
+
+import cmath
+import io
+import math
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import ndimage, spatial
+
+from hcbf_ros.arrays import Array
+from hcbf_ros.errors import InputError, missing_extra
+from hcbf_ros.settings.parameters import Settings
+from hcbf_ros.settings.spec import Spec
+from hcbf_ros.settings.text import MAX_DATA_BYTES, read_bytes
+from hcbf_ros.settings.yaml_file import YamlFile
+from hcbf_ros.sim.world import beam_angles, outline_distance
+
+MAX_CELLS = 25_000_000
+_FIELDS = {
+    "image": Spec(None, "", "string"),
+    "resolution": Spec(None, "", "double", "m", 1e-3, 10),
+    "origin": Spec(None, "", "double[]", sizes=(3,)),
+    "occupied_thresh": Spec(None, "", "double", "", 0, 1),
+    "negate": Spec(None, "", "double", "", 0, 1),
+    "mode": Spec("trinary", "", "string", choices=("trinary", "scale", "raw")),
+}
+
+
+class GridWorld:
+    def __init__(self, path: Path) -> None:
+        fields = _read_fields(path)
+        self._cell, (x, y, self._yaw) = fields["resolution"], fields["origin"]
+        self._origin = complex(x, y)
+        self._occupied = np.pad(_read_image(path.parent / fields["image"], fields)[::-1].T, 1)
+        rim = np.argwhere(self._occupied & ~ndimage.binary_erosion(self._occupied)) - 0.5
+        self._rim, self._tree = rim[:, 0] + 1j * rim[:, 1], spatial.cKDTree(rim)
+        centres = self._origin + self._rim * cmath.rect(self._cell, self._yaw)
+        self.discs = np.column_stack((centres.real, centres.imag, np.full(len(rim), self._cell / 2)))
+
+    def ranges(self, origin: complex, yaw: float, beams: int, reach: float) -> Array:
+        """Exact: a beam can only enter a cell where it crosses a grid line."""
+        start, rays = (
+            self._in_cells(origin),
+            np.exp(1j * beam_angles(yaw - self._yaw, beams))[:, None] + 1e-12 * (1 + 1j),
+        )
+        lines = np.arange(min(math.ceil(reach / self._cell), 2 * max(self._occupied.shape)) + 1)
+        crossings = [
+            (np.floor(at) + np.where(step > 0, lines + 1, -lines) - at) / step
+            for at, step in ((start.real, rays.real), (start.imag, rays.imag))
+        ]
+        lengths = np.minimum(np.hstack(crossings), 2 * reach / self._cell)
+        ranges = (
+            np.where(self._solid(start + (lengths + 1e-6) * rays), lengths, np.inf).min(axis=1) * self._cell
+        )
+        return np.where(ranges <= reach, np.maximum(ranges, 1e-3), np.inf)
+
+    def clearance(self, position: complex, yaw: float, settings: Settings) -> float:
+        if not len(self._rim):
+            return math.inf
+        at = self._in_cells(position)
+        if self._solid(np.array(at)):
+            return -self._cell
+        corners = np.array([complex(*row) for row in settings.footprint] or [0j])
+        radius = self._tree.query([at.real, at.imag])[0] + 2 * np.abs(corners).max() / self._cell + 1
+        cells = self._rim[self._tree.query_ball_point([at.real, at.imag], radius)]
+        # Two polygons are nearest at a corner of one or the other.
+        offset = at + corners[:, None] * cmath.rect(1 / self._cell, yaw - self._yaw) - cells
+        gaps = np.hypot(np.maximum(np.abs(offset.real) - 0.5, 0), np.maximum(np.abs(offset.imag) - 0.5, 0))
+        if not settings.footprint:
+            return float(gaps.min() * self._cell - settings.robot_radius)
+        tips = (cells[:, None] + np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j]) / 2).ravel()
+        tips = self._origin + tips * cmath.rect(self._cell, self._yaw)
+        return float(min(gaps.min() * self._cell, outline_distance(tips, position, yaw, settings).min()))
+
+    def _in_cells(self, point: complex) -> complex:
+        return complex((point - self._origin) * cmath.rect(1 / self._cell, -self._yaw))
+
+    def _solid(self, points: Array) -> Array:
+        width, height = self._occupied.shape
+        return self._occupied[
+            np.clip(points.real + 1, 0, width - 1).astype(int),
+            np.clip(points.imag + 1, 0, height - 1).astype(int),
+        ]
+
+
+def _read_fields(path: Path) -> dict[str, Any]:
+    given = {"mode": "trinary"} | YamlFile(path).content
+    if missing := [name for name in _FIELDS if name not in given]:
+        raise InputError(f"{path} is not a Nav2 map: it lacks {', '.join(missing)}")
+    if isinstance(given["negate"], bool):
+        given["negate"] = int(given["negate"])
+    return {name: spec.parse(f"{path}: {name}", given[name]) for name, spec in _FIELDS.items()}
+
+
+def _read_image(path: Path, fields: dict[str, Any]) -> Array:
+    """Which pixels are occupied, by map_server's rules."""
+    try:
+        from PIL import Image
+    except ImportError:
+        raise missing_extra("Reading a map", "pillow") from None
+    data = read_bytes(path, MAX_DATA_BYTES)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", Image.DecompressionBombWarning)
+            image = Image.open(io.BytesIO(data))
+        if image.width * image.height > MAX_CELLS:
+            raise Image.DecompressionBombError
+        deep = image.mode.startswith("I")
+        pixels = np.asarray(image)[..., None] // 257 if deep else np.asarray(image.convert("RGBA"))
+    except Image.DecompressionBombError:
+        raise InputError(f"{path} has more cells than the limit of {MAX_CELLS}") from None
+    except (OSError, ValueError, SyntaxError) as error:
+        raise InputError(f"{path} is not a readable image: {error}") from None
+    shade = pixels[..., :3].mean(axis=2, dtype=np.float32)
+    if fields["mode"] == "raw":
+        return np.asarray((shade > 100 * fields["occupied_thresh"]) & (shade <= 100))
+    occupied = (shade / 255 if fields["negate"] else 1 - shade / 255) > fields["occupied_thresh"]
+    return np.asarray(occupied if deep else occupied & (pixels[..., 3] == 255))
