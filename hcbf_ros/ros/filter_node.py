@@ -1,0 +1,162 @@
+"""`safety_filter_node`: a managed node between a planner and a robot."""
+
+import contextlib
+import sys
+import time
+from typing import Any
+
+from lifecycle_msgs.srv import ChangeState
+from rclpy.clock import Clock, ClockType
+from rclpy.duration import Duration
+from rclpy.executors import Executor
+from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
+
+from hcbf_ros.arrays import Array
+from hcbf_ros.errors import InputError
+from hcbf_ros.ros import inbound, outbound
+from hcbf_ros.ros.parameters import declare_settings, read_settings
+from hcbf_ros.ros.process import run
+from hcbf_ros.ros.reporter import Reporter
+from hcbf_ros.ros.subscriptions import Subscriptions, latest
+from hcbf_ros.ros.wiring import wiring_problems
+from hcbf_ros.runtime.data import Decision, Reason
+from hcbf_ros.runtime.inputs import topics_of
+from hcbf_ros.runtime.runtime import Runtime
+from hcbf_ros.settings.files import FILTER_NODE
+from hcbf_ros.settings.parameters import BASES
+
+_INACTIVE = Reason("the node is not active")
+_BRAKING_ON_EXIT = 2.0  # s; well within the 5 s after which launch escalates a signal
+
+
+class SafetyFilterNode(LifecycleNode):
+    def __init__(self) -> None:
+        super().__init__(FILTER_NODE, automatically_declare_parameters_from_overrides=True)
+        settings = read_settings(self)
+        self._runtime = Runtime(
+            settings, {role: self._resolved(topic) for role, topic in topics_of(settings).items()}
+        )
+        self._runtime.halt(_INACTIVE)
+        declare_settings(self, settings, self._runtime.configure)
+        self._driving = False  # whether the robot may still be acting on our commands
+        self._checked = 0.0
+
+        topics, kind = topics_of(settings), outbound.command_type(settings, "out")
+        self._output, self._message = self.create_publisher(kind, topics["output"], 1), kind()
+        self._reporter = Reporter(self, self._runtime)
+        self._feeds = Subscriptions(self, self._runtime, self._now)
+        if self._runtime.topics["command"] != self._runtime.topics["output"]:  # else we would obey ourselves
+            self.create_subscription(
+                outbound.command_type(settings, "in"), topics["command"], self._on_command, latest()
+            )
+        self._timer = self.create_timer(settings.period, self._tick)
+        self.create_timer(0.1, self._watch, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        self._refuse_invalid_transitions()
+        if settings.autostart:
+            self.trigger_configure()
+            self.trigger_activate()
+
+    def on_activate(self, state: Any) -> TransitionCallbackReturn:
+        self._runtime.halt(None)
+        self._driving = True
+        return super().on_activate(state)
+
+    def on_deactivate(self, state: Any) -> TransitionCallbackReturn:
+        self._halt(_INACTIVE)
+        return super().on_deactivate(state)
+
+    def on_shutdown(self, state: Any) -> TransitionCallbackReturn:
+        self._halt(_INACTIVE)
+        return super().on_shutdown(state)
+
+    def stop_and_leave(self, executor: Executor) -> None:
+        """Send a stop whatever has gone wrong, and keep braking an acceleration model for a moment."""
+        deadline = time.monotonic() + _BRAKING_ON_EXIT
+        self._halt(Reason("the node is exiting"))
+        while self._driving and time.monotonic() < deadline:
+            with contextlib.suppress(Exception):  # the exception that ends the process is already on its way
+                executor.spin_once(timeout_sec=0.05)
+        self._output.wait_for_all_acked(Duration(nanoseconds=500_000_000))
+
+    def _halt(self, why: Reason) -> None:
+        self._runtime.halt(why)
+        try:
+            self._tick()
+        except Exception as error:
+            if self._driving:
+                self._send(self._runtime.controller.stop(None, [], None), self._now())
+            self._driving = False
+            self.get_logger().error(f"stopped blindly after {error!r}")
+
+    def _now(self) -> float:
+        now = float(self.get_clock().now().nanoseconds) * 1e-9
+        if self._runtime.observe_clock(now):
+            self._feeds.frames.forget()
+        return now
+
+    def _on_command(self, message: Any) -> None:
+        """A base's command goes out at once, and the timer fills the gaps. Other models hold an input for a tick."""
+        now = self._now()
+        self._runtime.on_command(inbound.command(message, self._runtime.settings), now)
+        if self._runtime.settings.model in BASES:
+            self._tick(now)
+            self._timer.reset()
+
+    def _tick(self, now: float | None = None) -> None:
+        now, started = self._now() if now is None else now, time.perf_counter()
+        decision = self._runtime.tick(now)
+        seconds = time.perf_counter() - started
+        if self._driving and decision.command is not None:
+            self._send(decision.command, now)
+        else:
+            self._fall_silent(decision, now)
+        self._reporter.report(decision, now, seconds)
+
+    def _send(self, u: Array, now: float) -> None:
+        self._output.publish(
+            outbound.fill_command(self._message, u, self._runtime.settings, now, self._feeds.odometry_frame)
+        )
+
+    def _fall_silent(self, decision: Decision, now: float) -> None:
+        decision.command, decision.state = None, "idle"
+        self._runtime.sent(None, now)
+        self._driving &= not self._runtime.halted
+
+    def _watch(self) -> None:
+        """On real time, since the tick's timer stands still with /clock."""
+        steady = time.monotonic()
+        if self._runtime.clock_paused(self._now(), steady):
+            self._tick()
+        self._feeds.retry()
+        if steady - self._checked >= 1:
+            self._checked = steady
+            self._reporter.warnings = (*wiring_problems(self, self._runtime), *self._feeds.warnings())
+
+    def _resolved(self, topic: str) -> str:
+        try:
+            return str(self.resolve_topic_name(topic))
+        except Exception:  # which type depends on the release
+            raise InputError(f"'{topic}' is not a valid topic name: check each source's topic") from None
+
+    def _refuse_invalid_transitions(self) -> None:
+        """On Humble and Jazzy rclpy raises out of the executor on a transition that the state does not have."""
+        service = next(service for service in self.services if service.srv_type is ChangeState)
+        change_state = service.callback
+
+        def guarded(request: Any, response: Any) -> Any:
+            try:
+                return change_state(request, response)
+            except Exception as error:
+                self.get_logger().warning(f"lifecycle request refused: {error}")
+                response.success = False
+                return response
+
+        service.callback = guarded
+
+
+def main() -> int:
+    return run(SafetyFilterNode, SafetyFilterNode.stop_and_leave)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,86 @@
+"""A node's parameters: gathered from its files and flags, validated, declared, and changed whole."""
+
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor, SetParametersResult
+from rclpy.node import Node
+from rclpy.parameter import Parameter
+
+from hcbf_ros.errors import HcbfError, InputError
+from hcbf_ros.settings.files import ParameterFile, ros_value
+from hcbf_ros.settings.parameters import Settings
+from hcbf_ros.settings.spec import Spec
+from hcbf_ros.settings.validation import belongs_to_ros, flatten, specs_for, validate
+
+
+def parameter_files(arguments: Sequence[str]) -> list[ParameterFile]:
+    """The files named on the command line. One that ROS's parser would reject is refused with the cause."""
+    files = [
+        ParameterFile(Path(path))
+        for flag, path in zip(arguments, arguments[1:], strict=False)
+        if flag == "--params-file"
+    ]
+    for file in files:
+        file.require_ros_syntax()
+    return files
+
+
+def read_settings(node: Node, stand_in: str | None = None) -> Settings:
+    """The settings of a node made with `automatically_declare_parameters_from_overrides`.
+
+    The simulator also reads the sections of the node named `stand_in`, so that both describe the same robot.
+    """
+    name, own, raw = node.get_fully_qualified_name(), {}, {}
+    for file in parameter_files(sys.argv):
+        names = [f"{name.rpartition('/')[0]}/{stand_in}", name] if stand_in else [name]
+        raw |= file.values_for(*names)
+        own |= file.values_for(name) if file.has_section(name) else {}
+    given = {key: p.value for key, p in node.get_parameters_by_prefix("").items() if not belongs_to_ros(key)}
+    raw |= {key: value for key, value in given.items() if key not in own or own[key] != _plain(value)}
+    if all(map(belongs_to_ros, raw)):
+        raise InputError("no parameters were given. Add: --ros-args --params-file FILE")
+    settings = validate(raw)
+    for key in given:
+        node.undeclare_parameter(key)
+    return settings
+
+
+def declare_settings(node: Node, settings: Settings, apply: Callable[[Settings], None] | None) -> None:
+    """Declare every parameter. A change is validated as a whole and passed to `apply`, or is refused."""
+    specs, values = specs_for(settings.model, settings.observation_sources), flatten(settings)
+    for name, spec in specs.items():
+        value = "[]" if spec.kind == "table" and not values[name] else ros_value(values[name])
+        node.declare_parameter(name, value, _descriptor(spec, apply is not None), ignore_override=True)
+
+    def on_set(parameters: list[Parameter]) -> SetParametersResult:
+        changes = {p.name: p.value for p in parameters if not belongs_to_ros(p.name)}
+        try:
+            if None in changes.values():
+                raise InputError("a parameter cannot be unset")
+            if changes and apply is not None:
+                apply(validate(values | changes))
+                values.update(changes)
+        except HcbfError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        return SetParametersResult(successful=True)
+
+    node.add_on_set_parameters_callback(on_set)
+
+
+def _plain(value: Any) -> Any:
+    return list(value) if hasattr(value, "__iter__") and not isinstance(value, str) else value
+
+
+def _descriptor(spec: Spec, changeable: bool) -> ParameterDescriptor:
+    """Typing is dynamic so that 50 will do for 50.0; `Spec.parse` checks the type instead."""
+    descriptor = ParameterDescriptor(dynamic_typing=True, read_only=not (spec.live and changeable))
+    descriptor.description = f"{spec.description} [{spec.unit}]" if spec.unit else spec.description
+    descriptor.additional_constraints = f"{spec.kind}: {spec.allowed()}".rstrip(": ")
+    if spec.kind == "double" and spec.allowed():
+        descriptor.floating_point_range = [
+            FloatingPointRange(from_value=float(spec.low), to_value=float(spec.high))
+        ]
+    return descriptor

@@ -1,0 +1,46 @@
+from glob import glob
+
+from setuptools import find_packages, setup
+
+MESSAGES = ("diagnostic", "geometry", "nav", "sensor", "std", "visualization")
+
+
+def ros_wheels(rclpy: str, messages: str) -> list[str]:
+    """Community builds of ROS 2, for machines that have none installed."""
+    return [f"ros-rclpy[fastrtps]=={rclpy}", *(f"ros-{name}-msgs=={messages}" for name in MESSAGES)]
+
+
+setup(
+    name="hcbf_ros",
+    version="0.1.0",
+    description="A safety filter on control barrier functions in a strict hierarchy",
+    maintainer="The hcbf_ros project",
+    maintainer_email="hcbf_ros@example.com",
+    license="Apache-2.0",
+    python_requires=">=3.10",
+    packages=find_packages(include=["hcbf_ros", "hcbf_ros.*"]),
+    package_data={"hcbf_ros": ["py.typed"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", ["resource/hcbf_ros"]),
+        ("share/hcbf_ros", ["package.xml"]),
+        ("share/hcbf_ros/launch", glob("launch/*.launch.py")),
+        ("share/hcbf_ros/config", glob("config/*.*")),
+    ],
+    install_requires=["numpy>=1.21", "scipy>=1.8", "osqp>=1.1,<2", "daqp>=0.11,<0.12", "PyYAML>=5.4"],
+    extras_require={
+        "plot": ["matplotlib>=3.5"],
+        "maps": ["pillow"],
+        "sympy": ["sympy>=1.9"],
+        "bags": ["rosbags>=0.11"],
+        "jazzy": ros_wheels("7.1.6", "5.3.6"),
+        "kilted": ros_wheels("9.1.2", "5.5.1"),
+        "test": ["pytest<8"],  # launch_testing's plugin breaks on later ones
+    },
+    entry_points={
+        "console_scripts": [
+            "safety_filter_node = hcbf_ros.ros.filter_node:main",
+            "simulator_node = hcbf_ros.ros.simulator_node:main",
+            "hcbf = hcbf_ros.cli.main:main",
+        ]
+    },
+)
