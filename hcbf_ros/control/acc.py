@@ -23,7 +23,9 @@ class Acc(Model):
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
         self.mass, self.braking = settings.mass, settings.brake_limit * GRAVITY
-        lower, upper = (np.array([c * self.mass * GRAVITY]) for c in (-settings.brake_limit, settings.throttle_limit))
+        lower, upper = (
+            np.array([c * self.mass * GRAVITY]) for c in (-settings.brake_limit, settings.throttle_limit)
+        )
         self.limits = Limits(lower, upper, metric(settings, 1))
 
     def drag(self, speed: float) -> float:
@@ -64,10 +66,14 @@ class Acc(Model):
         h = gap - self.settings.time_gap * speed - closing * closing / (2 * D)
         slope, level = -self.settings.time_gap - closing / D, self.gamma * h - closing
         if not self.settings.sampled_data:
-            return Barriers(np.array([[slope / self.mass]]), np.array([slope * drag / self.mass - level]), np.array([h]))
+            return Barriers(
+                np.array([[slope / self.mass]]), np.array([slope * drag / self.mass - level]), np.array([h])
+            )
         T, (_, f1, f2) = self.hold, self.settings.drag
         strongest = (2 * self.limits.half[0] + drag) / self.mass
-        level -= T * (abs(slope) + T * strongest / D) * strongest * (f1 + 2 * f2 * abs(speed)) / self.mass  # drag drifts
+        level -= (
+            T * (abs(slope) + T * strongest / D) * strongest * (f1 + 2 * f2 * abs(speed)) / self.mass
+        )  # drag drifts
         bend = T / (2 * D)
         peak = slope / (2 * bend) - D / 2
         height = level + slope * peak - bend * (peak + D / 2) ** 2

@@ -24,7 +24,9 @@ class Agv(Model):
         limit = np.full(2, settings.accel_limit)
         self.limits = Limits(-limit, limit, metric(settings, 2))
         self.levels, self.weights = settings.obstacle_levels, settings.obstacle_weights
-        self.radius = max((math.hypot(*corner) for corner in settings.footprint), default=settings.robot_radius)
+        self.radius = max(
+            (math.hypot(*corner) for corner in settings.footprint), default=settings.robot_radius
+        )
         self._padding = self.radius + settings.margin
 
     def advance(self, state: Array, u: Array, duration: float) -> Array:
@@ -62,7 +64,9 @@ class Agv(Model):
             return Barriers(gradient.T, b, h)
         T = self.hold
         late = b + (T * T * self.settings.accel_limit * np.abs(w).sum(axis=0) - T * speed2)
-        return Barriers(np.concatenate((gradient, (2 + T) * d + 3 * T * w), 1).T, np.concatenate((b, late)), h)
+        return Barriers(
+            np.concatenate((gradient, (2 + T) * d + 3 * T * w), 1).T, np.concatenate((b, late)), h
+        )
 
     def goals(self, state: Array, scene: Scene, guess: Array, sampled: bool) -> list[Goal]:
         """`V = eᵀPe`, the LQR cost-to-go for the error `e` from rest at the goal."""
@@ -74,7 +78,10 @@ class Agv(Model):
         if not sampled:
             return [Goal(value, -2 * weighted[2:], 2 * weighted[:2].dot(state[2:]) + rate * value)]
         T = self.hold
-        drift, effect = self.advance(error, np.zeros(2), T), np.array([[T / 2, 0], [0, T / 2], [1, 0], [0, 1]])
+        drift, effect = (
+            self.advance(error, np.zeros(2), T),
+            np.array([[T / 2, 0], [0, T / 2], [1, 0], [0, 1]]),
+        )
         weighted = _RICCATI.dot(drift)
         excess = (weighted.dot(drift) - math.exp(-rate * T) * value) / T
         return [Goal(value, -2 * weighted.dot(effect), excess, T * effect.T.dot(_RICCATI).dot(effect))]

@@ -69,7 +69,9 @@ class SafetyFilter:
 
     def _require(self, argument: str, *models: str) -> None:
         if self._settings.model not in models:
-            raise InputError(f"{argument} is for {', '.join(models)}, but the model is {self._settings.model}")
+            raise InputError(
+                f"{argument} is for {', '.join(models)}, but the model is {self._settings.model}"
+            )
 
     def _with(self, obstacles: Any) -> Array:
         table = bounded("obstacles", obstacles)

@@ -43,7 +43,9 @@ def compile_system(system: System) -> System:
             if not sympy.simplify(gradient(h) * g).is_zero_matrix:
                 return replace(barrier, h=function(h), gradient=function(list(gradient(h))))
             try:
-                h = (gradient(h) * f)[0] + (barrier.alpha(h) if callable(barrier.alpha) else barrier.alpha * h)
+                h = (gradient(h) * f)[0] + (
+                    barrier.alpha(h) if callable(barrier.alpha) else barrier.alpha * h
+                )
             except TypeError as error:
                 raise InputError(f"{name}: alpha must accept a SymPy expression: {error}") from None
         raise InputError(f"the input cannot affect {name}: it appears in none of its time derivatives")
@@ -54,7 +56,9 @@ def compile_system(system: System) -> System:
         states=len(symbols),
         f=function(list(f)),
         g=function(g),
-        barriers=[raised(barrier.name or f"barriers[{i}]", barrier) for i, barrier in enumerate(system.barriers)],
+        barriers=[
+            raised(barrier.name or f"barriers[{i}]", barrier) for i, barrier in enumerate(system.barriers)
+        ],
         goals=[
             replace(goal, V=function(V), gradient=function(list(gradient(V))))
             for goal, V in zip(system.goals, values, strict=True)

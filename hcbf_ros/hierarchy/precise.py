@@ -23,7 +23,9 @@ def solve_precisely(limits: Limits, A: Array, b: Array, rank: Array, weights: Ar
         outer = limits.scale(-limits.polytope[0], -limits.polytope[1])[2]
         A, b = np.concatenate((-limits.polytope[0][outer], A)), np.append(-limits.polytope[1][outer], b)
         rank, weights = np.append(np.full(len(outer), -np.inf), rank), np.append(np.ones(len(outer)), weights)
-    magnitudes = np.abs(np.concatenate((A.ravel(), b, weights, nominal, limits.H.ravel(), limits.half, [1.0])))
+    magnitudes = np.abs(
+        np.concatenate((A.ravel(), b, weights, nominal, limits.H.ravel(), limits.half, [1.0]))
+    )
     spread = int(np.ptp(np.log10(magnitudes[magnitudes > 0])))
     with decimal.localcontext(decimal.Context(prec=200 + 8 * spread)):
         size = len(nominal)

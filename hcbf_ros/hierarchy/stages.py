@@ -29,7 +29,12 @@ def project(backend: Backend, P: Array, q: Array, G: Array, g: Array) -> Array |
         return None
     x, multipliers = answer
     room = G.dot(x) - g
-    if backend.exact and size < 1e3 and room[room.argmin()] >= -ROUNDING and multipliers.dot(room) > -ROUNDING:
+    if (
+        backend.exact
+        and size < 1e3
+        and room[room.argmin()] >= -ROUNDING
+        and multipliers.dot(room) > -ROUNDING
+    ):
         return x
 
     active = _active_rows(G, multipliers / size, room)

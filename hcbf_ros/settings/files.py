@@ -1,5 +1,6 @@
 """Finding a parameter file, and the sections in it that are meant for a node."""
 
+import json
 import os
 import re
 import sys
@@ -8,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from hcbf_ros.errors import InputError, nearest_name
-from hcbf_ros.settings.parameters import Settings
-from hcbf_ros.settings.validation import validate
+from hcbf_ros.settings.parameters import BASES, Settings
+from hcbf_ros.settings.validation import flatten, validate
 from hcbf_ros.settings.yaml_file import YamlFile
 
 FILTER_NODE = "safety_filter"
@@ -50,25 +51,44 @@ class ParameterFile:
 
     def __init__(self, path: Path) -> None:
         file = YamlFile(path)
-        self.path, self.ros_problems = path, file.ros_problems
+        self.path, self._ros_problems = path, file.ros_problems
         self.sections: dict[str, dict[str, Any]] = {}
         self._collect(file.content, "")
 
-    def values_for(self, node: str | None = None) -> dict[str, Any]:
-        """What the node of this full name gets. By default, the filter in whichever namespace the file uses."""
-        if node is None:
-            named = [name for name in self.sections if name.endswith("/" + FILTER_NODE) and "*" not in name]
-            if len(named) > 1:
-                raise InputError(f"{self.path} has sections for several filters: {', '.join(named)}")
-            spaces = [name.rpartition("/")[0] for name in self.sections if re.search(r"/(\*+|safety_filter)$", name)]
-            node = named[0] if named else f"{max(spaces, key=len, default='')}/{FILTER_NODE}".replace("*", "x")
-        matching = [values for pattern, values in self.sections.items() if _matches(pattern, node)]
-        if not matching:
+    def values_for(self, *nodes: str) -> dict[str, Any]:
+        """What the nodes of these full names get. By default, both nodes in whichever namespace the file uses."""
+        if not nodes:
+            space = self._namespace()
+            self.values_for(f"{space}/{FILTER_NODE}")
+            nodes = f"{space}/{SIMULATOR_NODE}", f"{space}/{FILTER_NODE}"
+        if not any(map(self.has_section, nodes)):
             raise InputError(
-                f"{self.path} has no section for {node}, only for {', '.join(self.sections) or 'no node'}. "
+                f"{self.path} has no section for {nodes[-1]}, only for {', '.join(self.sections) or 'no node'}. "
                 "Start it with `/**:`, which fits any name and namespace"
             )
-        return {name: value for values in matching for name, value in values.items()}
+        sections = [
+            values
+            for pattern, values in self.sections.items()
+            if any(_matches(pattern, node) for node in nodes)
+        ]
+        return {name: value for values in sections for name, value in values.items()}
+
+    def has_section(self, node: str) -> bool:
+        return any(_matches(pattern, node) for pattern in self.sections)
+
+    def require_ros_syntax(self) -> None:
+        if self._ros_problems:
+            raise InputError(f"ROS's own parser will reject {self.path}: {'; '.join(self._ros_problems)}")
+
+    def _namespace(self) -> str:
+        ours = [name for name in self.sections if name.rpartition("/")[2] in (FILTER_NODE, "*", "**")]
+        spaces = {name.rpartition("/")[0] for name in ours}
+        named = sorted(space for space in spaces if space and "*" not in space)
+        if len(named) > 1:
+            raise InputError(f"{self.path} has sections for several namespaces: {', '.join(named)}")
+        return (
+            named[0] if named else max(spaces, key=len, default="").replace("/**", "").replace("*", "robot")
+        )
 
     def _collect(self, mapping: Mapping[str, Any], prefix: str) -> None:
         for key, value in mapping.items():
@@ -87,6 +107,22 @@ def load(config: str | os.PathLike[str], **overrides: Any) -> Settings:
     """The settings in a shipped config or a file, with some replaced."""
     values = ParameterFile(find_config(config)).values_for()
     return validate(values | dict(_flat(overrides, "")))
+
+
+def ros_document(settings: Settings) -> str:
+    """The text of a parameter file that gives these settings, and that ROS's parser takes."""
+    values = {name: ros_value(value) for name, value in flatten(settings).items()}
+    values = {name: value for name, value in values.items() if value != []}
+    if settings.model in BASES and not settings.sources:
+        values["observation_sources"] = [""]
+    return json.dumps({"/**": {_MARK: values}}, ensure_ascii=False, indent=1)
+
+
+def ros_value(value: Any) -> Any:
+    """A parameter's value in a type that ROS has. It has no nested lists, so a table is a string."""
+    if not isinstance(value, tuple):
+        return value
+    return json.dumps(value) if value and isinstance(value[0], tuple) else list(value)
 
 
 def _flat(mapping: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:

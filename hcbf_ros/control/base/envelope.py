@@ -53,7 +53,10 @@ class Envelope:
         """
         index = nearby.fixed
         points, clearance = nearby.points[index], nearby.clearance[index]
-        closing, room = closing_speeds(nearby.normals[index], points), np.maximum(clearance - self.margin, 0.0)
+        closing, room = (
+            closing_speeds(nearby.normals[index], points),
+            np.maximum(clearance - self.margin, 0.0),
+        )
         k = np.array(wish)
         slowing = np.array([abs(speed) / (2 * decel) for speed, decel in zip(wish, self._decel, strict=True)])
         share = self._share(k, slowing, closing, room)
@@ -63,14 +66,22 @@ class Envelope:
             left, right = offset - self._footprint.support(port), -offset - self._footprint.support(-port)
             on_left, aside = left > right, np.maximum(left, right) - nearby.radii[index]
             keep: Array | float = self.margin
-            if clearance[clearance.argmin()] < self.margin:  # a side that is already too near may stay as near
+            if (
+                clearance[clearance.argmin()] < self.margin
+            ):  # a side that is already too near may stay as near
                 near = np.where(aside > TOUCHING, clearance, np.inf)
                 keep = np.where(on_left, near[on_left].min(initial=keep), near[~on_left].min(initial=keep))
             alongside, aside = closing_speeds(np.where(on_left, port, -port), points), aside - keep + 1e-12
             other = self._share(k, slowing, alongside, np.maximum(aside, 0.0))
             better = (aside >= 0) & (other > share)
-            closing, room, share = np.where(better, alongside, closing), np.where(better, aside, room), np.where(better, other, share)
-        return Rows(closing * (self.reaction + slowing[:, None] * share * (closing * k[:, None] > 0)), room, index)
+            closing, room, share = (
+                np.where(better, alongside, closing),
+                np.where(better, aside, room),
+                np.where(better, other, share),
+            )
+        return Rows(
+            closing * (self.reaction + slowing[:, None] * share * (closing * k[:, None] > 0)), room, index
+        )
 
     def moving_rows(self, nearby: Nearby, delay: float) -> Rows:
         """The base closes on a moving obstacle only as fast as lets it be at rest before the two can meet."""
@@ -89,5 +100,9 @@ class Envelope:
         fits = linear + quadratic <= room
         if np.count_nonzero(fits) == len(fits):
             return np.ones(len(fits))
-        root = 2 * room / (np.maximum(linear, 0.0) + np.sqrt(linear * linear + 4 * quadratic * room) + math.ulp(1.0))
+        root = (
+            2
+            * room
+            / (np.maximum(linear, 0.0) + np.sqrt(linear * linear + 4 * quadratic * room) + math.ulp(1.0))
+        )
         return np.where(fits, 1.0, np.minimum(root, 1.0))

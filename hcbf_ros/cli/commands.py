@@ -1,0 +1,151 @@
+"""The subcommands of `hcbf`. Each one's docstring is its help."""
+
+import contextlib
+import json
+import math
+import os
+import sys
+import tempfile
+from argparse import Namespace
+from dataclasses import replace
+from pathlib import Path
+
+from hcbf_ros.cli.console import Progress, finish, output, settings_of
+from hcbf_ros.errors import HcbfError
+from hcbf_ros.report import tables
+from hcbf_ros.report.claims import judge
+from hcbf_ros.report.implications import implications
+from hcbf_ros.report.paper import draw_paper, run_paper
+from hcbf_ros.report.plots import METHOD_NAMES, new_figure, plot_runs
+from hcbf_ros.ros.bag import Bag
+from hcbf_ros.ros.replay import Replay
+from hcbf_ros.runtime.inputs import topics_of
+from hcbf_ros.settings.files import ParameterFile, find_config, ros_document
+from hcbf_ros.settings.parameters import BASES
+from hcbf_ros.settings.validation import validate
+from hcbf_ros.sim.loop import simulate
+from hcbf_ros.sim.plants import build_plant
+
+
+def demo(options: Namespace) -> int:
+    """Run the filter and the simulator as ROS 2 nodes, on this host only."""
+    settings = settings_of(options)
+    settings = replace(settings, sim_nominal=settings.sim_nominal and not options.teleop)
+    build_plant(settings)  # so that a bad world is reported once, before any node starts
+    try:
+        from hcbf_ros.ros.demo import run_demo
+    except ImportError as error:
+        hint = 'source your ROS 2, or in a clone: pip install ".[jazzy]". `hcbf sim` needs no ROS'
+        raise HcbfError(f"the demo needs ROS 2 ({error}): {hint}") from None
+    namespace = f"hcbf_demo_{os.getpid()}" if settings.sim_nominal else "hcbf_demo"
+    if not settings.sim_nominal:
+        topic = f"/{namespace}/{topics_of(settings)['command']}"
+        print(f"Send commands to {topic}. Ctrl-C ends the run.", file=sys.stderr)
+        if settings.model in BASES:
+            print(
+                f"  ros2 run teleop_twist_keyboard teleop_twist_keyboard --ros-args -r cmd_vel:={topic}",
+                file=sys.stderr,
+            )
+    with tempfile.NamedTemporaryFile("w", encoding="utf-8", suffix=".yaml") as file, Progress() as progress:
+        file.write(ros_document(settings))
+        file.flush()
+        summary = run_demo(
+            settings, ["--params-file", file.name], namespace, lambda text: progress(None, text)
+        )
+    finish(options, tables.summaries([summary]), summary)
+    missed = (
+        settings.sim_nominal and math.isfinite(summary["final_distance"]) and math.isnan(summary["arrival"])
+    )
+    return int(missed or summary["least_clearance"] <= 0)
+
+
+def sim(options: Namespace) -> int:
+    """Run a closed loop offline."""
+    settings = settings_of(options)
+    with Progress() as progress:
+        run = simulate(settings, progress=lambda share: progress(share, "simulating"))
+    if options.csv:
+        with output(options.csv) as file:
+            tables.write_csv(run, file)
+    summary = run.summary()
+    finish(options, tables.summaries([summary]), summary)
+    if options.plot:
+        plot_runs(Path(options.config).stem, {METHOD_NAMES[settings.method]: run}, Path(options.plot))
+    return 0
+
+
+def compare(options: Namespace) -> int:
+    """Run every method on one config; or, for a base, both settings of steer."""
+    settings, runs = settings_of(options), {}
+    if settings.model in BASES:
+        variants = {f"steer: {json.dumps(steer)}": replace(settings, steer=steer) for steer in (True, False)}
+    else:
+        variants = {
+            method: replace(settings, method=method)
+            for method in sorted(METHOD_NAMES, key=lambda name: name == "hard")
+        }
+    with Progress() as progress:
+        for label, variant in variants.items():
+            progress(len(runs) / len(variants), label)
+            runs[label] = simulate(variant)
+    summaries = {label: run.summary() | {"method": label} for label, run in runs.items()}
+    finish(options, tables.summaries(list(summaries.values())), summaries)
+    if options.plot:
+        plot_runs(
+            Path(options.config).stem,
+            {METHOD_NAMES.get(key, key): run for key, run in runs.items()},
+            Path(options.plot),
+        )
+    return 0
+
+
+def paper(options: Namespace) -> int:
+    """Redraw the paper's simulation figures, and judge its claims."""
+    new_figure("", 1, 1)  # without matplotlib, fail before the runs rather than after
+    folder = Path(options.out)
+    folder.mkdir(parents=True, exist_ok=True)
+    with Progress() as progress:
+        runs = run_paper(options.solver, lambda share, text: progress(0.7 * share, text))
+        figures = draw_paper(runs, folder, lambda share, text: progress(0.7 + 0.3 * share, text))
+    claims = judge(runs)
+    for claim in claims:
+        print(
+            f"{'reproduced' if claim.reproduced else 'NOT reproduced':15} {claim.text}\n{'':17} {claim.evidence}"
+        )
+    ours = [
+        group["safety_first"]
+        for name, group in runs.items()
+        if "safety_first" in group and name != "agv_second"
+    ]
+    steps, alone = sum(len(run.rows) for run in ours), sum(run.solvers[options.solver] for run in ours)
+    print(f"\n{sum(claim.reproduced for claim in claims)} of {len(claims)} claims reproduced.")
+    print(f"{options.solver} alone settled {alone} of Safety-first's {steps} steps ({alone / steps:.1%}).")
+    print(f"{len(figures)} figures are in {folder}.")
+    return 0
+
+
+def replay(options: Namespace) -> int:
+    """Report when and why the filter would have acted on a rosbag2 recording."""
+    settings = settings_of(options)
+    with contextlib.closing(Bag(Path(options.bag))) as bag, Progress() as progress:
+        run = Replay(bag, settings, {"--scan": options.scan, "--odom": options.odom, "--cmd": options.cmd})
+        run.run(progress)
+    lines = [
+        f"{bag.path}: {bag.duration:.1f} s of {', '.join(run.topics.values())}",
+        *(f"note: {note}" for note in run.notes),
+    ]
+    data = {"bag": str(bag.path), "duration": bag.duration, "topics": run.topics, "notes": run.notes}
+    finish(options, "\n".join([*lines, run.timeline.text()]), data | run.timeline.summary())
+    if options.plot:
+        run.timeline.plot(bag.path.name, Path(options.plot))
+    return 0
+
+
+def check(options: Namespace) -> int:
+    """Validate a parameter file as the node would, and print what it implies."""
+    file = ParameterFile(find_config(options.config))
+    settings = validate(file.values_for(*(["/" + options.node.strip("/")] if options.node else [])))
+    print(tables.columns(implications(settings)))
+    file.require_ros_syntax()
+    print(f"\n{file.path} is valid.")
+    return 0
