@@ -35,7 +35,12 @@ def robot(model: str) -> Plant:
     if model == "agv":
         return AgvPlant(load("double_integrator", **common))
     axes = np.array([1, model == "omni", 2.0])
-    limits = {"max_velocity": SPEED * axes, "min_velocity": -SPEED * axes, "max_accel": 2 * axes, "max_decel": -2 * axes}
+    limits = {
+        "max_velocity": SPEED * axes,
+        "min_velocity": -SPEED * axes,
+        "max_accel": 2 * axes,
+        "max_decel": -2 * axes,
+    }
     return BasePlant(load(model, observation_sources=[], **common, **limits), DiscWorld(np.zeros((0, 3))))
 
 
@@ -45,7 +50,11 @@ def cross(path: Path, model: str, treatment: str, seed: int) -> Counter[str]:
     seen = places[::50][np.isfinite(places[::50])]
     while True:
         first, heading = rng.integers(len(places) - round(LIMIT * 50)), rng.uniform(-np.pi, np.pi)
-        start = complex(np.median(seen.real), np.median(seen.imag)) + complex(*rng.uniform(-1, 1, 2)) - cmath.rect(5, heading)
+        start = (
+            complex(np.median(seen.real), np.median(seen.imag))
+            + complex(*rng.uniform(-1, 1, 2))
+            - cmath.rect(5, heading)
+        )
         if not (np.abs(places[first] - start) < 1.5).any():
             break
     goal, runtime, counts = start + cmath.rect(10, heading), Runtime(plant.settings), Counter[str]()
@@ -59,7 +68,9 @@ def cross(path: Path, model: str, treatment: str, seed: int) -> Counter[str]:
         position, velocity = odometry.position, complex(*odometry.twist[:2]) * cmath.rect(1, odometry.yaw)
         before, touching = touching, np.abs(people - position) < PERSON + ROBOT
         for person in np.flatnonzero(touching & ~before):
-            closing = (velocity.conjugate() * (people[person] - position)).real / abs(people[person] - position)
+            closing = (velocity.conjugate() * (people[person] - position)).real / abs(
+                people[person] - position
+            )
             counts["contacts"] += 1
             counts["at fault"] += closing > TOWARDS and now + first / 50 - appeared[person] >= 1
         if abs(goal - position) < 0.5:
@@ -72,7 +83,10 @@ def cross(path: Path, model: str, treatment: str, seed: int) -> Counter[str]:
         if treatment != "no filter":
             runtime.inputs.on_odometry(odometry, now)
             if tick % 5 == 0:
-                discs = [Disc(str(i), "add", now, complex(people[i]), PERSON, 0.15) for i in np.flatnonzero(np.isfinite(people))]
+                discs = [
+                    Disc(str(i), "add", now, complex(people[i]), PERSON, 0.15)
+                    for i in np.flatnonzero(np.isfinite(people))
+                ]
                 forget = [Disc("", "clear")] * (treatment == "people as static")
                 runtime.inputs.surroundings.on_markers(forget + discs, now, runtime.inputs.poses)
             runtime.on_command(command, now)
@@ -92,5 +106,16 @@ if __name__ == "__main__":
             for treatment in ("no filter", "people as static", "with velocities"):
                 jobs = [(path, model, treatment, seed) for seed in range(options.crossings)]
                 total = sum(in_parallel(cross, jobs), Counter())
-                finished, time = total["finished"] / len(jobs), total["ticks"] / 50 / max(total["finished"], 1)
-                row(f"`{model}`", path.stem, treatment, total["contacts"], total["at fault"], f"{finished:.1%}", f"{time:.1f} s")
+                finished, time = (
+                    total["finished"] / len(jobs),
+                    total["ticks"] / 50 / max(total["finished"], 1),
+                )
+                row(
+                    f"`{model}`",
+                    path.stem,
+                    treatment,
+                    total["contacts"],
+                    total["at fault"],
+                    f"{finished:.1%}",
+                    f"{time:.1f} s",
+                )

@@ -53,15 +53,35 @@ def report(name: str, jobs: list[tuple[Array, float, float | None]], ends_stoppe
         time_gap, jerk = (np.concatenate([run[key] for run in runs]).mean() for key in ("time_gaps", "jerks"))
         crashes = sum(run["least"] <= 0 for run in runs)
         final = f"{max(run['final'] for run in runs):.2f} m" if ends_stopped and not crashes else ""
-        row(name, label, f"{crashes} of {len(runs)}", f"{min(least):.2f} m ({len(least)})", final, f"{time_gap:.2f} s", f"{jerk:.2f} m/s³")
+        row(
+            name,
+            label,
+            f"{crashes} of {len(runs)}",
+            f"{min(least):.2f} m ({len(least)})",
+            final,
+            f"{time_gap:.2f} s",
+            f"{jerk:.2f} m/s³",
+        )
 
 
 if __name__ == "__main__":
     data = data_parser(__doc__).parse_args().data / "lead_vehicle"
-    header("Lead", "Barrier", "Collisions", "Least gap from safe starts (runs)", "Widest final gap", "Mean time gap", "Mean jerk")
+    header(
+        "Lead",
+        "Barrier",
+        "Collisions",
+        "Least gap from safe starts (runs)",
+        "Widest final gap",
+        "Mean time gap",
+        "Mean jerk",
+    )
     cycles = [read_profile(path) for path in sorted((data / "cycles").glob("*.csv"))]
     report("drive cycles", [(np.hstack((c, c[:, -1:] + [[15], [0]])), 0.0, 10.0) for c in cycles], True)
-    stops = [(np.array([[0, wait, wait + v / 8, wait + 30], [v, v, 0, 0]]), v) for v in range(5, 40, 5) for wait in (1e-6, 10)]
+    stops = [
+        (np.array([[0, wait, wait + v / 8, wait + 30], [v, v, 0, 0]]), v)
+        for v in range(5, 40, 5)
+        for wait in (1e-6, 10)
+    ]
     report("emergency stops", [(profile, speed, None) for profile, speed in stops], True)
     table = read_table(data / "ngsim_pairs.csv", ("pair", "t", "speed", "follower_speed", "spacing"), 10**6)
     pairs = np.split(table, np.flatnonzero(np.diff(table[:, 0])) + 1)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hcbf_ros.arrays import Array
+from hcbf_ros.control.braking import safe_speed
 from hcbf_ros.control.interface import Scene
 from hcbf_ros.control.model import Barriers, Goal, Model, metric
 from hcbf_ros.hierarchy.limits import Limits
@@ -64,9 +65,29 @@ class Agv(Model):
             return Barriers(gradient.T, b, h)
         T = self.hold
         late = b + (T * T * self.settings.accel_limit * np.abs(w).sum(axis=0) - T * speed2)
-        return Barriers(
-            np.concatenate((gradient, (2 + T) * d + 3 * T * w), 1).T, np.concatenate((b, late)), h
+        A, b = np.concatenate((gradient, (2 + T) * d + 3 * T * w), 1).T, np.concatenate((b, late))
+        if columns < 5 or not (moving := discs[3:].any(axis=0)).any():
+            return Barriers(A, b, h)
+        # In a crowd not every barrier can hold. Not running into anyone then ranks above getting out of
+        # their way, and below the fixed obstacles.
+        rows, bounds = self._giving_way(state[2:], d + T * w, radius, discs[3:])
+        tiers = np.concatenate((2 * moving, 2 * moving, np.ones(len(h))))
+        return Barriers(np.vstack((A, rows * moving[:, None])), np.append(b, bounds * moving), h, tiers)
+
+    def _giving_way(
+        self, velocity: Array, d: Array, radius: Array | float, others: Array
+    ) -> tuple[Array, Array]:
+        """Rows that let the AGV close on each disc only as fast as it can stop closing before the two meet.
+
+        Half the input limit is counted on, since it may have to brake for several discs at once.
+        """
+        settings, distance = self.settings, np.hypot(*d) + 1e-12
+        away = d / distance
+        coming = np.maximum(settings.obstacle_speed_error + (away * others).sum(axis=0), 0.0)
+        allowed = safe_speed(
+            distance - radius, settings.accel_limit / 2, self.hold + settings.latency, coming
         )
+        return away.T, -(allowed + velocity.dot(away)) / self.hold
 
     def goals(self, state: Array, scene: Scene, guess: Array, sampled: bool) -> list[Goal]:
         """`V = eᵀPe`, the LQR cost-to-go for the error `e` from rest at the goal."""

@@ -23,6 +23,8 @@ class Barriers:
     A: Array
     b: Array
     h: Array
+    tiers: Array | None = None
+    """For each row, a number that outranks the order of the barriers: lower tiers come first."""
 
 
 @dataclass(slots=True)

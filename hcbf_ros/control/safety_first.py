@@ -70,8 +70,8 @@ def barrier_ranking(model: Model, barriers: Barriers) -> tuple[Array, Array]:
         if level is not None:
             rank[index] = level - top - 1
     weights[: len(model.weights)] = model.weights
-    repeats = len(barriers.b) // max(count, 1)
-    return np.concatenate([rank] * repeats or [rank]), np.concatenate([weights] * repeats or [weights])
+    owner = np.arange(len(barriers.b)) % max(count, 1)
+    return rank[owner] + (0.0 if barriers.tiers is None else barriers.tiers * count), weights[owner]
 
 
 def _summed(goals: list[Goal]) -> Goal:

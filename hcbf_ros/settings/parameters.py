@@ -80,6 +80,8 @@ class Settings:
     obstacles: Table = planar(
         (), "Fixed discs `x, y, radius` in the odometry frame.", "m", kind="table", sizes=(2, 3))
     require_obstacles: bool = planar(False, "Stop when the `obstacles` topic is stale or missing.")
+    obstacle_speed_error: float = planar(
+        0.5, "How far a moving obstacle's velocity may stray from its estimate.", "m/s", 0, 50)
 
     accel_limit: float = agv(7.0, "The input limit on each axis.", "m/s²", 1e-3, 1000)
     goal: Numbers = agv((), "x, y in the odometry frame; none if empty.", "m", sizes=(0, 2))
@@ -111,8 +113,6 @@ class Settings:
     steer: bool = base(True, "May turn to slide past an obstacle; if false, only slows along the commanded arc.")
     back_out_speed: float = base(0.0, "Leave the margin unasked at up to this speed; off if 0.", "m/s", 0, 1)
     unseen_speed: float = base(0.1, "The top speed in a direction that no source sees.", "m/s", 0, 50)
-    obstacle_speed_error: float = base(
-        0.5, "How far a moving obstacle's velocity may stray from its estimate.", "m/s", 0, 50)
     observation_sources: tuple[str, ...] = base(
         ("scan",), 'The names of the range sensors; `[""]` for none.', kind="string[]", live=False)
     cmd_vel_in_stamped: bool = base(False, "`cmd_vel_in` is TwistStamped rather than Twist.", live=False)

@@ -9,6 +9,7 @@ from hcbf_ros.arrays import Array
 from hcbf_ros.control.base.footprint import Footprint
 from hcbf_ros.control.base.motion import Motion, Twist
 from hcbf_ros.control.base.nearby import TOUCHING, Nearby
+from hcbf_ros.control.braking import safe_speed
 from hcbf_ros.control.model import HOLD_TICKS
 from hcbf_ros.settings.parameters import Settings
 
@@ -41,8 +42,7 @@ class Envelope:
 
     def speed(self, room: Array | float) -> Array:
         """The inverse of `distance`."""
-        lag = self.braking * self.reaction
-        return np.sqrt(lag * lag + 2 * self.braking * np.maximum(room, 0.0)) - lag
+        return safe_speed(room, self.braking, self.reaction)
 
     def fixed_rows(self, wish: Twist, nearby: Nearby) -> Rows:
         """For each point, a line between it and the footprint that the base must stop short of.
@@ -88,9 +88,8 @@ class Envelope:
         index = nearby.moving
         normals = nearby.normals[index]
         coming = np.maximum(self._doubt - (nearby.velocities[index] * normals.conj()).real, 0.0)
-        room = nearby.clearance[index] - self.margin - coming * self.reaction - self._doubt * delay
-        lag = self.braking * self.reaction + coming
-        allowed = np.sqrt(lag * lag + 2 * self.braking * np.maximum(room, 0.0)) - lag
+        room = nearby.clearance[index] - self.margin - self._doubt * delay
+        allowed = safe_speed(room, self.braking, self.reaction, coming)
         return Rows(closing_speeds(normals, nearby.points[index]), allowed, index)
 
     def _share(self, k: Array, slowing: Array, closing: Array, room: Array) -> Array:

@@ -61,7 +61,7 @@ class Steering:
         """For each moving obstacle, the side of its velocity obstacle that is nearest to the command."""
         index, reach = nearby.moving, self._footprint.reach
         places, velocities = nearby.points[index], nearby.velocities[index]
-        radius = nearby.radii[index] + self._envelope.margin + 2 * reach
+        radius = nearby.radii[index] + self._envelope.margin + (3 if self._holonomic else 2) * reach
         relative, distance = complex(wish[0], wish[1]) - velocities, np.abs(places) + 1e-12
         towards, sine = places / distance, np.minimum(radius / distance, 1.0)
         # The velocities that lead to contact within the foresight: a cone, cut off by a disc at its tip.
@@ -73,4 +73,5 @@ class Steering:
             (normals.conj() * places).real - radius
         ) / _FORESIGHT
         lever = 0.0 if self._holonomic else np.copysign(reach, wish[0])
-        return Rows(closing_speeds(normals, np.full(len(index), lever)), allowed, index)
+        urgency = (reach / distance) ** 2  # where the rows conflict, the nearest obstacle counts most
+        return Rows(closing_speeds(normals, np.full(len(index), lever)) * urgency, allowed * urgency, index)
