@@ -26,7 +26,7 @@ setup(
         ("share/hcbf_ros/launch", glob("launch/*.launch.py")),
         ("share/hcbf_ros/config", glob("config/*.*")),
     ],
-    install_requires=["numpy>=1.21", "scipy>=1.8", "osqp>=1.1,<2", "daqp>=0.11,<0.12", "PyYAML>=5.4"],
+    install_requires=["numpy>=1.21", "scipy>=1.8", "osqp>=1.1,<1.2", "daqp>=0.11,<0.12", "PyYAML>=5.4"],
     extras_require={
         "plot": ["matplotlib>=3.5"],
         "maps": ["pillow"],

@@ -69,6 +69,7 @@ def _tightest(limits: Limits, barriers: Barriers, u: Array, slacks: Array) -> in
     """The barrier with the most slack, else one whose row is active. Fills in `slacks`."""
     shortfall = barriers.b - barriers.A.dot(u)
     row = int(shortfall.argmax())
-    if shortfall[row] > 0 and shortfall[row] > np.abs(barriers.A[row]).dot(limits.half) * 1e-9:
+    worst = float(shortfall[row])
+    if worst > 1e-13 and worst > np.abs(barriers.A[row]).dot(limits.half) * 1e-9:
         slacks[:] = slacks_at(limits, barriers.A, barriers.b, u).reshape(-1, len(slacks)).max(axis=0)
-    return row % len(slacks) if shortfall[row] > -1e-7 * (1 + abs(barriers.b[row])) else None
+    return row % len(slacks) if worst > -1e-7 * (1 + abs(float(barriers.b[row]))) else None

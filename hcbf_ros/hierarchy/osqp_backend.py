@@ -9,9 +9,8 @@ from scipy import sparse
 from hcbf_ros.arrays import Array
 
 _FIRST_ROWS = 16
-_SOLVED = int(osqp.SolverStatus.OSQP_SOLVED)
-_INTERRUPTED = int(osqp.SolverStatus.OSQP_SIGINT)
-_ROUGH = (int(osqp.SolverStatus.OSQP_SOLVED_INACCURATE), int(osqp.SolverStatus.OSQP_MAX_ITER_REACHED))
+_STATUS = osqp.SolverStatus
+_ANSWERED = (_STATUS.OSQP_SOLVED, _STATUS.OSQP_SOLVED_INACCURATE, _STATUS.OSQP_MAX_ITER_REACHED)
 
 
 class _Workspace:
@@ -38,20 +37,22 @@ class _Workspace:
             polishing=False,  # the certificate does that, and prints nothing
         )
 
+        # osqp's Python wrapper costs four times the solve itself, so ticks go to the binding beneath it.
+        self._binding = self._solver._solver
+
     def solve(self, P: Array, q: Array, G: Array, g: Array) -> tuple[Array, Array] | None:
-        rows = len(g)
+        rows, binding = len(g), self._binding
         self._columns[:, :rows], self._columns[:, rows:] = G.T, 0.0
         self._lower[:rows], self._lower[rows:] = g, -1.0
-        self._solver.update(q=q, l=self._lower, Px=P.take(self._triangle), Ax=self._columns.ravel())
-        result = self._solver.solve(raise_error=False)
-        status = result.info.status_val
-        if status == _SOLVED:
-            return result.x.copy(), result.y[:rows]
-        answer = (result.x.copy(), result.y[:rows].copy()) if status in _ROUGH else None
-        # A failed solve leaves an iterate and a step size that would spoil the next one.
-        self._solver.warm_start(x=np.zeros(len(q)), y=np.zeros(len(self._lower)))
-        self._solver.update_settings(rho=1.0)
-        if status == _INTERRUPTED:  # OSQP takes over SIGINT while it runs: hand the signal back
+        binding.update_data_vec(q, self._lower, None)
+        binding.update_data_mat(P.take(self._triangle), None, self._columns.ravel(), None)
+        binding.solve()
+        status, solution = binding.info.status_val, binding.solution
+        answer = (solution.x, solution.y[:rows]) if status in _ANSWERED else None
+        if status != _ANSWERED[0]:  # it has left an iterate and a step size that would spoil the next solve
+            self._solver.warm_start(x=np.zeros(len(q)), y=np.zeros(len(self._lower)))
+            self._solver.update_settings(rho=1.0)
+        if status == _STATUS.OSQP_SIGINT:  # OSQP takes over SIGINT while it runs: hand the signal back
             signal.raise_signal(signal.SIGINT)
         return answer
 

@@ -37,25 +37,28 @@ class Solver:
 
     def solve(self, limits: Limits, A: Array, b: Array, nominal: Array, ranking: Ranking) -> Array:
         """The input for the rows `A u ≥ b`. It is the `nominal` object itself if that breaks nothing."""
-        if len(b):
-            room = A.dot(nominal) - b
-            least = room[room.argmin()]
-            if least != least:
-                raise SolverError("a row is NaN, or overflows")
-        if (not len(b) or least >= 0) and limits.contain(nominal):
-            return nominal
-        rows, bounds, kept, norms = limits.scale(A, b)
-        G, g = np.concatenate((limits.G, rows)), np.concatenate((limits.g, bounds))
-        P, q = limits.P, limits.gradient(nominal)
+        room = A.dot(nominal) - b
+        worst = int(room.argmin()) if len(b) else 0
+        least = float(room[worst]) if len(b) else 0.0
+        if least != least:
+            raise SolverError("a row is NaN, or overflows")
+        if limits.contain(nominal):
+            if least >= 0:
+                return nominal
+            if self.name == "daqp" and (u := _one_step(limits, A, b, nominal, worst, least)) is not None:
+                return u
+        scaled, (rows, bounds, kept, norms) = limits.scaled, limits.scale(A, b)
+        G, g = np.concatenate((scaled.G, rows)), np.concatenate((scaled.g, bounds))
+        P, q = scaled.P, limits.gradient(nominal)
         within_reach = g[g.argmax()] <= 1
 
-        for backend in self._backends if limits.condition < 1e9 else ():
+        for backend in self._backends if scaled.condition < 1e9 else ():
             try:
                 x = project(backend, P, q, G, g) if within_reach else None
                 if x is None:
                     rank, weights = ranking()
-                    rank = np.append(np.full(len(limits.g), -np.inf), rank[kept])
-                    weights = np.append(np.ones(len(limits.g)), weights[kept] * norms**2)
+                    rank = np.append(np.full(len(scaled.g), -np.inf), rank[kept])
+                    weights = np.append(np.ones(len(scaled.g)), weights[kept] * norms**2)
                     order = rank.argsort(kind="stable")
                     x = cascade(backend, P, q, G[order], g[order], rank[order], weights[order])
                 return limits.restore(x)
@@ -67,6 +70,23 @@ class Solver:
             raise SolverError("a row overflows")
         rank, weights = ranking()
         return solve_precisely(limits, A[kept], b[kept], rank[kept], weights[kept], nominal)
+
+
+def _one_step(limits: Limits, A: Array, b: Array, nominal: Array, row: int, room: float) -> Array | None:
+    """DAQP's first iteration without its set-up: the nearest point on the most broken row.
+
+    It is the best that meets this row, so if it meets all the others too it is the answer.
+    """
+    if limits.compliance is None:
+        return None
+    direction = A[row] * limits.compliance
+    gain = float(direction.dot(A[row]))
+    if not 1e-200 < gain < 1e200:
+        return None
+    u = nominal - direction * (room / gain)
+    left = A.dot(u) - b
+    left[row] = 0.0
+    return u if left[left.argmin()] >= 0 and limits.contain(u) else None
 
 
 def slacks_at(limits: Limits, A: Array, b: Array, u: Array) -> Array:
