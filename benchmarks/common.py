@@ -30,3 +30,7 @@ def header(*names: str) -> None:
 def row(*cells: Any) -> None:
     print("| " + " | ".join(map(str, cells)) + " |")
     sys.stdout.flush()
+
+
+def resident_megabytes(pid: int) -> float:
+    return int(Path(f"/proc/{pid}/status").read_text().split("VmRSS:")[1].split()[0]) * 1024 / 1e6

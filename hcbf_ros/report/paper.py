@@ -57,7 +57,7 @@ def draw_paper(runs: Runs, folder: Path, progress: Callable[[float, str], None])
                 f"acc_case{number}",
                 f"acc_case{number}",
                 title,
-                ["speed", "gap", "V", "h", "force", "slack"],
+                ["speed", "gap", "V", "h", "force", "goal_slack" if number < 3 else "slack"],
                 False,
             )
         )
@@ -92,7 +92,7 @@ def _draw_sweep(runs: Runs, path: Path) -> Path:
         linewidth=1,
         label="the decay that λ asks for",
     )
-    axes.set(xlim=(0, 8), yscale="log", ylim=(1e-3, 200))
-    axes.legend(fontsize="small")
+    axes.set(xlim=(0, 8), yscale="log", ylim=(1e-3, 2000))
+    axes.legend(fontsize="small", loc="upper right", ncol=2)
     save(figure, path)
     return path

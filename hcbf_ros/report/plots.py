@@ -23,6 +23,8 @@ _LABELS = {
     "V": "Lyapunov function V",
     "clearance": "clearance (m)",
     "distance": "distance to goal (m)",
+    "slack": "barrier's slack",
+    "goal_slack": "goal's slack",
     "gap": "gap (m)",
     "speed": "speed (m/s)",
     "force": "force (N)",

@@ -116,7 +116,10 @@ def _scan(message: Any) -> Scan:
 def _cloud(message: Any) -> Cloud:
     height, width, step = int(message.height), int(message.width), int(message.point_step)
     check_size(height * width)
-    points, fields = np.empty((3, height * width)), {field.name: field for field in message.fields}
+    points, fields = (
+        np.empty((3, height * width), np.float32),
+        {field.name: field for field in message.fields},
+    )
     for row, axis in enumerate("xyz" if points.size else ""):
         if axis not in fields or fields[axis].datatype not in _FIELD_TYPES:
             raise InputError(f"it has no numeric field {axis}")

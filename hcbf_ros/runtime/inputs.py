@@ -72,7 +72,7 @@ class Inputs:
         feed.accept(now, sample.stamp)
         if jump is not None:
             # Any other jump is a correction by localisation, under which what was configured stays put.
-            self._was_reset |= abs(sample.position) < _AT_ORIGIN
+            self._was_reset |= abs(sample.position) < _AT_ORIGIN < max(abs(jump.position), abs(jump.yaw))
             self.surroundings.carry(jump, self._was_reset)
             if self._was_reset and self._settings.model == "agv" and self.goal is not None:
                 goal = jump.place(complex(*self.goal))

@@ -61,8 +61,8 @@ def read_scan(scan: Scan, mount: Array, source: Source, footprint: Footprint) ->
     beams = x_axis * np.cos(angles) + y_axis * np.sin(angles)
 
     sight = np.zeros(SECTORS)
-    sectors = _bearing(beams, SECTORS)
-    sight[sectors] = scan.range_max * np.abs(beams) - abs(origin)
+    sectors = _bearing(beams.real, beams.imag, SECTORS)
+    sight[sectors] = min(scan.range_max, 1e9) * np.abs(beams) - abs(origin)
     if abs(scan.angle_increment) > math.tau / SECTORS:  # sparse beams stand for the sectors between them
         for shift in range(1, min(math.ceil(abs(scan.angle_increment) / math.tau * SECTORS / 2), 2) + 1):
             sight[(sectors + shift) % SECTORS] = sight[sectors - shift] = sight[sectors]
@@ -71,8 +71,9 @@ def read_scan(scan: Scan, mount: Array, source: Source, footprint: Footprint) ->
     if close.any():
         lengths = np.abs(beams[close]) + 1e-12
         ranges[close] = footprint.exit_distance(origin, beams[close] / lengths) / lengths
-    hit = close | ((ranges <= scan.range_max) & (ranges < np.inf))
-    points, radii = _reduced(origin + ranges[hit] * beams[hit])
+    hit = close | (ranges <= min(scan.range_max, 1e9))
+    points = origin + ranges[hit] * beams[hit]
+    points, radii = _reduced(points.real, points.imag)
     # An obstacle's edge may lie anywhere up to the next beam. Close by, that gap is left to the margin.
     spacing = min(abs(scan.angle_increment), _WIDEST_SPACING)
     return Reading(points, radii + spacing * np.maximum(np.abs(points) - 1.5 * footprint.reach, 0.0), sight)
@@ -81,17 +82,16 @@ def read_scan(scan: Scan, mount: Array, source: Source, footprint: Footprint) ->
 def read_cloud(cloud: Cloud, mount: Array, source: Source) -> Reading:
     """The points within the height band. An empty cloud is clear; one of nothing but NaN is a dead sensor."""
     points = cloud.points
-    check_size(points.shape[1])
-    known = np.isfinite(points).all(axis=0)
+    with np.errstate(all="ignore"):  # a point that is not finite fails the comparisons, and so drops out
+        x, y, z = mount[:3, :3].astype(points.dtype).dot(points) + mount[:3, 3:].astype(points.dtype)
+        known = x * x + y * y < np.inf
+        kept = known & (z >= source.min_height) & (z <= source.max_height)
+        if source.masked_sectors:
+            kept &= ~_masked(np.arctan2(points[1], points[0]), source)
     if len(known) and not known.any():
         raise InputError("every point is NaN or infinite, as from a dead sensor")
-    if source.masked_sectors:
-        known &= ~_masked(np.arctan2(points[1], points[0]), source)
-    if not known.all():
-        points = points.compress(known, axis=1)
-    x, y, z = mount[:3, :3].dot(points) + mount[:3, 3:]
-    band = (z >= source.min_height) & (z <= source.max_height)
-    return Reading(*_reduced(x[band] + 1j * y[band]), _cloud_sight(cloud.frame, mount, source))
+    kept = kept.nonzero()[0]
+    return Reading(*_reduced(x.take(kept), y.take(kept)), _cloud_sight(cloud.frame, mount, source))
 
 
 def _cloud_sight(frame: str, mount: Array, source: Source) -> Array | None:
@@ -114,15 +114,17 @@ def _masked(angles: Array, source: Source) -> Array:
     return masked
 
 
-def _bearing(points: Array, count: int) -> Array:
-    return (np.arctan2(points.imag, points.real) * (count / math.tau) + count).astype(np.intp) % count
+def _bearing(x: Array, y: Array, count: int) -> Array:
+    """Which of `count` equal sectors, anticlockwise from straight ahead, each point is in."""
+    return np.minimum((np.arctan2(-y, -x) * (count / math.tau) + count / 2).astype(np.intp), count - 1)
 
 
-def _reduced(points: Array) -> tuple[Array, Array]:
-    """At most one disc per half degree, which covers that bearing's nearest point and hides the rest behind it."""
-    if len(points) <= _BEARINGS:
-        return points, np.zeros(len(points))
-    nearest = np.full(_BEARINGS, np.inf)
-    np.minimum.at(nearest, _bearing(points, _BEARINGS), np.abs(points))
-    hit = nearest < np.inf
-    return nearest[hit] * _MIDDLES[hit], nearest[hit] * (math.pi / _BEARINGS)
+def _reduced(x: Array, y: Array) -> tuple[Array, Array]:
+    """At most one disc per half degree. It covers that bearing's nearest point, and hides those behind."""
+    if len(x) <= _BEARINGS:
+        return x.astype(float) + 1j * y, np.zeros(len(x))
+    squares = np.full(_BEARINGS, np.inf, dtype=x.dtype)
+    np.minimum.at(squares, _bearing(x, y, _BEARINGS), x * x + y * y)
+    hit = squares < np.inf
+    nearest = np.sqrt(squares[hit], dtype=float)
+    return nearest * _MIDDLES[hit], nearest * (math.pi / _BEARINGS)
