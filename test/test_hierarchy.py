@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
+from helpers import SOLVERS
 from oracle import exact_hierarchy
 
 from hcbf_ros import HcbfError, Level, solve_hierarchy
 from hcbf_ros.hierarchy.daqp_backend import DaqpBackend
 from hcbf_ros.hierarchy.osqp_backend import OsqpBackend
 
-SOLVERS = ["osqp", "daqp"]
 BOX = [-5, -5], [5, 5]
 
 

@@ -10,6 +10,7 @@ from hcbf_ros.settings.parameters import BASES, MAX_CORNERS, MAX_OBSTACLES, Sett
 from hcbf_ros.settings.spec import Spec, specs_of
 
 _SPECS = specs_of(Settings)
+_SOURCES = "observation_sources"
 
 
 def belongs_to_ros(name: str) -> bool:
@@ -29,6 +30,8 @@ def validate(raw: Mapping[str, Any]) -> Settings:
     names = names if model in BASES else ()
     if len(set(names)) < len(names) or not all(re.fullmatch(r"[A-Za-z]\w*", name) for name in names):
         raise InputError(f"{_SOURCES} must be distinct names of letters, digits and _, got {list(names)}")
+    if taken := set(names) & {"state", "command", "output", "lead", *_SPECS}:
+        raise InputError(f"a source in {_SOURCES} cannot be named '{taken.pop()}', which has another meaning")
     specs = specs_for(model, names)
     values: dict[str, Any] = {_SOURCES: names}
     sources: dict[str, dict[str, Any]] = {name: {} for name in names}
@@ -53,9 +56,6 @@ def flatten(settings: Settings) -> dict[str, Any]:
         source, _, key = name.rpartition(".")
         values[name] = getattr(settings.sources[source] if source else settings, key)
     return values
-
-
-_SOURCES = "observation_sources"
 
 
 def _explain_unknown(name: str, model: str, specs: Mapping[str, Spec]) -> str:

@@ -1,0 +1,42 @@
+import itertools
+import os
+import sys
+from pathlib import Path
+
+import pytest
+
+sys.path.insert(0, str(Path(__file__).parent))
+_domains = itertools.count(os.getpid())
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "domain" in getattr(item, "fixturenames", ()):
+            item.add_marker(pytest.mark.ros)
+
+
+@pytest.fixture
+def domain(monkeypatch):
+    """A ROS domain of the test's own, on loopback. Skips are in fixtures: launch_testing's plugin imports
+    every test module, and takes a skip at import for the end of collection."""
+    pytest.importorskip("rclpy", reason="rclpy is not installed")
+    from hcbf_ros.ros.isolation import local_only
+
+    for name, value in {**local_only(), "ROS_DOMAIN_ID": str(1 + next(_domains) % 100)}.items():
+        monkeypatch.setenv(name, value)
+
+
+@pytest.fixture
+def graph(domain, tmp_path):
+    from ros_graph import Graph
+
+    with Graph(tmp_path) as graph:
+        yield graph
+
+
+@pytest.fixture
+def hcbf(capsys):
+    """Runs the command in this process, and gives its exit code, output and errors."""
+    from hcbf_ros.cli.main import main
+
+    return lambda *words: (main([str(word) for word in words]), *capsys.readouterr())

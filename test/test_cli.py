@@ -1,0 +1,67 @@
+import csv
+import json
+
+import pytest
+from helpers import parameter_file
+
+PNG = b"\x89PNG"
+
+
+def test_sim_writes_json_csv_and_a_plot(hcbf, tmp_path):
+    pytest.importorskip("matplotlib")
+    config = parameter_file(tmp_path / r"$\frac$.yaml", model="agv")
+    files = ["--csv", tmp_path / "run.csv", "--plot", tmp_path / "run.png"]
+    status, text, _ = hcbf("sim", config, "-p", "goal:=[1, 0]", "-p", "solver:=DAQP", "--json", *files)
+    summary, rows = json.loads(text), list(csv.DictReader((tmp_path / "run.csv").read_text().splitlines()))
+    assert status == 0 and summary["solver"] == "daqp" and summary["least_clearance"] is None
+    assert summary["arrival"] == pytest.approx(
+        next(float(row["t"]) for row in rows if abs(complex(float(row["x"]) - 1, float(row["y"]))) < 0.1)
+    )
+    assert (tmp_path / "run.png").read_bytes().startswith(PNG)
+
+
+def test_compare_puts_the_methods_side_by_side(hcbf):
+    status, text, _ = hcbf("compare", "acc_case4", "-p", "sim_duration:=4")
+    rows = {line[:12].strip(): line.split()[-6:] for line in text.splitlines()}
+    assert status == 0 and rows["method"][1:] == [
+        "safety_first",
+        "clf_cbf",
+        "optimal_decay",
+        "limit_weight",
+        "hard",
+    ]
+    assert rows["contact at"] == ["never", "never", "2.88", "s", "never", "never"]
+
+
+def test_paper_draws_every_figure_and_judges_each_claim(hcbf, tmp_path):
+    pytest.importorskip("matplotlib")
+    status, text, progress = hcbf("paper", "--out", tmp_path / "new")
+    assert status == 0 and "%" in progress
+    assert [path.read_bytes()[:4] for path in (tmp_path / "new").iterdir()] == [PNG] * 10
+    failed = [line for line in text.splitlines() if line.startswith("NOT")]
+    assert len(failed) == 2 and "feasible at the start" in failed[0] and "hits the obstacle" in failed[1]
+
+
+def test_check_gives_the_stopping_distance(hcbf, tmp_path):
+    file = parameter_file(
+        tmp_path / "cart.yaml", "r2/guard", max_velocity=[2, 0, 1], max_decel=[-1, 0, -1], latency=0.23
+    )
+    assert "no section" in hcbf("check", file)[2]
+    assert "2.500 m from 2 m/s" in hcbf("check", file, "--node", "/r2/guard")[1]
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["sim", "agv", "-p", "gama:=1"], "Did you mean 'gamma'"),
+        (["sim", "agv", "-p", "gamma=1"], "name:=value"),
+        (["sim", "agv", "-p", "sim_start:=[1]"], "sim_start"),
+        (["sim", "agv", "--json", "--csv"], "only one output"),
+        (["sim", "agv", "--csv", "no/such/folder.csv"], "folder that exists"),
+        (["sim", "acc", "-p", "sim_lead:=lead.csv", "--csv", "lead.csv"], "would write over"),
+        (["check", "absent.yaml"], "cannot read absent.yaml"),
+    ],
+)
+def test_bad_input_ends_with_a_message(hcbf, words, message):
+    status, text, errors = hcbf(*words)
+    assert status == 2 and not text and message in errors
