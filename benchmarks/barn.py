@@ -57,7 +57,7 @@ class Follower:
 
 
 class TimeToCollision:
-    """A model of the approach action of Nav2's collision monitor: scale so that contact stays 1.2 s away."""
+    """A model of the approach action of Nav2's collision monitor: scale so that the margin stays 1.2 s away."""
 
     def __init__(self) -> None:
         self._points = np.zeros(0, dtype=complex)
@@ -69,7 +69,7 @@ class TimeToCollision:
             self._points = position + scan.ranges[hit] * np.exp(1j * beam_angles(yaw, len(hit))[hit])
         points = self._points[np.abs(self._points - position) < 1.2 * abs(command[0]) + 0.3]
         for step in range(13 if len(points) else 0):
-            if outline_distance(points, position, yaw, plant.settings).min() <= 0:
+            if outline_distance(points, position, yaw, plant.settings).min() <= plant.settings.margin:
                 return command * step / 12
             position, yaw = position + cmath.rect(0.1 * command[0], yaw), yaw + 0.1 * command[1]
         return command

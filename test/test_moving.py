@@ -11,11 +11,11 @@ from hcbf_ros.sim.plants import build_plant
 
 
 def cross(config, walkers, with_velocities=True):
-    """The least clearance, and the least while moving towards a walker, on the way along x."""
+    """The least clearance, and the least at which it moved towards a walker that it was not yet touching, on the way along x."""
     agv = config == "double_integrator"
     changes = {"robot_radius": 0.22, "margin": 0.05, "solver": "daqp"}
     safety, plant = SafetyFilter.from_config(config, **changes), build_plant(load(config, **changes))
-    least = at_fault = np.inf
+    least = at_fault = gaps = np.inf
     for t in np.arange(0, 12, 0.02):
         plant.advance_to(t)
         rows, robot = np.array(walkers, dtype=float), plant.odometry(t)
@@ -24,9 +24,11 @@ def cross(config, walkers, with_velocities=True):
             rows[:, :2].dot([1, 1j]) - robot.position,
             complex(*robot.twist[:2]) * np.exp(1j * robot.yaw),
         )
-        gaps = abs(offsets) - rows[:, 2] - 0.22
+        apart, gaps = gaps > 0, abs(offsets) - rows[:, 2] - 0.22
         least = min(least, gaps.min())
-        at_fault = gaps[(offsets * velocity.conjugate()).real > 0.01 * abs(offsets)].min(initial=at_fault)
+        at_fault = gaps[apart & ((offsets * velocity.conjugate()).real > 0.01 * abs(offsets))].min(
+            initial=at_fault
+        )
         nominal = 2 * ([0.5, 0] - plant.state[2:]) if agv else [0.5, 0, 0][: len(plant.input_names)]
         plant.command(safety.step(plant.state, nominal, rows if with_velocities else rows[:, :3]).u)
     return least, at_fault

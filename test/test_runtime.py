@@ -20,7 +20,7 @@ def rig(request, tmp_path):
     if request.param != "custom":
         return Rig(request.param)
     pytest.importorskip("sympy")
-    return Rig(parameter_file(tmp_path / "own.yaml", model="custom", system=PENDULUM))
+    return Rig(parameter_file(tmp_path / "own.yaml", model="custom", system=PENDULUM, latency=0))
 
 
 def test_missing_then_stale_state_stops_until_it_returns(rig):

@@ -23,7 +23,7 @@ SAVED = {
     "mixed list": CLEAN.replace("0.0,", "0,").encode(),
     "letter case": CLEAN.replace("daqp", "DAQP").encode(),
     "named node": CLEAN.replace("/**", "/robot1/safety_filter").encode(),
-    "nested list": (CLEAN + "    obstacles: [[]]\n").replace("[[]]", "[[1, 2]]").encode(),
+    "nested list": (CLEAN + "    obstacles: [[1, 2], [3, 4]]\n").encode(),
     "empty list": (CLEAN + "    sim_start: []\n").encode(),
     "alias": (CLEAN + "    cmd_timeout: &t 0.5\n    source_timeout: *t\n").encode(),
 }
@@ -74,7 +74,7 @@ def test_check_predicts_what_ros_can_read(domain, hcbf, tmp_path, form):
         ({"observation_sources": "[state]"}, "cannot be named"),
         ({"margin": "0.1\n    margin: 0.2"}, "line 4: margin is given twice"),
         ({"margin": "0.1\n\tsteer: true"}, "tabs"),
-        ({"margin": "[" * 5000}, "nested more than"),
+        ({"margin": "[" * 5000}, "nest"),
         ({"margin": "0.1 #" + "x" * 2**20}, "larger than the limit"),
         (
             {"section": "collision_monitor", "margin": 0.1},

@@ -82,7 +82,7 @@ def test_a_map_gives_exact_ranges_and_clearance(room):
 
 @pytest.mark.parametrize("model", ["diff_drive", "omni"])
 def test_reckless_driving_on_a_map(room, model):
-    settings = load(model, sim_world=room, footprint=RECTANGLE, sim_duration=30, sim_goal=[9, 9])
+    settings = load(model, sim_world=room, footprint=RECTANGLE, steer=False, sim_duration=30, sim_goal=[9, 9])
     plant, driver = BasePlant(settings), Reckless(settings, 1)
     plant.planner = lambda plant: driver.command(plant.time)
     assert 0.045 < simulate(settings, plant)["clearance"].min() < 0.15

@@ -71,7 +71,7 @@ class YamlFile:
             items = [self._convert(item, name) for item in node.value]
             kinds = {type(item) for item in items}
             if list in kinds or dict in kinds:
-                self.ros_problems.append(f"{place} is a nested list: put it in quotes")
+                self.ros_problems.append(f"{place} is a nested list, which ROS cannot hold: put it in quotes")
             elif len(kinds) > 1:
                 self.ros_problems.append(f"{place} mixes types: write every number with a decimal point")
             elif not items:

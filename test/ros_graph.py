@@ -1,0 +1,90 @@
+"""A real rclpy node that plays the robot and the planner to our nodes, which run as processes."""
+
+import contextlib
+import math
+import time
+
+import numpy as np
+import rclpy
+from diagnostic_msgs.msg import DiagnosticStatus
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.qos import qos_profile_sensor_data
+
+from hcbf_ros.ros import outbound
+from hcbf_ros.ros.demo import node_process
+from hcbf_ros.runtime.data import Odometry, Scan
+from hcbf_ros.settings.files import find_config
+
+PATIENCE = 60
+
+
+class Graph(contextlib.ExitStack):
+    def __init__(self, folder):
+        super().__init__()
+        context = rclpy.Context()
+        rclpy.init(args=[], context=context)
+        self.callback(rclpy.shutdown, context=context)
+        self.node, self.log = rclpy.create_node("tester", context=context), folder / "nodes.log"
+        self.executor = SingleThreadedExecutor(context=context)
+        self.executor.add_node(self.node)
+        self.callback(self.node.destroy_node)
+        self.callback(self.executor.shutdown)
+
+    def start(self, config, *arguments, node="filter_node", **values):
+        """Parameters may be given as keywords."""
+        words = ["--params-file", str(find_config(config)), *arguments] if config else list(arguments)
+        words += [word for name, value in values.items() for word in ("-p", f"{name}:={value}")]
+        return self.enter_context(node_process(node, words, stderr=self.enter_context(self.log.open("a"))))
+
+    def now(self):
+        return time.time()
+
+    def listen(self, kind, topic):
+        heard = []
+        self.node.create_subscription(kind, topic, heard.append, 1000)
+        return heard
+
+    def repeat(self, topic, make, qos=qos_profile_sensor_data):
+        """Publish `make()` at 25 Hz, best effort. Returns the timer."""
+        publisher = self.node.create_publisher(type(make()), topic, qos)
+        return self.node.create_timer(0.04, lambda: publisher.publish(make()))
+
+    def robot(self, space="", ahead=math.inf, frame="base_link"):
+        """A base at rest, with a wall `ahead` of its lidar. Returns the scan's timer."""
+        ranges = np.where(abs(np.arange(360) - 180) < 20, ahead, math.inf)
+        self.odometry(f"{space}/odom")
+        return self.repeat(
+            f"{space}/scan",
+            lambda: outbound.scan(Scan(self.now(), frame, ranges, -math.pi, math.tau / 360, 5)),
+        )
+
+    def odometry(self, topic="odom", x=0.0):
+        return self.repeat(
+            topic,
+            lambda: outbound.odometry(Odometry(self.now(), complex(x), 0, (0, 0, 0), "odom"), "base_link"),
+        )
+
+    def status(self, node="safety_filter"):
+        """A mapping that follows the node's latest status."""
+        latest = {"state": "", "reason": "", "warnings": "", "limiting": ""}
+        self.node.create_subscription(
+            DiagnosticStatus, f"{node}/status", lambda m: latest.update((p.key, p.value) for p in m.values), 1
+        )
+        return latest
+
+    def until(self, condition):
+        deadline = time.monotonic() + PATIENCE
+        while not condition():
+            assert time.monotonic() < deadline, self.log.read_text()
+            self.executor.spin_once(timeout_sec=0.02)
+
+    def call(self, kind, name, **request):
+        """Asked again if need be: Fast DDS can lose the first reply to a client that it has only just met."""
+        client = self.node.create_client(kind, name)
+        self.until(client.service_is_ready)
+        for _ in range(5):
+            future = client.call_async(kind.Request(**request))
+            self.executor.spin_until_future_complete(future, timeout_sec=10)
+            if future.done():
+                return future.result()
+        raise AssertionError(f"{name} does not answer")

@@ -1,0 +1,57 @@
+"""Both nodes together, as plain processes."""
+
+import contextlib
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+with contextlib.suppress(ImportError):  # the fixtures skip these tests without ROS
+    from geometry_msgs.msg import AccelStamped, Twist, Vector3
+
+
+def demo(*words):
+    command = [sys.executable, "-m", "hcbf_ros.cli", "demo", *words, "--json"]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=200)
+    assert done.returncode == 0 and "Traceback" not in done.stderr, done.stderr + done.stdout
+    return json.loads(done.stdout)
+
+
+def test_the_agv_arrives_without_contact(domain):
+    summary = demo("agv")
+    assert summary["final_distance"] < 0.1 and summary["least_clearance"] > 0.7
+    assert 0 < summary["rate"] < 60 and summary["solve_time_median"] > 0
+
+
+def test_the_base_is_brought_past_the_clutter(domain):
+    assert demo("diff_drive", "-p", "sim_goal:=[4, 0]")["least_clearance"] > 0.03
+
+
+def test_the_car_recovers_from_case_4_on_simulation_time(graph):
+    for node in ("filter_node", "simulator_node"):
+        graph.start("acc_case4", node=node, use_sim_time="true")
+    status, plant = graph.status(), graph.status("simulator")
+    graph.until(lambda: float(plant.get("time", 0)) > 6 and float(status.get("least_h", "nan")) > -0.01)
+    assert float(plant["least_clearance"]) > 12
+
+
+def test_commands_that_act_a_tick_late_neither_chatter_nor_touch(graph):
+    sent, plant = graph.listen(AccelStamped, "cmd_accel"), graph.status("simulator")
+    for node in ("filter_node", "simulator_node"):
+        graph.start("agv_multi", node=node, latency=0.02)
+    graph.until(lambda: float(plant.get("distance", 9)) < 0.1)
+    steps = abs(np.diff([(m.accel.linear.x, m.accel.linear.y) for m in sent], axis=0)).sum(axis=1)
+    assert float(plant["least_clearance"]) > 0.03
+    assert np.percentile(steps, 75) < 0.5  # chatter is a swing of 14 at most ticks
+
+
+def test_the_simulator_waits_for_teleop(graph):
+    for node in ("filter_node", "simulator_node"):
+        graph.start("diff_drive", node=node, sim_nominal="false")
+    status, plant = graph.status(), graph.status("simulator")
+    graph.until(lambda: status["reason"].startswith("/cmd_vel_in is missing") and "distance" in plant)
+    assert float(plant["distance"]) == pytest.approx(9)
+    graph.repeat("cmd_vel_in", lambda: Twist(linear=Vector3(x=0.5)))
+    graph.until(lambda: float(plant["distance"]) < 8.5)
