@@ -48,12 +48,8 @@ class Follower:
         self._index = 0
 
     def __call__(self, plant: BasePlant) -> Array:
-        self._index += int(
-            np.abs(self._path[self._index : self._index + 100] - complex(*plant.state[:2])).argmin()
-        )
-        return pursue(
-            plant.settings, plant.state, self._path[min(self._index + 50, len(self._path) - 1)], self._speed
-        )
+        self._index += int(np.abs(self._path[self._index : self._index + 100] - complex(*plant.state[:2])).argmin())
+        return pursue(plant.settings, plant.state, self._path[min(self._index + 50, len(self._path) - 1)], self._speed)
 
 
 class TimeToCollision:
@@ -110,10 +106,7 @@ def rampage(world: Path, seed: int, model: str, guard: str, steer: bool) -> tupl
         rng, walls = np.random.default_rng(seed), plant.world.discs[:, :2]
         while True:
             plant.state[:3] = *rng.uniform(walls.min(axis=0), walls.max(axis=0)), rng.uniform(-3, 3)
-            if (
-                plant.clearance() > 0.1
-                and np.isfinite(plant.world.ranges(complex(*plant.state[:2]), 0, 36, 40)).all()
-            ):
+            if plant.clearance() > 0.1 and np.isfinite(plant.world.ranges(complex(*plant.state[:2]), 0, 36, 40)).all():
                 break
     driver = Reckless(plant.settings, seed)
     plant.planner = lambda plant: driver.command(plant.time)
@@ -129,16 +122,7 @@ GUARDS = {
 
 
 def followers(worlds: list[Path]) -> None:
-    header(
-        "Follower",
-        "Filter",
-        "Goal",
-        "Contact",
-        "Stuck",
-        "Median time",
-        "Slower than no filter",
-        "Least clearance",
-    )
+    header("Follower", "Filter", "Goal", "Contact", "Stuck", "Median time", "Slower than no filter", "Least clearance")
     for speed in (2.0, 0.5):
         free: list[Any] = []
         for label, guard in GUARDS.items():
@@ -146,19 +130,9 @@ def followers(worlds: list[Path]) -> None:
             free = free or runs
             counts = [sum(run[0] == outcome for run in runs) for outcome in ("goal", "contact", "stuck")]
             both = np.array([(a[1], b[1]) for a, b in zip(runs, free, strict=True) if a[0] == b[0] == "goal"])
-            median, least = (
-                np.median([run[1] for run in runs if run[0] == "goal"]),
-                min(run[2] for run in runs),
-            )
+            median, least = (np.median([run[1] for run in runs if run[0] == "goal"]), min(run[2] for run in runs))
             slower = both[:, 0].sum() / both[:, 1].sum() - 1
-            row(
-                f"{speed:g} m/s",
-                label,
-                *counts,
-                f"{median:.1f} s",
-                f"{slower:.1%}",
-                f"{max(least, 0) * 1e3:.0f} mm",
-            )
+            row(f"{speed:g} m/s", label, *counts, f"{median:.1f} s", f"{slower:.1%}", f"{max(least, 0) * 1e3:.0f} mm")
 
 
 def reckless(worlds: list[Path], maps: list[Path]) -> None:
@@ -173,10 +147,7 @@ def reckless(worlds: list[Path], maps: list[Path]) -> None:
             ]
             contacts = [f"{sum(run[0] == 'contact' for run in runs)} of {len(runs)}" for runs in groups]
             row(
-                f"`{model}`",
-                label,
-                *contacts,
-                f"{max(min(run[2] for runs in groups for run in runs), 0) * 1e3:.0f} mm",
+                f"`{model}`", label, *contacts, f"{max(min(run[2] for runs in groups for run in runs), 0) * 1e3:.0f} mm"
             )
 
 

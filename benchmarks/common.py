@@ -10,9 +10,7 @@ from typing import Any
 
 def data_parser(description: str | None) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=description)
-    parser.add_argument(
-        "data", type=Path, help="the folder of public data; docs/benchmarks.md gives its layout"
-    )
+    parser.add_argument("data", type=Path, help="the folder of public data; docs/benchmarks.md gives its layout")
     return parser
 
 

@@ -68,9 +68,7 @@ def cross(path: Path, model: str, treatment: str, seed: int) -> Counter[str]:
         position, velocity = odometry.position, complex(*odometry.twist[:2]) * cmath.rect(1, odometry.yaw)
         before, touching = touching, np.abs(people - position) < PERSON + ROBOT
         for person in np.flatnonzero(touching & ~before):
-            closing = (velocity.conjugate() * (people[person] - position)).real / abs(
-                people[person] - position
-            )
+            closing = (velocity.conjugate() * (people[person] - position)).real / abs(people[person] - position)
             counts["contacts"] += 1
             counts["at fault"] += closing > TOWARDS and now + first / 50 - appeared[person] >= 1
         if abs(goal - position) < 0.5:
@@ -106,10 +104,7 @@ if __name__ == "__main__":
             for treatment in ("no filter", "people as static", "with velocities"):
                 jobs = [(path, model, treatment, seed) for seed in range(options.crossings)]
                 total = sum(in_parallel(cross, jobs), Counter())
-                finished, time = (
-                    total["finished"] / len(jobs),
-                    total["ticks"] / 50 / max(total["finished"], 1),
-                )
+                finished, time = (total["finished"] / len(jobs), total["ticks"] / 50 / max(total["finished"], 1))
                 row(
                     f"`{model}`",
                     path.stem,

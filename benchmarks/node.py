@@ -60,14 +60,10 @@ class Driver:
         for index in range(count):
             now = time.time()
             self._odom.publish(
-                outbound.odometry(
-                    data.Odometry(now, 0.5 * now % 1e4 + 0j, 0.0, (0.5, 0.0, 0.0), "odom"), "base_link"
-                )
+                outbound.odometry(data.Odometry(now, 0.5 * now % 1e4 + 0j, 0.0, (0.5, 0.0, 0.0), "odom"), "base_link")
             )
             if index % 6 == 0:
-                self._scan.publish(
-                    outbound.scan(data.Scan(now, "base_link", ranges, -math.pi, math.tau / 360, 5.0))
-                )
+                self._scan.publish(outbound.scan(data.Scan(now, "base_link", ranges, -math.pi, math.tau / 360, 5.0)))
             self._idle(0.006)
             command, sent = Twist(linear=Vector3(x=0.5)), time.perf_counter()
             self._command.publish(command)
@@ -80,14 +76,7 @@ class Driver:
 
 def delay_and_memory() -> None:
     rclpy.init()
-    arguments = [
-        "--params-file",
-        str(find_config("diff_drive")),
-        "-r",
-        "__ns:=/filter",
-        "--log-level",
-        "error",
-    ]
+    arguments = ["--params-file", str(find_config("diff_drive")), "-r", "__ns:=/filter", "--log-level", "error"]
     with node_process("filter_node", arguments) as node, contextlib.ExitStack() as stack:
         relay = subprocess.Popen(
             [sys.executable, Path(__file__).with_name("relay.py"), "--ros-args", "-r", "__ns:=/relay"]
@@ -99,9 +88,7 @@ def delay_and_memory() -> None:
                 assert node.poll() is None and relay.poll() is None
         header("Scene", "Filter, median / p99", "Relay, median / p99", "Ratio of medians")
         for name, discs in SCENES.items():
-            ours, bare = (
-                np.hstack([[driver.delays(discs, 62) for driver in drivers] for _ in range(10)]) * 1e6
-            )
+            ours, bare = np.hstack([[driver.delays(discs, 62) for driver in drivers] for _ in range(10)]) * 1e6
             row(
                 name,
                 *(f"{np.median(d):.0f} / {np.percentile(d, 99):.0f} µs" for d in (ours, bare)),
@@ -120,10 +107,7 @@ def worst_tick(model: str, solver: str, footprint: str) -> None:
     while plant.clearance() < 0.1 or plant.state[0] < 4:
         plant.state[0] += 0.1
     rng, ticks, sensing = np.random.default_rng(0), [], []
-    fields = [
-        PointField(name=name, offset=4 * i, datatype=PointField.FLOAT32, count=1)
-        for i, name in enumerate("xyz")
-    ]
+    fields = [PointField(name=name, offset=4 * i, datatype=PointField.FLOAT32, count=1) for i, name in enumerate("xyz")]
     for tick in range(3000):
         now = 1 + tick / 50
         plant.advance_to(now)
@@ -135,9 +119,7 @@ def worst_tick(model: str, solver: str, footprint: str) -> None:
         )
         points = np.column_stack((flat.real, flat.imag, rng.uniform(0, 0.55, 30_000))).astype("f4")
         scan = outbound.scan(sample)
-        cloud = PointCloud2(
-            header=scan.header, height=1, width=30_000, fields=fields, point_step=12, row_step=360_000
-        )
+        cloud = PointCloud2(header=scan.header, height=1, width=30_000, fields=fields, point_step=12, row_step=360_000)
         cloud.data.frombytes(points.tobytes())
         runtime.inputs.on_odometry(plant.odometry(now), now)
         started = time.perf_counter()

@@ -52,9 +52,7 @@ class Peers:
         self.executor = SingleThreadedExecutor(context=self.context)
         self.executor.add_node(self.node)
         topics = {"odom": Odometry, "scan": LaserScan, "cmd_vel_in": Twist, "clock": Clock}
-        self.send = {
-            topic: self.node.create_publisher(kind, topic, 1).publish for topic, kind in topics.items()
-        }
+        self.send = {topic: self.node.create_publisher(kind, topic, 1).publish for topic, kind in topics.items()}
         self.node.create_subscription(Twist, "cmd_vel", on_command, 10)
 
     def close(self) -> None:
@@ -117,9 +115,7 @@ class Soak:
             spoilt = odometry._replace(twist=(math.nan,) * 3)
             send["odom"](outbound.odometry(spoilt if fault == "NaN odometry" else odometry, "base_link"))
         if scan and fault != "scan dropout":
-            send["scan"](
-                outbound.scan(scan._replace(ranges=scan.ranges * math.nan) if fault == "NaN scans" else scan)
-            )
+            send["scan"](outbound.scan(scan._replace(ranges=scan.ranges * math.nan) if fault == "NaN scans" else scan))
         if fault != "command dropout":
             u = command * math.nan if fault == "NaN commands" else command
             send["cmd_vel_in"](outbound.fill_command(Twist(), u, self.settings, stamp, "odom"))
@@ -130,14 +126,7 @@ if __name__ == "__main__":
     parser.add_argument("--minutes", type=float, default=10)
     seconds = 60 * parser.parse_args().minutes
     os.environ.update(local_only())
-    arguments = [
-        "--params-file",
-        str(find_config("diff_drive")),
-        "-p",
-        "use_sim_time:=true",
-        "--log-level",
-        "error",
-    ]
+    arguments = ["--params-file", str(find_config("diff_drive")), "-p", "use_sim_time:=true", "--log-level", "error"]
     with node_process("filter_node", [*arguments, "-r", "__ns:=/soak", "-r", "/clock:=clock"]) as node:
         soak, rng, memory = Soak(), np.random.default_rng(0), []
         while soak.plant.time < seconds and node.poll() is None:
@@ -158,10 +147,5 @@ if __name__ == "__main__":
         "Memory after 1 min",
     )
     span = f"{min(memory):.1f} to {max(memory):.1f} MB" if memory else "not reached"
-    figures = (
-        f"{soak.plant.time:.0f} s",
-        soak.faults[""],
-        f"{soak.travelled:.0f} m",
-        f"{soak.least * 1e3:.0f} mm",
-    )
+    figures = (f"{soak.plant.time:.0f} s", soak.faults[""], f"{soak.travelled:.0f} m", f"{soak.least * 1e3:.0f} mm")
     row(*figures, soak.commands, soak.bad_commands, "no" if alive else "yes", span)

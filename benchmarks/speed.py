@@ -34,21 +34,15 @@ def problems(count: int, conflict: bool, seed: int) -> Problems:
     A state is kept if the nominal breaks a row and the rows can all be met; or, for `conflict`, if they
     cannot, for which the discs are packed until they overlap.
     """
-    rng, judge = (
-        np.random.default_rng(seed),
-        SafetyFilter.from_config("double_integrator", sampled_data=False),
-    )
+    rng, judge = (np.random.default_rng(seed), SafetyFilter.from_config("double_integrator", sampled_data=False))
     side = (0.6 if conflict else 4) * np.sqrt(count)
     discs = rng.uniform((0, 0, 0.2), (side, side, 0.6), (count, 3))
     states, nominals = [], []
     for _ in range(2000 * STATES):
         disc, angle = discs[rng.integers(count)], rng.uniform(0, 2 * np.pi)
-        out, heading = (
-            np.array([np.cos(a), np.sin(a)]) for a in (angle, angle + np.pi + rng.uniform(-0.4, 0.4))
-        )
+        out, heading = (np.array([np.cos(a), np.sin(a)]) for a in (angle, angle + np.pi + rng.uniform(-0.4, 0.4)))
         state = np.append(
-            disc[:2] + out * (disc[2] + rng.uniform(0.2, 1.5) * (0.2 if conflict else 1)),
-            rng.uniform(0.1, 1) * heading,
+            disc[:2] + out * (disc[2] + rng.uniform(0.2, 1.5) * (0.2 if conflict else 1)), rng.uniform(0.1, 1) * heading
         )
         nominal = heading * rng.uniform(1, 6)
         if judge.step(state, nominal, discs).status == ("relaxed" if conflict else "filtered"):
@@ -84,18 +78,14 @@ class Cbfpy:
 
 
 def ours(solver: str, sampled_data: bool) -> Timer:
-    return partial(
-        time_ours, SafetyFilter.from_config("double_integrator", solver=solver, sampled_data=sampled_data)
-    )
+    return partial(time_ours, SafetyFilter.from_config("double_integrator", solver=solver, sampled_data=sampled_data))
 
 
 def race(timers: dict[str, Timer], count: int, conflict: bool) -> tuple[dict[str, Array], dict[str, Array]]:
     """Microseconds and answers by contestant. They take turns, so that all meet the same noise."""
     batches = [problems(count, conflict, seed) for seed in range(ROUNDS)]
     rounds = [{name: timer(batch) for name, timer in timers.items()} for batch in batches]
-    times, answers = (
-        {name: np.concatenate([r[name][part] for r in rounds]) for name in timers} for part in (0, 1)
-    )
+    times, answers = ({name: np.concatenate([r[name][part] for r in rounds]) for name in timers} for part in (0, 1))
     return {name: 1e6 * values for name, values in times.items()}, answers
 
 
@@ -127,7 +117,8 @@ def first_result(python: str) -> None:
                 samples.append(time.perf_counter() - started)
                 worker.process.communicate()
             else:
-                code = f"import hcbf_ros; hcbf_ros.SafetyFilter.from_config('double_integrator', solver='{name}').step({arguments})"
+                safety = f"hcbf_ros.SafetyFilter.from_config('double_integrator', solver='{name}')"
+                code = f"import hcbf_ros; {safety}.step({arguments})"
                 subprocess.run([sys.executable, "-c", code], check=True, env=os.environ | CBFPY_SETTINGS)
                 samples.append(time.perf_counter() - started)
     header("Import to first result", "Time", "Over cbfpy")
@@ -143,16 +134,7 @@ if __name__ == "__main__":
     timers = {name: partial(cbfpy.time, name) for name in ("elastiqp", "qpax")} | {
         s: ours(s, False) for s in ("daqp", "osqp")
     }
-    header(
-        "Discs",
-        "`daqp`",
-        "cbfpy, ElastiQP",
-        "Ratio",
-        "`osqp`",
-        "cbfpy, default",
-        "Ratio",
-        "Median difference in u",
-    )
+    header("Discs", "`daqp`", "cbfpy, ElastiQP", "Ratio", "`osqp`", "cbfpy, default", "Ratio", "Median difference in u")
     for count in COUNTS:
         times, answers = race(timers, count, False)
         cells = []

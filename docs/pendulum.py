@@ -11,10 +11,7 @@ pendulum = System(
     g=[[0], [1]],
     lower=[-20],
     upper=[20],
-    barriers=[
-        Barrier(1 - angle, alpha=4, name="upper stop"),
-        Barrier(1 + angle, alpha=4, name="lower stop"),
-    ],
+    barriers=[Barrier(1 - angle, alpha=4, name="upper stop"), Barrier(1 + angle, alpha=4, name="lower stop")],
     brake=lambda x: [-10 * x[1]],
 )
 

@@ -7,9 +7,7 @@ from hcbf_ros.ros.launching import flag, is_set, simulation
 
 
 def generate_launch_description() -> LaunchDescription:
-    world = DeclareLaunchArgument(
-        "world", default_value="", description="A CSV of discs, or a Nav2 map's YAML."
-    )
+    world = DeclareLaunchArgument("world", default_value="", description="A CSV of discs, or a Nav2 map's YAML.")
     return simulation(
         [flag("omni", False, "A holonomic base."), world],
         lambda given: "omni" if is_set(given, "omni") else "diff_drive",

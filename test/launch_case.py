@@ -17,9 +17,7 @@ ARGUMENTS = dict(word.split(":=") for word in WORDS)
 
 
 def generate_test_description():
-    source = PythonLaunchDescriptionSource(
-        f"{get_package_share_directory('hcbf_ros')}/launch/{NAME}.launch.py"
-    )
+    source = PythonLaunchDescriptionSource(f"{get_package_share_directory('hcbf_ros')}/launch/{NAME}.launch.py")
     include = IncludeLaunchDescription(source, launch_arguments=ARGUMENTS.items())
     return LaunchDescription([include, launch_testing.actions.ReadyToTest()])
 
@@ -34,9 +32,7 @@ class Running(unittest.TestCase):
                 graph.robot(space)
                 graph.until(lambda: status["reason"].startswith(f"{space}/planned is missing"))
             elif NAME == "acc_sim":
-                graph.until(
-                    lambda: float(plant.get("time", 0)) > 6 and float(status.get("least_h", "nan")) > -0.01
-                )
+                graph.until(lambda: float(plant.get("time", 0)) > 6 and float(status.get("least_h", "nan")) > -0.01)
                 self.assertGreater(float(plant["least_clearance"]), 12)
             else:
                 graph.until(lambda: float(plant.get("distance", 9)) < 0.1)

@@ -54,14 +54,12 @@ class Graph(contextlib.ExitStack):
         ranges = np.where(abs(np.arange(360) - 180) < 20, ahead, math.inf)
         self.odometry(f"{space}/odom")
         return self.repeat(
-            f"{space}/scan",
-            lambda: outbound.scan(Scan(self.now(), frame, ranges, -math.pi, math.tau / 360, 5)),
+            f"{space}/scan", lambda: outbound.scan(Scan(self.now(), frame, ranges, -math.pi, math.tau / 360, 5))
         )
 
     def odometry(self, topic="odom", x=0.0):
         return self.repeat(
-            topic,
-            lambda: outbound.odometry(Odometry(self.now(), complex(x), 0, (0, 0, 0), "odom"), "base_link"),
+            topic, lambda: outbound.odometry(Odometry(self.now(), complex(x), 0, (0, 0, 0), "odom"), "base_link")
         )
 
     def status(self, node="safety_filter"):

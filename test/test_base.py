@@ -25,10 +25,7 @@ def robot(name, model, **changes):
     shape, speed, turn, accel, decel = ROBOTS[name]
     axes = np.array([1, model == "omni", 0.0])
     top = speed * axes + [0, 0, turn]
-    limits = {
-        "max_accel": accel * (axes + np.array([0, 0, 2])),
-        "max_decel": -decel * (axes + np.array([0, 0, 2])),
-    }
+    limits = {"max_accel": accel * (axes + np.array([0, 0, 2])), "max_decel": -decel * (axes + np.array([0, 0, 2]))}
     return load(model, max_velocity=top, min_velocity=-top, **limits | shape | changes)
 
 
@@ -52,9 +49,7 @@ def pen(seed, size):
 
 @pytest.mark.parametrize("steer", [True, False])
 @pytest.mark.parametrize("model", ["diff_drive", "omni"])
-@pytest.mark.parametrize(
-    ("name", "size"), [("small disc", 0.3), ("fast rectangle", 1), ("cart with weak brakes", 1.5)]
-)
+@pytest.mark.parametrize(("name", "size"), [("small disc", 0.3), ("fast rectangle", 1), ("cart with weak brakes", 1.5)])
 def test_reckless_commands_keep_the_margin_and_the_rules(name, size, model, steer):
     for seed, solver in enumerate(["daqp", "osqp"]):
         settings = robot(name, model, steer=steer, solver=solver)
@@ -76,10 +71,7 @@ def test_a_base_that_is_brisker_than_its_limits_does_not_touch(stronger):
 @pytest.mark.parametrize("model", ["diff_drive", "omni"])
 def test_steering_slides_past_what_slowing_stops_at(model):
     command = [0.5, 0, 0][: 2 + (model == "omni")]
-    ends = [
-        drive(load(model, steer=steer), [[1.5, 0.1, 0.1]], lambda _: command, 10)[0]
-        for steer in (True, False)
-    ]
+    ends = [drive(load(model, steer=steer), [[1.5, 0.1, 0.1]], lambda _: command, 10)[0] for steer in (True, False)]
     assert ends[0].state[0] > 2 and ends[1].clearance() == pytest.approx(0.05, abs=0.01)
 
 
@@ -125,9 +117,7 @@ def test_leaving_a_wall_alongside_passes_but_another_wall_keeps_its_margin(footp
 
 
 def test_backing_out_is_an_option():
-    off, on = (
-        drive(load("diff_drive", back_out_speed=v), [[1.23, 0, 1]], lambda _: [0, 0], 3) for v in (0, 0.1)
-    )
+    off, on = (drive(load("diff_drive", back_out_speed=v), [[1.23, 0, 1]], lambda _: [0, 0], 3) for v in (0, 0.1))
     assert not off[2].any()
     assert 0.05 <= on[3][-1] < 0.07 and abs(on[2]).max() <= 0.1
 
@@ -154,10 +144,7 @@ def test_distances_match_dense_sampling(footprint):
     distance, least = Footprint(settings).passing(ends)
     clear = sampled.min(axis=0) > 1e-3
     assert distance == pytest.approx(sampled[[0, -1]], abs=1e-9)
-    assert (
-        least[0, clear] == pytest.approx(sampled.min(axis=0)[clear], abs=1e-3)
-        and (least[0, ~clear] < 1e-3).all()
-    )
+    assert least[0, clear] == pytest.approx(sampled.min(axis=0)[clear], abs=1e-3) and (least[0, ~clear] < 1e-3).all()
 
 
 @pytest.mark.parametrize("config", ["diff_drive", "omni"])

@@ -23,13 +23,7 @@ def test_sim_writes_json_csv_and_a_plot(hcbf, tmp_path):
 def test_compare_puts_the_methods_side_by_side(hcbf):
     status, text, _ = hcbf("compare", "acc_case4", "-p", "sim_duration:=4")
     rows = {line[:12].strip(): line.split()[-6:] for line in text.splitlines()}
-    assert status == 0 and rows["method"][1:] == [
-        "safety_first",
-        "clf_cbf",
-        "optimal_decay",
-        "limit_weight",
-        "hard",
-    ]
+    assert status == 0 and rows["method"][1:] == ["safety_first", "clf_cbf", "optimal_decay", "limit_weight", "hard"]
     assert rows["contact at"] == ["never", "never", "2.88", "s", "never", "never"]
 
 
@@ -59,6 +53,7 @@ def test_check_gives_the_stopping_distance(hcbf, tmp_path):
         (["sim", "agv", "--json", "--csv"], "only one output"),
         (["sim", "agv", "--csv", "no/such/folder.csv"], "folder that exists"),
         (["sim", "acc", "-p", "sim_lead:=lead.csv", "--csv", "lead.csv"], "would write over"),
+        (["sim", "diff_drive", "-p", "sim_world:=none.csv"], "cannot read none.csv"),
         (["check", "absent.yaml"], "cannot read absent.yaml"),
     ],
 )

@@ -17,10 +17,7 @@ BY_HAND = System(
     g=lambda x: [[0], [1]],
     lower=[-20],
     upper=[20],
-    barriers=[
-        Barrier(lambda x, s=s: 4 - s * (4 * x[0] + x[1]), lambda x, s=s: [-4 * s, -s], alpha=4)
-        for s in (1, -1)
-    ],
+    barriers=[Barrier(lambda x, s=s: 4 - s * (4 * x[0] + x[1]), lambda x, s=s: [-4 * s, -s], alpha=4) for s in (1, -1)],
 )
 PLANE = System(states=2, f=lambda x: [0, 0], g=lambda x: np.eye(2), lower=[-1, -1], upper=[1, 1])
 
@@ -39,10 +36,7 @@ def test_the_pendulum_stays_within_its_stops_between_samples_too(solver, alpha):
         result = safety.step(path[:, -1], [20 if tick < 150 else -20])
         assert result.status != "relaxed"
         held = solve_ivp(
-            lambda _, x, u=result.u[0]: [x[1], u - 9.81 * np.sin(x[0])],
-            (0, 0.02),
-            path[:, -1],
-            max_step=0.005,
+            lambda _, x, u=result.u[0]: [x[1], u - 9.81 * np.sin(x[0])], (0, 0.02), path[:, -1], max_step=0.005
         )
         path = np.hstack([path, held.y])
     assert path[0].max() > 0.99 and path[0].min() < -0.99 and abs(path[0]).max() <= 1
@@ -63,9 +57,7 @@ def test_the_example_prints_what_its_page_shows(sympy, capsys):
 @pytest.mark.parametrize("sampled_data", [False, True])
 def test_goals_rank_below_barriers_and_by_their_levels(sampled_data):
     def towards(axis, level):
-        return Lyapunov(
-            lambda x: (x[axis] - 1) ** 2, lambda x: 2 * (x[axis] - 1) * np.eye(2)[axis], level=level
-        )
+        return Lyapunov(lambda x: (x[axis] - 1) ** 2, lambda x: 2 * (x[axis] - 1) * np.eye(2)[axis], level=level)
 
     fence = Barrier(lambda x: 1.5 - x[0] - x[1], lambda x: [-1, -1], alpha=5)
     safety = SafetyFilter(
@@ -85,10 +77,7 @@ def test_a_polytope_and_a_metric_are_honoured():
 @pytest.mark.parametrize(
     ("change", "named"),
     [
-        (
-            {"barriers": [Barrier(lambda x: 1 - x[0], lambda x: [-1, 0], name="stop")]},
-            "input cannot affect stop",
-        ),
+        ({"barriers": [Barrier(lambda x: 1 - x[0], lambda x: [-1, 0], name="stop")]}, "input cannot affect stop"),
         ({"barriers": [Barrier(lambda x: 1 - x[1], lambda x: [0, 1])]}, "disagrees with finite differences"),
         ({"barriers": [Barrier(lambda x: 1 - x[1])]}, r"gradient of barriers\[0\] must be a function"),
         ({"barriers": [replace(BY_HAND.barriers[0], alpha=lambda h: h * h)]}, "alpha must rise"),

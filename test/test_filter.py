@@ -28,8 +28,7 @@ def test_the_same_calls_give_the_same_bits(solver):
     def answers():
         safety, rng = SafetyFilter.from_config("agv", solver=solver), np.random.default_rng(1)
         steps = (
-            safety.step(rng.normal(size=4), rng.normal(size=2), rng.uniform(0, 3, (n % 40, 3)))
-            for n in range(200)
+            safety.step(rng.normal(size=4), rng.normal(size=2), rng.uniform(0, 3, (n % 40, 3))) for n in range(200)
         )
         return [result.u.tobytes() for result in steps]
 

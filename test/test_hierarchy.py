@@ -13,9 +13,7 @@ BOX = [-5, -5], [5, 5]
 def random_problem(rng, n):
     """Zero, parallel, opposed and duplicate rows on scales from 1e-4 to 1e4, all exact in binary."""
     whole = rng.random() < 0.5
-    draw = (
-        (lambda *shape: rng.integers(-3, 4, shape) * 1.0) if whole else lambda *shape: rng.normal(size=shape)
-    )
+    draw = (lambda *shape: rng.integers(-3, 4, shape) * 1.0) if whole else lambda *shape: rng.normal(size=shape)
     lower = draw(n) - 1
     upper = lower + rng.choice([0, 0.25, 2, 4, 8, 8, 8, 64], n)
     seen, levels, wide = [], [], rng.random() < 0.5

@@ -11,7 +11,7 @@ from hcbf_ros.sim.plants import build_plant
 
 
 def cross(config, walkers, with_velocities=True):
-    """The least clearance, and the least at which it moved towards a walker that it was not yet touching, on the way along x."""
+    """Along x: the least clearance, and the least at which it moved towards a walker not yet touched."""
     agv = config == "double_integrator"
     changes = {"robot_radius": 0.22, "margin": 0.05, "solver": "daqp"}
     safety, plant = SafetyFilter.from_config(config, **changes), build_plant(load(config, **changes))
@@ -26,9 +26,7 @@ def cross(config, walkers, with_velocities=True):
         )
         apart, gaps = gaps > 0, abs(offsets) - rows[:, 2] - 0.22
         least = min(least, gaps.min())
-        at_fault = gaps[apart & ((offsets * velocity.conjugate()).real > 0.01 * abs(offsets))].min(
-            initial=at_fault
-        )
+        at_fault = gaps[apart & ((offsets * velocity.conjugate()).real > 0.01 * abs(offsets))].min(initial=at_fault)
         nominal = 2 * ([0.5, 0] - plant.state[2:]) if agv else [0.5, 0, 0][: len(plant.input_names)]
         plant.command(safety.step(plant.state, nominal, rows if with_velocities else rows[:, :3]).u)
     return least, at_fault
@@ -47,26 +45,20 @@ def test_it_never_moves_into_anyone_in_a_crowd(config):
         rng = np.random.default_rng(seed)
         velocities = rng.uniform(0.5, 1.5, 25) * np.exp(1j * rng.uniform(0, 7, 25))
         starts = rng.uniform([0, -2], [5, 2], (25, 2)).dot([1, 1j]) - velocities * rng.uniform(3, 10, 25)
-        walkers = np.column_stack(
-            [starts.real, starts.imag, np.full(25, 0.25), velocities.real, velocities.imag]
-        )
+        walkers = np.column_stack([starts.real, starts.imag, np.full(25, 0.25), velocities.real, velocities.imag])
         assert cross(config, walkers[abs(starts) > 1.5])[1] > 0
 
 
 def see(rig, *discs, wait=0.1):
     rig.step(wait)
-    rig.inputs.surroundings.on_markers(
-        [disc._replace(stamp=rig.now) for disc in discs], rig.now, rig.inputs.poses
-    )
+    rig.inputs.surroundings.on_markers([disc._replace(stamp=rig.now) for disc in discs], rig.now, rig.inputs.poses)
     return rig.inputs.snapshot(rig.now)[1].obstacles
 
 
 def test_velocity_comes_from_the_same_id_and_never_from_a_jump():
     rig = Rig("double_integrator")
     assert not see(rig, Disc("a", position=5, radius=0.3))[0, 3:].any()
-    assert see(rig, Disc("a", position=5 + 0.1j, radius=0.3))[0] == pytest.approx(
-        [5, 0.1, 0.3, 0, 1], abs=1e-4
-    )
+    assert see(rig, Disc("a", position=5 + 0.1j, radius=0.3))[0] == pytest.approx([5, 0.1, 0.3, 0, 1], abs=1e-4)
     assert not see(rig, Disc("a", position=9), Disc("b", position=5 + 0.2j))[:, 3:].any()
     assert not see(rig, Disc("c", position=3), Disc("c", position=3.09))[2, 3:].any()
 

@@ -42,16 +42,11 @@ def driving(graph, space="", **robot):
 
 def test_it_stops_on_a_dead_lidar_and_a_dead_planner_and_says_so_once(graph):
     graph.start("diff_drive")
-    (sent, status, planner, lidar), diagnostics = (
-        driving(graph),
-        graph.listen(DiagnosticArray, "/diagnostics"),
-    )
+    (sent, status, planner, lidar), diagnostics = (driving(graph), graph.listen(DiagnosticArray, "/diagnostics"))
     graph.until(lambda: speed(sent) == 0.3 and status["state"] == "passed")
     assert {"blocked_for", "least_h", "slack", "solve_time", "overruns"} < set(status)
     lidar.cancel()
-    graph.until(
-        lambda: speed(sent) == 0 and "/scan is stale" in status["reason"] and float(status["blocked_for"]) > 2
-    )
+    graph.until(lambda: speed(sent) == 0 and "/scan is stale" in status["reason"] and float(status["blocked_for"]) > 2)
     graph.until(lambda: "/scan is stale" in diagnostics[-1].status[0].message)
     assert 1 <= graph.log.read_text().count("/scan is stale") <= 4
     lidar.reset()
@@ -87,11 +82,7 @@ def test_a_stop_goes_out_on_an_exception_in_a_callback(graph):
 
 
 def test_an_agv_is_braked_to_rest_before_the_node_exits(graph):
-    process, sent, plant = (
-        graph.start("agv"),
-        graph.listen(AccelStamped, "cmd_accel"),
-        graph.status("simulator"),
-    )
+    process, sent, plant = (graph.start("agv"), graph.listen(AccelStamped, "cmd_accel"), graph.status("simulator"))
     graph.start("agv", node="simulator_node")
     odometry = graph.listen(Odometry, "odom")
     graph.until(lambda: odometry and odometry[-1].twist.twist.linear.x > 1 and sent and "time" in plant)
@@ -102,9 +93,7 @@ def test_an_agv_is_braked_to_rest_before_the_node_exits(graph):
 
 def test_lifecycle(graph):
     def change(transition):
-        return graph.call(
-            ChangeState, "safety_filter/change_state", transition=Transition(id=transition)
-        ).success
+        return graph.call(ChangeState, "safety_filter/change_state", transition=Transition(id=transition)).success
 
     graph.start("diff_drive", autostart="false")
     sent, status, *_ = driving(graph)
@@ -131,10 +120,7 @@ def test_parameters_change_whole_or_not_at_all(graph):
     graph.until(lambda: speed(sent) == 0.3)
     refused = change(margin=1.0, footprint="[[1, 1], [-1, -1], [-1, 1], [1, -1]]")
     assert not refused.successful and "crosses itself" in refused.reason and not change(rate=10.0).successful
-    assert (
-        graph.call(GetParameters, "safety_filter/get_parameters", names=["margin"]).values[0].double_value
-        == 0.05
-    )
+    assert graph.call(GetParameters, "safety_filter/get_parameters", names=["margin"]).values[0].double_value == 0.05
     assert (
         "[m]"
         in graph.call(DescribeParameters, "safety_filter/describe_parameters", names=["margin"])
@@ -160,11 +146,7 @@ def test_parameters_change_whole_or_not_at_all(graph):
 )
 def test_bad_parameters_are_refused_at_start(graph, tmp_path, values, message):
     process = graph.start(values and parameter_file(tmp_path / "robot.yaml", **values))
-    assert (
-        process.wait(90) == 2
-        and message in graph.log.read_text()
-        and "Traceback" not in graph.log.read_text()
-    )
+    assert process.wait(90) == 2 and message in graph.log.read_text() and "Traceback" not in graph.log.read_text()
 
 
 def test_two_robots_are_independent_and_markers_show_why(graph):
@@ -174,32 +156,21 @@ def test_two_robots_are_independent_and_markers_show_why(graph):
     markers = graph.listen(MarkerArray, "/b/safety_filter/markers")
     graph.until(lambda: speed(free) == 0.3 and status["limiting"] == "/b/scan" and held)
     graph.until(
-        lambda: (
-            markers
-            and {"footprint", "limiting", "nominal", "filtered"} <= {m.ns for m in markers[-1].markers}
-        )
+        lambda: markers and {"footprint", "limiting", "nominal", "filtered"} <= {m.ns for m in markers[-1].markers}
     )
     assert max(message.linear.x for message in held) < 0.01
 
 
 def test_stamped_commands_are_stamped_anew_on_a_cloud(graph):
     graph.start(
-        "omni",
-        cmd_vel_in_stamped="true",
-        cmd_vel_out_stamped="true",
-        steer="false",
-        **{"scan.type": "pointcloud"},
+        "omni", cmd_vel_in_stamped="true", cmd_vel_out_stamped="true", steer="false", **{"scan.type": "pointcloud"}
     )
     sent, point = graph.listen(TwistStamped, "cmd_vel"), bytearray([90, 0, 0])
-    fields = [
-        PointField(name=name, offset=i, datatype=PointField.UINT8, count=1) for i, name in enumerate("xyz")
-    ]
+    fields = [PointField(name=name, offset=i, datatype=PointField.UINT8, count=1) for i, name in enumerate("xyz")]
     cloud = {"height": 1, "width": 1, "point_step": 3, "fields": fields}
     graph.repeat(
         "scan",
-        lambda: PointCloud2(
-            header=Header(stamp=stamp(graph.now()), frame_id="base_link"), data=bytes(point), **cloud
-        ),
+        lambda: PointCloud2(header=Header(stamp=stamp(graph.now()), frame_id="base_link"), data=bytes(point), **cloud),
     )
     graph.repeat("cmd_vel_in", lambda: TwistStamped(twist=forward()))
     graph.odometry()
@@ -223,10 +194,7 @@ def test_a_clock_that_pauses_or_jumps_back(graph):
     graph.start("diff_drive", use_sim_time="true")
     real, origin = graph.now, [graph.now() - 500]
     graph.now = lambda: real() - origin[0]
-    clock, (sent, status, *_) = (
-        graph.repeat("/clock", lambda: Clock(clock=stamp(graph.now())), 1),
-        driving(graph),
-    )
+    clock, (sent, status, *_) = (graph.repeat("/clock", lambda: Clock(clock=stamp(graph.now())), 1), driving(graph))
     graph.until(lambda: speed(sent) == 0.3)
     clock.cancel()
     graph.until(lambda: speed(sent) == 0 and "clock is paused" in status["reason"])

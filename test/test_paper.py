@@ -54,9 +54,7 @@ def test_optimal_decay_collides_in_case_4():
     ("method", "case", "gap"), [("hard", 1, 100), ("hard", 2, 100), ("clf_cbf", 3, 20), ("clf_cbf", 4, 20)]
 )
 def test_an_infeasible_step_says_so_and_brakes(solver, method, case, gap):
-    result = SafetyFilter.from_config(f"acc_case{case}", method=method, solver=solver).step(
-        [0, 20, gap], [4000]
-    )
+    result = SafetyFilter.from_config(f"acc_case{case}", method=method, solver=solver).step([0, 20, gap], [4000])
     assert result.status == "infeasible"
     assert result.u == pytest.approx([-0.3 * 1650 * 9.81])
 
@@ -82,12 +80,7 @@ def direct_form(method, state, k):
     """Each method as the paper first states it, over (u, δ, ω), solved exactly. None if infeasible."""
     h, (a, b), (c, d) = agv_rows(state)
     low = np.array([-7, -7, 0, -1e6])
-    rows = [
-        [*a, 0, 3 * h * (method == "optimal_decay")],
-        [*c, method != "hard", 0],
-        [-1, 0, 0, 0],
-        [0, -1, 0, 0],
-    ]
+    rows = [[*a, 0, 3 * h * (method == "optimal_decay")], [*c, method != "hard", 0], [-1, 0, 0, 0], [0, -1, 0, 0]]
     bounds = [b + 3 * h * (method == "optimal_decay"), d, -7, -7]
     A, Q, low = rational(rows), rational(np.diag([5, 5, 2, 20])), rational(low)
     y = quadratic_program(Q, Q @ (low - rational([*k, 0, 1])), A, rational(bounds) - A @ low)
@@ -114,9 +107,7 @@ def test_the_standardized_form_agrees_with_the_unified_one():
         h, (a, b), (c, d) = agv_rows(state)
         S, p1, p2 = np.sqrt(5), np.sqrt(2), np.sqrt(20) / abs(3 * h)
         rows = Level([[*a / S, 0, 1 / p2], [*c / S, 1 / p1, 0]], [b - a @ k, d - c @ k])
-        nearest = solve_hierarchy(
-            [rows], np.zeros(4), [*S * (-7 - k), -1e4, -1e4], [*S * (7 - k), 1e4, 1e4]
-        ).u
+        nearest = solve_hierarchy([rows], np.zeros(4), [*S * (-7 - k), -1e4, -1e4], [*S * (7 - k), 1e4, 1e4]).u
         assert safety.step(state, k).u == pytest.approx(k + nearest[:2] / S, abs=1e-4)
 
 
@@ -126,9 +117,7 @@ def test_limit_weight_tends_to_safety_first(solver):
         safety = SafetyFilter.from_config("agv", solver=solver, sampled_data=False, **changes)
         return np.array([safety.step(state, [1, -2]).u for state in states(20)])
 
-    errors = [
-        abs(answers(method="limit_weight", limit_weight=q) - answers()).max() for q in (1e1, 1e3, 1e5, 1e7)
-    ]
+    errors = [abs(answers(method="limit_weight", limit_weight=q) - answers()).max() for q in (1e1, 1e3, 1e5, 1e7)]
     assert errors == sorted(errors, reverse=True) and errors[-1] < 1e-3 < errors[0]
 
 
@@ -136,13 +125,11 @@ def test_limit_weight_tends_to_safety_first(solver):
 def test_always_feasible_and_slack_only_where_zero_is_out_of_reach(solver):
     safety, relaxed = SafetyFilter.from_config("agv", solver=solver, sampled_data=False), 0
     for state in states(400):
-        _, (a, b), (c, d) = agv_rows(state)
+        _, (a, b), _ = agv_rows(state)
         result = safety.step(state, [0, 0])
         least = max(b - 7 * abs(a).sum(), 0)
         relaxed += least > 0
-        assert result.slacks[0] == pytest.approx(least, abs=1e-7) and (result.status == "relaxed") == (
-            least > 0
-        )
+        assert result.slacks[0] == pytest.approx(least, abs=1e-7) and (result.status == "relaxed") == (least > 0)
         assert (result.goal_slacks[0] == 0) == (direct_form("hard", state, [0, 0]) is not None) or least
     assert relaxed
 

@@ -31,9 +31,7 @@ def record(tmp_path):
     types = get_typestore(Stores.ROS2_HUMBLE)
 
     def write(storage="SQLITE3", scans=("/scan",), epoch=START, backwards=None):
-        with rosbag2.Writer(
-            tmp_path / "bag", version=8, storage_plugin=rosbag2.StoragePlugin[storage]
-        ) as writer:
+        with rosbag2.Writer(tmp_path / "bag", version=8, storage_plugin=rosbag2.StoragePlugin[storage]) as writer:
             connections = {}
 
             def put(topic, message, tick, frame=""):
@@ -50,11 +48,7 @@ def record(tmp_path):
 
             if backwards:
                 link = blank(types, "geometry_msgs/msg/TransformStamped")
-                link.header.frame_id, link.child_frame_id, link.transform.rotation.z = (
-                    "base_link",
-                    "laser",
-                    1.0,
-                )
+                link.header.frame_id, link.child_frame_id, link.transform.rotation.z = ("base_link", "laser", 1.0)
                 put("/tf_static", types.types["tf2_msgs/msg/TFMessage"]([link]), 0)
             odometry, twist, scan = (
                 blank(types, n)

@@ -27,14 +27,10 @@ def follow(speed, gap, lead, seconds, nominal=5000, **changes):
     return np.transpose(rows)
 
 
-@pytest.mark.parametrize(
-    "changes", [{}, {"solver": "osqp", "latency": 0.2}, {"time_gap": 0}, {"brake_limit": 1.0}]
-)
+@pytest.mark.parametrize("changes", [{}, {"solver": "osqp", "latency": 0.2}, {"time_gap": 0}, {"brake_limit": 1.0}])
 @pytest.mark.parametrize("speed", [5, 20, 35])
 def test_it_stops_behind_an_emergency_stop(speed, changes):
-    speeds, gaps, _ = follow(
-        speed, 10 + speed**2 / 5, lambda t: np.clip(speed - 8 * (t - 8), 0, speed), 35, **changes
-    )
+    speeds, gaps, _ = follow(speed, 10 + speed**2 / 5, lambda t: np.clip(speed - 8 * (t - 8), 0, speed), 35, **changes)
     assert gaps.min() > 1.99 and gaps[-1] < 2.1 and speeds.min() > -1e-4
 
 
@@ -43,9 +39,7 @@ def test_the_safe_gap_is_that_of_both_cars_braking():
     for speed, lead in np.random.default_rng(0).uniform(0, 35, (50, 2)):
         ours, theirs = np.maximum(speed - BRAKE * t, 0), np.maximum(lead - 8 * t, 0)
         closed = (speed**2 - ours**2) / (2 * BRAKE) - (lead**2 - theirs**2) / 16
-        assert RoadAcc(load("acc")).safe_gap(speed, lead) == pytest.approx(
-            2 + (closed + ours).max(), abs=1e-4
-        )
+        assert RoadAcc(load("acc")).safe_gap(speed, lead) == pytest.approx(2 + (closed + ours).max(), abs=1e-4)
 
 
 def test_stop_and_go():
@@ -63,9 +57,7 @@ def test_a_cut_in_is_survived_wherever_full_braking_would_be(speed, lead, gap):
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_safety_never_asks_for_throttle(solver):
     safety = SafetyFilter.from_config("acc", solver=solver)
-    for speed, gap, lead, nominal in np.random.default_rng(0).uniform(
-        [0, 0, 0, -5000], [12, 30, 12, 5000], (500, 4)
-    ):
+    for speed, gap, lead, nominal in np.random.default_rng(0).uniform([0, 0, 0, -5000], [12, 30, 12, 5000], (500, 4)):
         assert safety.step([0, speed**2 / 12, gap], [nominal], lead_speed=lead).u[0] <= max(nominal, 0)
 
 

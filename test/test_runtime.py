@@ -26,9 +26,7 @@ def rig(request, tmp_path):
 def test_missing_then_stale_state_stops_until_it_returns(rig):
     topic = rig.runtime.topics["state"]
     missing = rig.step(3, without=["state"])
-    assert (
-        missing.state == "stopped" and f"{topic} is missing" in missing.reason and missing.command.max() <= 0
-    )
+    assert missing.state == "stopped" and f"{topic} is missing" in missing.reason and missing.command.max() <= 0
     assert rig.step().state == rig.step(0.4, without=["state"]).state == "passed"
     stale = rig.step(0.2, without=["state"])
     assert f"{topic} is stale" in stale.reason and "0.60 s" in stale.reason and stale.command.max() <= 0
@@ -78,11 +76,7 @@ def test_a_failed_solver_brakes_and_reports(rig, monkeypatch, failure):
     rig.step()
     monkeypatch.setattr(Solver, "solve", broken)
     decision = rig.step()
-    assert (
-        "the solver failed" in decision.reason
-        and decision.command[0] <= 0
-        and np.isfinite(decision.command).all()
-    )
+    assert "the solver failed" in decision.reason and decision.command[0] <= 0 and np.isfinite(decision.command).all()
 
 
 def test_a_halt_sends_a_stop_and_falls_silent(rig):
@@ -112,11 +106,7 @@ def test_small_skew_is_tolerated_and_gross_skew_is_named(config, now, stamp, cau
     rig.step(without=["state"])
     rig.odometry(stamp=stamp)
     decision = rig.tick()
-    assert (
-        decision.state == "passed"
-        if cause is None
-        else decision.state == "stopped" and cause in decision.reason
-    )
+    assert decision.state == "passed" if cause is None else decision.state == "stopped" and cause in decision.reason
 
 
 @pytest.mark.parametrize("config", STAMPED)

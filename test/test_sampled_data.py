@@ -41,9 +41,7 @@ def test_the_car_is_smooth_and_safe_between_samples(case):
 @pytest.mark.parametrize("latency", [0.02, 0.1])
 def test_latency_is_accounted_for(latency):
     summary = run("agv_multi", solver="daqp", latency=latency).summary()
-    assert (
-        summary["total_variation"] <= 60 and summary["least_h"] >= -1e-6 and summary["least_clearance"] > 0.06
-    )
+    assert summary["total_variation"] <= 60 and summary["least_h"] >= -1e-6 and summary["least_clearance"] > 0.06
 
 
 @pytest.mark.parametrize(("latency", "delay"), [(0, 1), (0.1, 5)])

@@ -18,10 +18,7 @@ def send_cloud(rig, points, kind="<f4", padding=4, **changes):
     size = np.dtype(kind).itemsize
     message = {
         "header": SimpleNamespace(stamp=SimpleNamespace(sec=rig.now, nanosec=0), frame_id="base_link"),
-        "fields": [
-            SimpleNamespace(name=name, offset=size * i, datatype=6 + size // 4)
-            for i, name in enumerate("xyz")
-        ],
+        "fields": [SimpleNamespace(name=name, offset=size * i, datatype=6 + size // 4) for i, name in enumerate("xyz")],
         "height": 1,
         "width": len(data),
         "point_step": data.shape[1],
@@ -29,18 +26,14 @@ def send_cloud(rig, points, kind="<f4", padding=4, **changes):
         "is_bigendian": kind[0] == ">",
         "data": data.tobytes(),
     }
-    inbound.deliver_ranges(
-        rig.inputs.surroundings, "depth", SimpleNamespace(**message | changes), rig.now, None
-    )
+    inbound.deliver_ranges(rig.inputs.surroundings, "depth", SimpleNamespace(**message | changes), rig.now, None)
     return rig.tick()
 
 
 @pytest.mark.parametrize("angles", [(0, 0, 0), (0, 0, math.pi), (math.pi, 0, 0), (0.3, -0.2, 1.0)])
 def test_the_full_mount_is_applied_and_the_parameter_wins_over_tf(angles):
     rotation = Rotation.from_euler("xyz", angles)
-    expected = complex(
-        *(rotation.apply([2 * math.cos(0.5), 2 * math.sin(0.5), 0]) + np.array([0.1, -0.2, 0.3]))[:2]
-    )
+    expected = complex(*(rotation.apply([2 * math.cos(0.5), 2 * math.sin(0.5), 0]) + np.array([0.1, -0.2, 0.3]))[:2])
     link = SimpleNamespace(
         rotation=SimpleNamespace(**dict(zip("xyzw", rotation.as_quat(), strict=True))),
         translation=SimpleNamespace(x=0.1, y=-0.2, z=0.3),
@@ -72,9 +65,7 @@ def test_special_ranges(footprint):
     assert "scan is stale" in rig.step(0.6, without=["scan"]).reason
 
 
-@pytest.mark.parametrize(
-    ("count", "first", "span"), [(361, -math.pi, math.tau), (217, 0.03, 6.25), (90, 2.0, -4.0)]
-)
+@pytest.mark.parametrize(("count", "first", "span"), [(361, -math.pi, math.tau), (217, 0.03, 6.25), (90, 2.0, -4.0)])
 def test_beams_are_read_as_given(count, first, span):
     rig, ranges = Rig("diff_drive"), np.linspace(1, 3, count)
     rig.step()
@@ -130,10 +121,7 @@ def test_a_cloud_beside_a_scan_counts_within_its_height_band(kind):
 
 
 def test_one_point_in_a_dense_cloud_is_not_lost():
-    rig, points = (
-        Rig("diff_drive", **CLOUD),
-        np.random.default_rng(0).uniform([2, -3, 0.1], [4, 3, 0.4], (30_000, 3)),
-    )
+    rig, points = (Rig("diff_drive", **CLOUD), np.random.default_rng(0).uniform([2, -3, 0.1], [4, 3, 0.4], (30_000, 3)))
     rig.step()
     points[12_345] = 0.7, -0.31, 0.2
     rows = send_cloud(rig, points).obstacles

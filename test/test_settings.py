@@ -10,7 +10,14 @@ from hcbf_ros import InputError
 from hcbf_ros.settings.files import load, ros_document
 from hcbf_ros.settings.reference import reference_page
 
-CLEAN = "# größe\n/**:\n  ros__parameters:\n    rate: 50.0\n    margin: 0.001\n    solver: daqp\n    max_velocity: [1.0, 0.0, 2.0]\n"
+CLEAN = """# größe
+/**:
+  ros__parameters:
+    rate: 50.0
+    margin: 0.001
+    solver: daqp
+    max_velocity: [1.0, 0.0, 2.0]
+"""
 SAVED = {
     "clean": CLEAN.encode(),
     "bom": CLEAN.encode("utf-8-sig"),
@@ -43,9 +50,7 @@ def test_check_predicts_what_ros_can_read(domain, hcbf, tmp_path, form):
         "import rclpy; rclpy.init(); node = rclpy.create_node('safety_filter', namespace='robot1',"
         "automatically_declare_parameters_from_overrides=True); assert node.get_parameter('margin').value == 0.001"
     )
-    ros = subprocess.run(
-        [sys.executable, "-c", code, "--ros-args", "--params-file", path], capture_output=True
-    )
+    ros = subprocess.run([sys.executable, "-c", code, "--ros-args", "--params-file", path], capture_output=True)
     status, _, errors = hcbf("check", path)
     assert (ros.returncode != 0) == (status != 0) == ("ROS's own parser will reject" in errors), ros.stderr
 
@@ -76,10 +81,7 @@ def test_check_predicts_what_ros_can_read(domain, hcbf, tmp_path, form):
         ({"margin": "0.1\n\tsteer: true"}, "tabs"),
         ({"margin": "[" * 5000}, "nest"),
         ({"margin": "0.1 #" + "x" * 2**20}, "larger than the limit"),
-        (
-            {"section": "collision_monitor", "margin": 0.1},
-            "no section for /safety_filter, only for /collision_monitor",
-        ),
+        ({"section": "collision_monitor", "margin": 0.1}, "no section for /safety_filter, only for /collision_monitor"),
     ],
 )
 def test_mistakes_are_refused_by_name(tmp_path, values, message):

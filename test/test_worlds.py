@@ -8,7 +8,7 @@ from hcbf_ros import InputError
 from hcbf_ros.settings.files import load
 from hcbf_ros.sim.loop import simulate
 from hcbf_ros.sim.planners import Reckless
-from hcbf_ros.sim.plants import BasePlant
+from hcbf_ros.sim.plants import BasePlant, build_plant
 from hcbf_ros.sim.tables import read_table
 from hcbf_ros.sim.world import load_world
 
@@ -30,10 +30,7 @@ MAP = "image: room.pgm\nresolution: 0.1\norigin: [-2.0, -1.0, 0]\nnegate: 0\nocc
 )
 def test_saved_forms_give_the_same_table(tmp_path, data):
     (tmp_path / "w.csv").write_bytes(data)
-    assert read_table(tmp_path / "w.csv", ("x", "y", "radius"), 10).tolist() == [
-        [1.5, -2, 0.001],
-        [3, 4.25, 1],
-    ]
+    assert read_table(tmp_path / "w.csv", ("x", "y", "radius"), 10).tolist() == [[1.5, -2, 0.001], [3, 4.25, 1]]
 
 
 @pytest.mark.parametrize(
@@ -78,6 +75,11 @@ def test_a_map_gives_exact_ranges_and_clearance(room):
     assert world.clearance(0.5 + 0.5j, np.pi / 4, load("diff_drive", footprint=RECTANGLE)) == pytest.approx(
         0.5**0.5 - 0.3
     )
+
+
+def test_a_start_in_an_obstacle_is_refused(room):
+    with pytest.raises(InputError, match="set sim_start"):
+        build_plant(load("diff_drive", sim_world=room, sim_start=[1.5, 1.5, 0, 0, 0]))
 
 
 @pytest.mark.parametrize("model", ["diff_drive", "omni"])

@@ -25,6 +25,7 @@ from hcbf_ros.settings.parameters import BASES
 from hcbf_ros.settings.validation import validate
 from hcbf_ros.sim.loop import simulate
 from hcbf_ros.sim.plants import build_plant
+from hcbf_ros.sim.record import Run
 
 
 def demo(options: Namespace) -> int:
@@ -49,13 +50,9 @@ def demo(options: Namespace) -> int:
     with tempfile.NamedTemporaryFile("w", encoding="utf-8", suffix=".yaml") as file, Progress() as progress:
         file.write(ros_document(settings))
         file.flush()
-        summary = run_demo(
-            settings, ["--params-file", file.name], namespace, lambda text: progress(None, text)
-        )
+        summary = run_demo(settings, ["--params-file", file.name], namespace, lambda text: progress(None, text))
     finish(options, tables.summaries([summary]), summary)
-    missed = (
-        settings.sim_nominal and math.isfinite(summary["final_distance"]) and math.isnan(summary["arrival"])
-    )
+    missed = settings.sim_nominal and math.isfinite(summary["final_distance"]) and math.isnan(summary["arrival"])
     return int(missed or summary["least_clearance"] <= 0)
 
 
@@ -76,13 +73,13 @@ def sim(options: Namespace) -> int:
 
 def compare(options: Namespace) -> int:
     """Run every method on one config; or, for a base, both settings of steer."""
-    settings, runs = settings_of(options), {}
+    settings = settings_of(options)
+    runs: dict[str, Run] = {}
     if settings.model in BASES:
         variants = {f"steer: {json.dumps(steer)}": replace(settings, steer=steer) for steer in (True, False)}
     else:
         variants = {
-            method: replace(settings, method=method)
-            for method in sorted(METHOD_NAMES, key=lambda name: name == "hard")
+            method: replace(settings, method=method) for method in sorted(METHOD_NAMES, key=lambda name: name == "hard")
         }
     with Progress() as progress:
         for label, variant in variants.items():
@@ -109,14 +106,8 @@ def paper(options: Namespace) -> int:
         figures = draw_paper(runs, folder, lambda share, text: progress(0.7 + 0.3 * share, text))
     claims = judge(runs)
     for claim in claims:
-        print(
-            f"{'reproduced' if claim.reproduced else 'NOT reproduced':15} {claim.text}\n{'':17} {claim.evidence}"
-        )
-    ours = [
-        group["safety_first"]
-        for name, group in runs.items()
-        if "safety_first" in group and name != "agv_second"
-    ]
+        print(f"{'reproduced' if claim.reproduced else 'NOT reproduced':15} {claim.text}\n{'':17} {claim.evidence}")
+    ours = [group["safety_first"] for name, group in runs.items() if "safety_first" in group and name != "agv_second"]
     steps, alone = sum(len(run.rows) for run in ours), sum(run.solvers[options.solver] for run in ours)
     print(f"\n{sum(claim.reproduced for claim in claims)} of {len(claims)} claims reproduced.")
     print(f"{options.solver} alone settled {alone} of Safety-first's {steps} steps ({alone / steps:.1%}).")

@@ -24,9 +24,7 @@ def settings_of(options: argparse.Namespace) -> Settings:
             raise InputError(f"-p takes name:=value, got '{assignment}'")
         text = text.strip("'\"")
         flat_list = text.startswith("[") and text.endswith("]") and "[" not in text[1:]
-        overrides[name] = (
-            [item.strip(" '\"") for item in text[1:-1].split(",") if item.strip()] if flat_list else text
-        )
+        overrides[name] = [item.strip(" '\"") for item in text[1:-1].split(",") if item.strip()] if flat_list else text
     settings = load(options.config, **overrides)
     inputs = [find_config(options.config), settings.sim_world, settings.sim_lead, getattr(options, "bag", "")]
     _check_outputs(options, [Path(path).expanduser().resolve() for path in inputs if path])
@@ -37,17 +35,11 @@ def _check_outputs(options: argparse.Namespace, taken: list[Path]) -> None:
     given = {kind: name for kind in ("json", "csv", "plot") if (name := getattr(options, kind, None))}
     if list(given.values()).count("-") > 1:
         raise InputError("only one output can go to standard output: give the other a file")
-    taken += [
-        path.parent
-        for path in taken
-        if path.name == "metadata.yaml" or (path.parent / "metadata.yaml").exists()
-    ]
+    taken += [path.parent for path in taken if path.name == "metadata.yaml" or (path.parent / "metadata.yaml").exists()]
     for kind, name in given.items():
         path = Path(name).resolve()
         if name != "-" and any(path.is_relative_to(other) for other in taken):
-            raise InputError(
-                f"--{kind} {name} would write over or into another file of this run: choose another place"
-            )
+            raise InputError(f"--{kind} {name} would write over or into another file of this run: choose another place")
         if name != "-" and (path.is_dir() or not path.parent.is_dir()):
             raise InputError(f"--{kind} {name} must be a file in a folder that exists")
         taken.append(path)
@@ -55,11 +47,7 @@ def _check_outputs(options: argparse.Namespace, taken: list[Path]) -> None:
 
 @contextlib.contextmanager
 def output(name: str) -> Iterator[TextIO]:
-    with (
-        contextlib.nullcontext(sys.stdout)
-        if name == "-"
-        else open(name, "w", encoding="utf-8", newline="") as file
-    ):
+    with contextlib.nullcontext(sys.stdout) if name == "-" else open(name, "w", encoding="utf-8", newline="") as file:
         yield file
 
 

@@ -13,9 +13,7 @@ _CONFIG = "a shipped config, such as agv, acc or diff_drive, or the path of a pa
 
 
 def parser() -> argparse.ArgumentParser:
-    top = argparse.ArgumentParser(
-        prog="hcbf", description="Try, compare and check the hcbf_ros safety filter."
-    )
+    top = argparse.ArgumentParser(prog="hcbf", description="Try, compare and check the hcbf_ros safety filter.")
     choices = top.add_subparsers(required=True, metavar="COMMAND")
 
     def command(run: Callable[[argparse.Namespace], int], *options: str) -> argparse.ArgumentParser:
@@ -25,22 +23,13 @@ def parser() -> argparse.ArgumentParser:
             sub.add_argument("config", metavar="CONFIG", help=_CONFIG)
         if "-p" in options:
             sub.add_argument(
-                "-p",
-                "--param",
-                action="append",
-                default=[],
-                metavar="NAME:=VALUE",
-                help="override a parameter",
+                "-p", "--param", action="append", default=[], metavar="NAME:=VALUE", help="override a parameter"
             )
         for kind, default in (("json", "-"), ("csv", "-"), ("plot", f"{run.__name__}.png")):
             if kind in options:
                 where = "standard output" if default == "-" else default
                 sub.add_argument(
-                    f"--{kind}",
-                    nargs="?",
-                    const=default,
-                    metavar="FILE",
-                    help=f"write to FILE, or to {where}",
+                    f"--{kind}", nargs="?", const=default, metavar="FILE", help=f"write to FILE, or to {where}"
                 )
         return sub
 
@@ -49,9 +38,7 @@ def parser() -> argparse.ArgumentParser:
     command(commands.sim, "config", "-p", "json", "csv", "plot")
     command(commands.compare, "config", "-p", "json", "plot")
     paper = command(commands.paper)
-    paper.add_argument(
-        "--out", default="paper", metavar="DIR", help="the folder for the figures (default: paper)"
-    )
+    paper.add_argument("--out", default="paper", metavar="DIR", help="the folder for the figures (default: paper)")
     paper.add_argument("--solver", default="osqp", choices=SOLVERS)
     replay = command(commands.replay, "-p", "json", "plot")
     replay.add_argument("bag", metavar="BAG", help="a rosbag2 folder, or its .db3 or .mcap file")

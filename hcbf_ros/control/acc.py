@@ -23,9 +23,7 @@ class Acc(Model):
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
         self.mass, self.braking = settings.mass, settings.brake_limit * GRAVITY
-        lower, upper = (
-            np.array([c * self.mass * GRAVITY]) for c in (-settings.brake_limit, settings.throttle_limit)
-        )
+        lower, upper = (np.array([c * self.mass * GRAVITY]) for c in (-settings.brake_limit, settings.throttle_limit))
         self.limits = Limits(lower, upper, metric(settings, 1))
 
     def drag(self, speed: float) -> float:

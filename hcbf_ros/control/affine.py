@@ -45,9 +45,7 @@ class AffineController:
             limiting = _tightest(limits, barriers, u, slacks)
             if status is Status.FILTERED and limiting is not None and slacks[limiting]:
                 status = Status.RELAXED
-        result = Result(
-            u.copy() if u is nominal else u, status, barriers.h, slacks, limiting, solver.finished_by
-        )
+        result = Result(u.copy() if u is nominal else u, status, barriers.h, slacks, limiting, solver.finished_by)
         if goals:
             result.lyapunov = tuple(goal.value for goal in goals)
             result.goal_slacks = tuple(goal.slack(limits, u) for goal in goals)

@@ -25,9 +25,7 @@ class Agv(Model):
         limit = np.full(2, settings.accel_limit)
         self.limits = Limits(-limit, limit, metric(settings, 2))
         self.levels, self.weights = settings.obstacle_levels, settings.obstacle_weights
-        self.radius = max(
-            (math.hypot(*corner) for corner in settings.footprint), default=settings.robot_radius
-        )
+        self.radius = max((math.hypot(*corner) for corner in settings.footprint), default=settings.robot_radius)
         self._padding = self.radius + settings.margin
 
     def advance(self, state: Array, u: Array, duration: float) -> Array:
@@ -74,9 +72,7 @@ class Agv(Model):
         tiers = np.concatenate((2 * moving, 2 * moving, np.ones(len(h))))
         return Barriers(np.vstack((A, rows * moving[:, None])), np.append(b, bounds * moving), h, tiers)
 
-    def _giving_way(
-        self, velocity: Array, d: Array, radius: Array | float, others: Array
-    ) -> tuple[Array, Array]:
+    def _giving_way(self, velocity: Array, d: Array, radius: Array | float, others: Array) -> tuple[Array, Array]:
         """Rows that let the AGV close on each disc only as fast as it can stop closing before the two meet.
 
         Half the input limit is counted on, since it may have to brake for several discs at once.
@@ -84,9 +80,7 @@ class Agv(Model):
         settings, distance = self.settings, np.hypot(*d) + 1e-12
         away = d / distance
         coming = np.maximum(settings.obstacle_speed_error + (away * others).sum(axis=0), 0.0)
-        allowed = safe_speed(
-            distance - radius, settings.accel_limit / 2, self.hold + settings.latency, coming
-        )
+        allowed = safe_speed(distance - radius, settings.accel_limit / 2, self.hold + settings.latency, coming)
         return away.T, -(allowed + velocity.dot(away)) / self.hold
 
     def goals(self, state: Array, scene: Scene, guess: Array, sampled: bool) -> list[Goal]:
@@ -99,10 +93,7 @@ class Agv(Model):
         if not sampled:
             return [Goal(value, -2 * weighted[2:], 2 * weighted[:2].dot(state[2:]) + rate * value)]
         T = self.hold
-        drift, effect = (
-            self.advance(error, np.zeros(2), T),
-            np.array([[T / 2, 0], [0, T / 2], [1, 0], [0, 1]]),
-        )
+        drift, effect = (self.advance(error, np.zeros(2), T), np.array([[T / 2, 0], [0, T / 2], [1, 0], [0, 1]]))
         weighted = _RICCATI.dot(drift)
         excess = (weighted.dot(drift) - math.exp(-rate * T) * value) / T
         return [Goal(value, -2 * weighted.dot(effect), excess, T * effect.T.dot(_RICCATI).dot(effect))]

@@ -46,9 +46,7 @@ class Custom(Model):
         guess, end, effect = self._end_of_hold(state, guess)
         later, gradients = self._barriers_at(end)
         rows = gradients.dot(effect) / self.hold
-        return Barriers(
-            np.vstack((A, rows)), np.append(b, rows.dot(guess) - (later - h) / self.hold - decay), h
-        )
+        return Barriers(np.vstack((A, rows)), np.append(b, rows.dot(guess) - (later - h) / self.hold - decay), h)
 
     def goals(self, state: Array, scene: Scene, guess: Array, sampled: bool) -> list[Goal]:
         """With sampled data, `V(x⁺)` is taken to second order in the input."""
@@ -65,28 +63,21 @@ class Custom(Model):
                 a, b, curvature = -slope.dot(effect), slope.dot(drift) + goal.rate * value, None
             else:
                 slope = _call("a goal's gradient", goal.gradient, end)
-                bends = [
-                    (_call("a goal's gradient", goal.gradient, end + 1e-4 * e) - slope) / 1e-4
-                    for e in effect.T
-                ]
+                bends = [(_call("a goal's gradient", goal.gradient, end + 1e-4 * e) - slope) / 1e-4 for e in effect.T]
                 half = np.dot(bends, effect) / 2
                 sizes, axes = np.linalg.eigh((half + half.T) / 2)
                 curvature, rise = (
                     (axes * np.maximum(sizes, 0.0)).dot(axes.T) / self.hold,
                     slope.dot(effect) / self.hold,
                 )
-                excess = (
-                    _call("a goal", goal.V, end)[0] - math.exp(-goal.rate * self.hold) * value
-                ) / self.hold
+                excess = (_call("a goal", goal.V, end)[0] - math.exp(-goal.rate * self.hold) * value) / self.hold
                 a, b = 2 * curvature.dot(guess) - rise, excess + guess.dot(curvature.dot(guess) - rise)
             goals.append(Goal(value, a, b, curvature, goal.level, goal.weight))
         return goals
 
     def decay(self, h: Array) -> Array:
         pairs = zip((barrier.alpha for barrier in self.system.barriers), h.tolist(), strict=True)
-        decay = finite(
-            "alpha", [alpha(value) if callable(alpha) else alpha * value for alpha, value in pairs]
-        )
+        decay = finite("alpha", [alpha(value) if callable(alpha) else alpha * value for alpha, value in pairs])
         most = np.abs(h) / self.hold  # more would carry h past zero within the hold
         return np.clip(decay, -most, most) if self.settings.sampled_data else decay
 

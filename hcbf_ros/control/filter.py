@@ -40,9 +40,7 @@ class SafetyFilter:
         self._remembers = bool(settings.latency or settings.comfort_jerk)
         self._log, self._ticks = CommandLog(), 0
 
-    def step(
-        self, state: Any, nominal: Any, obstacles: Any = None, goal: Any = None, lead_speed: Any = None
-    ) -> Result:
+    def step(self, state: Any, nominal: Any, obstacles: Any = None, goal: Any = None, lead_speed: Any = None) -> Result:
         """The command for this tick.
 
         `obstacles` are rows `x, y[, radius[, vx, vy]]` in the state's frame, added to the configured ones.
@@ -69,9 +67,7 @@ class SafetyFilter:
 
     def _require(self, argument: str, *models: str) -> None:
         if self._settings.model not in models:
-            raise InputError(
-                f"{argument} is for {', '.join(models)}, but the model is {self._settings.model}"
-            )
+            raise InputError(f"{argument} is for {', '.join(models)}, but the model is {self._settings.model}")
 
     def _with(self, obstacles: Any) -> Array:
         table = bounded("obstacles", obstacles)

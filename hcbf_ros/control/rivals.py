@@ -24,9 +24,7 @@ def slack_costs(model: Model, h: Array) -> tuple[float, Array]:
         return 2 * settings.clf_weight, hard
     if settings.method == "optimal_decay":
         squares = model.decay(h) ** 2
-        return 2 * settings.clf_weight, np.divide(
-            2 * settings.decay_weight, squares, out=hard, where=squares > 1e-200
-        )
+        return 2 * settings.clf_weight, np.divide(2 * settings.decay_weight, squares, out=hard, where=squares > 1e-200)
     return settings.limit_weight, np.full(len(h), settings.limit_weight**2)
 
 
@@ -45,10 +43,7 @@ def unified(
     goal_cost, costs = slack_costs(model, barriers.h)
     costs[: len(model.weights)] *= model.weights
     costs = np.append(costs, [goal_cost * goal.weight for goal in goals])
-    A, b = (
-        np.vstack([barriers.A, *(goal.a for goal in goals)]),
-        np.append(barriers.b, [goal.b for goal in goals]),
-    )
+    A, b = (np.vstack([barriers.A, *(goal.a for goal in goals)]), np.append(barriers.b, [goal.b for goal in goals]))
     owner = np.append(np.arange(len(barriers.b)) % max(count, 1), count + np.arange(len(goals)))
     if (A.dot(nominal) >= b).all() and limits.contain(nominal):
         return nominal
@@ -64,13 +59,8 @@ def unified(
         rows, bounds = np.hstack((A[used], owner[used, None] == slacks)), b[used]
         H = np.diag(np.append(np.zeros(inputs), costs[slacks]))
         H[:inputs, :inputs] = limits.H
-        polytope = limits.polytope and (
-            np.pad(limits.polytope[0], ((0, 0), (0, len(slacks)))),
-            limits.polytope[1],
-        )
-        extended = Limits(
-            np.append(limits.lower, -worst[slacks]), np.append(limits.upper, worst[slacks]), H, polytope
-        )
+        polytope = limits.polytope and (np.pad(limits.polytope[0], ((0, 0), (0, len(slacks)))), limits.polytope[1])
+        extended = Limits(np.append(limits.lower, -worst[slacks]), np.append(limits.upper, worst[slacks]), H, polytope)
         one_level = np.zeros(len(bounds)), np.ones(len(bounds))
         answer = solver.solve(extended, rows, bounds, np.append(nominal, slacks * 0.0), lambda r=one_level: r)  # type: ignore[misc]
         if slacks_at(extended, rows, bounds, answer).any():

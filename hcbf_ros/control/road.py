@@ -43,11 +43,7 @@ class RoadAcc(Acc):
     def limits_at(self, state: Array) -> Limits:
         """No more braking than stops the car within the hold, so that it never rolls backwards."""
         lower = self.brake(state)
-        return (
-            self.limits
-            if lower[0] == self.limits.lower[0]
-            else Limits(lower, self.limits.upper, self.limits.H)
-        )
+        return self.limits if lower[0] == self.limits.lower[0] else Limits(lower, self.limits.upper, self.limits.H)
 
     def barriers(self, state: Array, scene: Scene, guess: Array) -> Barriers:
         """One row: the greatest acceleration that keeps both terms of `h` above `(1 − γt)·h` over the hold."""
@@ -70,9 +66,7 @@ class RoadAcc(Acc):
             (stopping - self._reserve(speed)) / (T * lever),
         )
         force = self.mass * accel + self.drag(speed - T * (D + self.drag(speed) / self.mass))
-        return Barriers(
-            np.array([[-lever / self.mass]]), np.array([-lever * force / self.mass]), np.array([h])
-        )
+        return Barriers(np.array([[-lever / self.mass]]), np.array([-lever * force / self.mass]), np.array([h]))
 
     def _reserve(self, speed: float) -> float:
         knee = self._tau * self.braking

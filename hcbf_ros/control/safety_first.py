@@ -31,16 +31,12 @@ def safety_first(
     for _, group in itertools.groupby(sorted(goals, key=_LEVEL), _LEVEL) if goals else ():
         level = list(group)
         if level[0].curvature is None:
-            below.append(
-                tuple(np.array(part) for part in zip(*((g.a, g.b, g.weight) for g in level), strict=True))
-            )
+            a, bound, weight = map(np.array, zip(*((g.a, g.b, g.weight) for g in level), strict=True))
+            below.append((a, bound, weight))
         else:
             curved.append(_summed(level))
     if below:
-        A, b = (
-            np.concatenate([A, *(part[0] for part in below)]),
-            np.concatenate([b, *(part[1] for part in below)]),
-        )
+        A, b = (np.concatenate([A, *(part[0] for part in below)]), np.concatenate([b, *(part[1] for part in below)]))
 
     def ranking() -> tuple[Array, Array]:
         rank, weights = barrier_ranking(model, barriers)
@@ -78,9 +74,7 @@ def _summed(goals: list[Goal]) -> Goal:
     """Sampled-data goals of one level act as one Lyapunov function, their weighted sum."""
     if len(goals) == 1:
         return goals[0]
-    parts = (
-        sum(goal.weight * getattr(goal, key) for goal in goals) for key in ("value", "a", "b", "curvature")
-    )
+    parts = (sum(goal.weight * getattr(goal, key) for goal in goals) for key in ("value", "a", "b", "curvature"))
     return Goal(*parts)
 
 

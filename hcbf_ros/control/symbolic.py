@@ -13,7 +13,7 @@ def compile_system(system: System) -> System:
         import sympy
     except ImportError:
         raise missing_extra("A System of symbols", "sympy") from None
-    symbols = list(system.states) if hasattr(system.states, "__iter__") else []  # type: ignore[arg-type]
+    symbols = list(system.states) if hasattr(system.states, "__iter__") else []
     if not symbols or not all(isinstance(symbol, sympy.Symbol) for symbol in symbols):
         raise InputError("states must be a positive count or a list of SymPy symbols")
 
@@ -27,7 +27,7 @@ def compile_system(system: System) -> System:
         return matrix
 
     def function(value: Any) -> Callable[[Any], Any]:
-        return sympy.lambdify([symbols], value, "numpy")  # type: ignore[no-any-return]
+        return sympy.lambdify([symbols], value, "numpy")
 
     def gradient(value: Any) -> Any:
         return sympy.Matrix([value]).jacobian(symbols)
@@ -43,9 +43,7 @@ def compile_system(system: System) -> System:
             if not sympy.simplify(gradient(h) * g).is_zero_matrix:
                 return replace(barrier, h=function(h), gradient=function(list(gradient(h))))
             try:
-                h = (gradient(h) * f)[0] + (
-                    barrier.alpha(h) if callable(barrier.alpha) else barrier.alpha * h
-                )
+                h = (gradient(h) * f)[0] + (barrier.alpha(h) if callable(barrier.alpha) else barrier.alpha * h)
             except TypeError as error:
                 raise InputError(f"{name}: alpha must accept a SymPy expression: {error}") from None
         raise InputError(f"the input cannot affect {name}: it appears in none of its time derivatives")
@@ -56,9 +54,7 @@ def compile_system(system: System) -> System:
         states=len(symbols),
         f=function(list(f)),
         g=function(g),
-        barriers=[
-            raised(barrier.name or f"barriers[{i}]", barrier) for i, barrier in enumerate(system.barriers)
-        ],
+        barriers=[raised(barrier.name or f"barriers[{i}]", barrier) for i, barrier in enumerate(system.barriers)],
         goals=[
             replace(goal, V=function(V), gradient=function(list(gradient(V))))
             for goal, V in zip(system.goals, values, strict=True)

@@ -21,9 +21,7 @@ def load_system(reference: str) -> System:
     if not source:
         raise InputError(f"system must be module:name or file.py:name, got '{reference}'")
     try:
-        found = (runpy.run_path(source) if source.endswith(".py") else vars(importlib.import_module(source)))[
-            name
-        ]
+        found = (runpy.run_path(source) if source.endswith(".py") else vars(importlib.import_module(source)))[name]
         system = found() if callable(found) else found
     except Exception as error:
         raise InputError(f"system '{reference}' could not be loaded: {error!r}") from error
@@ -52,10 +50,7 @@ def checked_system(system: System, inputs: int) -> System:
             if not (isinstance(number, numbers.Real) and 0 < float(number) < math.inf):
                 raise InputError(f"{name}: {key} must be a positive number, got {number!r}")
         given = _sample(f"the gradient of {name}", gradient, samples, (size,))
-        ends = [
-            [_sample(name, value, samples + step, ()) for step in side * np.eye(size)]
-            for side in (1e-6, -1e-6)
-        ]
+        ends = [[_sample(name, value, samples + step, ()) for step in side * np.eye(size)] for side in (1e-6, -1e-6)]
         numeric = (np.array(ends[0]) - np.array(ends[1])).T / 2e-6
         wrong = np.abs(given - numeric) > 1e-3 * (1 + np.abs(numeric)) + 1e-8 * np.abs(ends[0]).T
         if wrong.any(axis=1).mean() > 0.25:  # a kink may spoil a few samples
@@ -70,22 +65,13 @@ def checked_system(system: System, inputs: int) -> System:
         name, alpha = barrier.name or f"barriers[{index}]", barrier.alpha
         if callable(alpha) and not (alpha(-1.0) < 0 < alpha(0.1) <= alpha(1.0) and alpha(0.0) == 0):
             raise InputError(f"{name}: alpha must rise through alpha(0) = 0, from negative values too")
-        check(
-            name,
-            barrier.h,
-            barrier.gradient,
-            {"weight": barrier.weight, "alpha": 1 if callable(alpha) else alpha},
-        )
+        check(name, barrier.h, barrier.gradient, {"weight": barrier.weight, "alpha": 1 if callable(alpha) else alpha})
     for index, goal in enumerate(system.goals):
-        check(
-            goal.name or f"goals[{index}]", goal.V, goal.gradient, {"weight": goal.weight, "rate": goal.rate}
-        )
+        check(goal.name or f"goals[{index}]", goal.V, goal.gradient, {"weight": goal.weight, "rate": goal.rate})
     return system
 
 
-def _sample(
-    name: str, function: Callable[[Any], Any] | None, samples: Array, shape: tuple[int, ...]
-) -> Array:
+def _sample(name: str, function: Callable[[Any], Any] | None, samples: Array, shape: tuple[int, ...]) -> Array:
     """The function's value at each sample; NaN where a sample is outside its domain."""
     if not callable(function):
         raise InputError(f"{name} must be a function of the state, unless states is a list of SymPy symbols")

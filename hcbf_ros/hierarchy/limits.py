@@ -28,9 +28,7 @@ def _unit_box(size: int) -> tuple[Array, Array, Array]:
 class Limits:
     """A box, a polytope `G u ≤ h` and a metric `H`. Cheap to make: `scaled` is worked out on first use."""
 
-    def __init__(
-        self, lower: Array, upper: Array, H: Array, polytope: tuple[Array, Array] | None = None
-    ) -> None:
+    def __init__(self, lower: Array, upper: Array, H: Array, polytope: tuple[Array, Array] | None = None) -> None:
         self.lower, self.upper, self.H, self.polytope = lower, upper, H, polytope
         self.mid, self.half = (upper + lower) / 2, (upper - lower) / 2
         self._bounds = list(zip(lower.tolist(), upper.tolist(), strict=True))

@@ -23,9 +23,7 @@ def solve_precisely(limits: Limits, A: Array, b: Array, rank: Array, weights: Ar
         outer = limits.scale(-limits.polytope[0], -limits.polytope[1])[2]
         A, b = np.concatenate((-limits.polytope[0][outer], A)), np.append(-limits.polytope[1][outer], b)
         rank, weights = np.append(np.full(len(outer), -np.inf), rank), np.append(np.ones(len(outer)), weights)
-    magnitudes = np.abs(
-        np.concatenate((A.ravel(), b, weights, nominal, limits.H.ravel(), limits.half, [1.0]))
-    )
+    magnitudes = np.abs(np.concatenate((A.ravel(), b, weights, nominal, limits.H.ravel(), limits.half, [1.0])))
     spread = int(np.ptp(np.log10(magnitudes[magnitudes > 0])))
     with decimal.localcontext(decimal.Context(prec=200 + 8 * spread)):
         size = len(nominal)
@@ -67,9 +65,7 @@ def _descend(P: Array, q: Array, R: Array, r: Array, w: Array, G: Array, g: Arra
         shortfall, smooth = r - R.dot(x), P.dot(x) + q
         broken = shortfall > 0
         weighted = R[broken].T * w[broken]
-        step, multipliers = _newton(
-            P + weighted.dot(R[broken]), smooth - weighted.dot(shortfall[broken]), G[active]
-        )
+        step, multipliers = _newton(P + weighted.dot(R[broken]), smooth - weighted.dot(shortfall[broken]), G[active])
         length = max(abs(step))
         if length < tiny:
             if not active or min(multipliers) >= 0:
@@ -109,6 +105,6 @@ def _line_minimum(slope: Decimal, curvature: Decimal, shortfall: Array, rate: Ar
 
     kinks = sorted(s / d for s, d in zip(shortfall, rate, strict=True) if s * d > 0)
     kinks = [Decimal(0), *kinks, 2 * max(kinks, default=Decimal(0)) + 1]
-    index = bisect.bisect_left(kinks, 0, 1, len(kinks) - 1, key=derivative)
+    index = bisect.bisect_left(kinks, Decimal(0), 1, len(kinks) - 1, key=derivative)
     low, high = kinks[index - 1], kinks[index]
     return low - derivative(low) * (high - low) / (derivative(high) - derivative(low))

@@ -29,12 +29,7 @@ def project(backend: Backend, P: Array, q: Array, G: Array, g: Array) -> Array |
         return None
     x, multipliers = answer
     room = G.dot(x) - g
-    if (
-        backend.exact
-        and size < 1e3
-        and room[room.argmin()] >= -ROUNDING
-        and multipliers.dot(room) > -ROUNDING
-    ):
+    if backend.exact and size < 1e3 and room[room.argmin()] >= -ROUNDING and multipliers.dot(room) > -ROUNDING:
         return x
 
     active = _active_rows(G, multipliers / size, room)
@@ -53,9 +48,7 @@ def project(backend: Backend, P: Array, q: Array, G: Array, g: Array) -> Array |
     return x if tight and room[room.argmin()] >= -ROUNDING and residual.dot(residual) <= 1e-12 else None
 
 
-def relax(
-    backend: Backend, G: Array, g: Array, R: Array, r: Array, weights: Array, x: Array
-) -> tuple[Array, Array]:
+def relax(backend: Backend, G: Array, g: Array, R: Array, r: Array, weights: Array, x: Array) -> tuple[Array, Array]:
     """Minimise `Σ w·max(0, r − R x)²` over `G x ≥ g`, starting from the feasible `x`.
 
     Returns a minimiser, and the rows whose value every minimiser shares: those with slack and those that push

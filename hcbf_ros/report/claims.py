@@ -37,25 +37,18 @@ def _safe_starts(runs: Runs) -> Iterator[Claim]:
     safe = [runs[case][method] for case in ("acc_case1", "acc_case2") for method in COMPARED]
     least = min(run["h"].min() for run in safe)
     feasible = all(_infeasible(run) is None for run in safe)
-    yield Claim(
-        "ACC 1 and 2: every method stays feasible and safe", feasible and least >= 0, f"least h {least:.2g}"
-    )
+    yield Claim("ACC 1 and 2: every method stays feasible and safe", feasible and least >= 0, f"least h {least:.2g}")
     group = runs["acc_case1"]
     V, h = ({method: _at(group[method], name, 5) for method in COMPARED} for name in "Vh")
     faster = all(V["safety_first"] < V[m] and h["safety_first"] > h[m] for m in _RIVALS)
-    yield Claim(
-        "ACC 1: under Safety-first V falls and h rises faster",
-        faster,
-        f"at 5 s, V: {_each(V)}; h: {_each(h)}",
-    )
+    yield Claim("ACC 1: under Safety-first V falls and h rises faster", faster, f"at 5 s, V: {_each(V)}; h: {_each(h)}")
 
     for scenario, text, symbol in (
         ("sweep", "As p grows, the CLF-CBF QP's V nears Safety-first's", "p"),
         ("limit", "As q grows, limit-weight's V nears Safety-first's", "q"),
     ):
         gaps = {
-            key: (run["V"] - group["safety_first"]["V"][: len(run.rows)]).mean()
-            for key, run in runs[scenario].items()
+            key: (run["V"] - group["safety_first"]["V"][: len(run.rows)]).mean() for key, run in runs[scenario].items()
         }
         nearing = bool((np.diff(list(gaps.values())) < 0).all() and min(gaps.values()) >= 0)
         yield Claim(
@@ -70,9 +63,7 @@ def _unsafe_starts(runs: Runs) -> Iterator[Claim]:
     times = [_infeasible(case["clf_cbf"]) for case in cases]
     yield Claim("ACC 3 and 4: the CLF-CBF QP becomes infeasible", None not in times, f"at {_times(times)}")
     yield Claim(
-        "ACC 3 and 4: the CLF-CBF QP is feasible at the start",
-        0 not in times,
-        f"first infeasible at {_times(times)}",
+        "ACC 3 and 4: the CLF-CBF QP is feasible at the start", 0 not in times, f"first infeasible at {_times(times)}"
     )
     feasible = all(_infeasible(case["optimal_decay"]) is None for case in cases)
     yield Claim(
@@ -89,9 +80,7 @@ def _unsafe_starts(runs: Runs) -> Iterator[Claim]:
     crash, first = cases[1]["optimal_decay"], cases[1]["safety_first"]
     evidence = f"contact at {_times([crash.summary()['contact']])}; Safety-first's least gap {first['gap'].min():.2f} m"
     yield Claim(
-        "ACC 4: Optimal-decay collides, and Safety-first does not",
-        crash.contact and not first.contact,
-        evidence,
+        "ACC 4: Optimal-decay collides, and Safety-first does not", crash.contact and not first.contact, evidence
     )
 
 
@@ -106,9 +95,7 @@ def _agv(runs: Runs) -> Iterator[Claim]:
     slack = {method: run["slack"].max() for method, run in first.items()}
     only = [method for method in COMPARED if slack[method] > 0] == ["optimal_decay"]
     yield Claim(
-        "AGV: only Optimal-decay breaks the barrier's decay bound",
-        only,
-        f"greatest barrier slack: {_each(slack)}",
+        "AGV: only Optimal-decay breaks the barrier's decay bound", only, f"greatest barrier slack: {_each(slack)}"
     )
     near = {method: run.first(run["distance"] < 0.5) or np.inf for method, run in first.items()}
     yield Claim(
@@ -119,9 +106,7 @@ def _agv(runs: Runs) -> Iterator[Claim]:
     left = {method: run["distance"][-1] for method, run in second.items()}
     ahead = all(left["safety_first"] < left[m] for m in _RIVALS) and not second["safety_first"].contact
     yield Claim(
-        "AGV, small weights: Safety-first converges fastest",
-        ahead,
-        f"distance left at 20 s, in m: {_each(left)}",
+        "AGV, small weights: Safety-first converges fastest", ahead, f"distance left at 20 s, in m: {_each(left)}"
     )
     decay = second["optimal_decay"]
     yield Claim(
@@ -132,9 +117,7 @@ def _agv(runs: Runs) -> Iterator[Claim]:
     arrival = six.summary()["arrival"]
     evidence = f"arrival at {_times([arrival])}, least clearance {six['clearance'].min():.3f} m"
     yield Claim(
-        "Six obstacles: Safety-first arrives without contact",
-        arrival is not None and not six.contact,
-        evidence,
+        "Six obstacles: Safety-first arrives without contact", arrival is not None and not six.contact, evidence
     )
 
 

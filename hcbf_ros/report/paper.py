@@ -24,26 +24,20 @@ def run_paper(solver: str, progress: Callable[[float, str], None]) -> Runs:
     for case in (f"acc_case{number}" for number in range(1, 5)):
         jobs += [(case, method, case, {"method": method}) for method in COMPARED]
         jobs.append((case, "hard", case, {"method": "hard", "sim_duration": 1}))
-    jobs += [
-        ("sweep", f"{p:g}", "acc_case1", {"method": "clf_cbf", "clf_weight": p, "sim_duration": 8})
-        for p in SWEEP
-    ]
+    jobs += [("sweep", f"{p:g}", "acc_case1", {"method": "clf_cbf", "clf_weight": p, "sim_duration": 8}) for p in SWEEP]
     jobs += [
         ("limit", f"{q:g}", "acc_case1", {"method": "limit_weight", "limit_weight": q, "sim_duration": 8})
         for q in (0.1, 10, 1000)
     ]
     jobs += [("agv", method, "agv", {"method": method}) for method in COMPARED]
     jobs += [
-        ("agv_second", method, "agv", {"method": method, "clf_weight": 0.01, "decay_weight": 1})
-        for method in COMPARED
+        ("agv_second", method, "agv", {"method": method, "clf_weight": 0.01, "decay_weight": 1}) for method in COMPARED
     ]
     jobs.append(("agv_multi", "safety_first", "agv_multi", {}))
     runs: Runs = {}
     for index, (scenario, label, config, changes) in enumerate(jobs):
         progress(index / len(jobs), f"{scenario}, {label}")
-        runs.setdefault(scenario, {})[label] = simulate(
-            load(config, sampled_data=False, solver=solver, **changes)
-        )
+        runs.setdefault(scenario, {})[label] = simulate(load(config, sampled_data=False, solver=solver, **changes))
     return runs
 
 
@@ -51,7 +45,7 @@ def draw_paper(runs: Runs, folder: Path, progress: Callable[[float, str], None])
     figures: list[tuple[str, str, str, list[str], bool]] = []
     for number in range(1, 5):
         settings = runs[f"acc_case{number}"]["safety_first"].plant.settings
-        title = f"ACC case {number}: from a gap of {settings.sim_start[2]:g} m, set to {settings.set_speed:g} m/s, lead at 14 m/s"
+        title = f"ACC case {number}: {settings.sim_start[2]:g} m behind 14 m/s, set to {settings.set_speed:g} m/s"
         figures.append(
             (
                 f"acc_case{number}",
@@ -82,9 +76,7 @@ def _draw_sweep(runs: Runs, path: Path) -> Path:
         runs["acc_case1"]["safety_first"],
     )
     axes = figure.add_subplot()
-    draw_series(
-        axes, {"Safety-first": first} | {f"CLF-CBF QP, p = {p}": run for p, run in runs["sweep"].items()}, "V"
-    )
+    draw_series(axes, {"Safety-first": first} | {f"CLF-CBF QP, p = {p}": run for p, run in runs["sweep"].items()}, "V")
     axes.plot(
         first["t"],
         first["V"][0] * np.exp(-first.plant.settings.clf_rate * first["t"]),

@@ -67,9 +67,7 @@ def plot_runs(
     paths = paths and plant.world is not None
     if series is None:
         lead = (
-            ["clearance", "distance"]
-            if plant.world
-            else [name for name in plant.state_names if name != "position"][:4]
+            ["clearance", "distance"] if plant.world else [name for name in plant.state_names if name != "position"][:4]
         )
         series = [
             name
@@ -104,9 +102,7 @@ def _draw_paths(axes: Any, runs: Mapping[str, Run]) -> None:
 
     first = next(iter(runs.values()))
     if first.plant.world is not None:
-        axes.add_collection(
-            PatchCollection([Circle((x, y), r) for x, y, r in first.plant.world.discs], color="0.75")
-        )
+        axes.add_collection(PatchCollection([Circle((x, y), r) for x, y, r in first.plant.world.discs], color="0.75"))
     for index, (label, run) in enumerate(runs.items()):
         _draw(axes, index, label, run, run["x"], run["y"], 1.7)
     axes.plot(first["x"][0], first["y"][0], "ko", label="start")
@@ -124,13 +120,7 @@ def _draw(axes: Any, index: int, label: str, run: Run, x: Any, y: Any, width: fl
         label += f" (contact at {run['t'][-1]:.2f} s)"
     colour = COLOURS[index % len(COLOURS)]
     axes.plot(
-        x,
-        y,
-        _DASHES[index % len(COLOURS)],
-        color=colour,
-        linewidth=width,
-        label=label,
-        zorder=2.5 if index else 3,
+        x, y, _DASHES[index % len(COLOURS)], color=colour, linewidth=width, label=label, zorder=2.5 if index else 3
     )
     if run.contact:
         axes.plot(x[-1], y[-1], "X", color=colour, markersize=9)

@@ -36,16 +36,10 @@ def summaries(runs: Sequence[Mapping[str, Any]]) -> str:
     rows = [[key, *(run[key] for run in runs)] for key in ("method", "solver") if key in runs[0]]
     for key, (label, form, scale) in _FIGURES.items():
         values = [run.get(key) for run in runs]
-        if any(value is not None for value in values) or (
-            key == "arrival" and runs[0]["final_distance"] is not None
-        ):
-            rows.append(
-                [label, *("never" if value is None else form.format(value * scale) for value in values)]
-            )
+        if any(value is not None for value in values) or (key == "arrival" and runs[0]["final_distance"] is not None):
+            rows.append([label, *("never" if value is None else form.format(value * scale) for value in values)])
     states = dict.fromkeys(state for run in runs for state in run.get("ticks", ()))
-    return columns(
-        rows + [[f"ticks {state}", *(str(run["ticks"].get(state, 0)) for run in runs)] for state in states]
-    )
+    return columns(rows + [[f"ticks {state}", *(str(run["ticks"].get(state, 0)) for run in runs)] for state in states])
 
 
 def without_nan(value: Any) -> Any:

@@ -70,23 +70,15 @@ class Timeline:
         """Faults are listed before any other episode is, when not all fit."""
         spent = ", ".join(f"{state} {seconds:.1f} s" for state, seconds in self.summary()["seconds"].items())
         shown = sorted(
-            sorted(self.episodes, key=lambda episode: episode.kind != "stopped")[:_SHOWN],
-            key=lambda e: e.start,
+            sorted(self.episodes, key=lambda episode: episode.kind != "stopped")[:_SHOWN], key=lambda e: e.start
         )
         rows = [
-            [
-                f"{e.start:.2f} s",
-                f"{e.end - e.start:.2f} s",
-                e.kind,
-                e.cause + f": {e.detail}" * bool(e.detail),
-            ]
+            [f"{e.start:.2f} s", f"{e.end - e.start:.2f} s", e.kind, e.cause + f": {e.detail}" * bool(e.detail)]
             for e in shown
         ]
         lines = [spent, *(f"warning: {warning}" for warning in sorted(self.warnings)), ""]
         lines.append(
-            columns([["from", "for", "state", "why"], *rows])
-            if rows
-            else "The filter would have changed nothing."
+            columns([["from", "for", "state", "why"], *rows]) if rows else "The filter would have changed nothing."
         )
         if more := len(self.episodes) + self.omitted - len(shown):
             lines.append(f"and {more} more; --json lists up to {MAX_EPISODES}")
@@ -107,17 +99,14 @@ class Timeline:
         for row, label in enumerate(labels):
             episodes = [episode for episode in self.episodes if episode.cause == label]
             colours = [{"stopped": COLOURS[2], "waiting": "0.65"}.get(e.kind, COLOURS[1]) for e in episodes]
-            causes.broken_barh(
-                [(e.start, e.end - e.start) for e in episodes], (row - 0.4, 0.8), color=colours
-            )
+            causes.broken_barh([(e.start, e.end - e.start) for e in episodes], (row - 0.4, 0.8), color=colours)
         causes.set_yticks(range(len(labels)), [literal(label[:48]) for label in labels], fontsize="small")
         causes.set_xlabel("time in the bag (s); red: stopped for a fault, amber: filtered, grey: waiting")
         save(figure, path)
 
     def _sample(self, time: float, decision: Decision) -> None:
         asked, sent = (
-            (math.nan,) * 2 if u is None else u[[0, -1]].tolist()
-            for u in (decision.nominal, decision.command)
+            (math.nan,) * 2 if u is None else u[[0, -1]].tolist() for u in (decision.nominal, decision.command)
         )
         room = math.nan if decision.result is None else float(decision.result.barriers.min(initial=math.inf))
         self._trace.append((time, asked[0], sent[0], asked[1], sent[1], room))

@@ -34,9 +34,7 @@ class Bag:
             self._reader = Reader(self.path)
             self._reader.open()
         self._connections = [connection for connection in self._reader.connections if connection.msgcount]
-        self.types = {
-            connection.topic: connection.msgtype.rpartition("/")[2] for connection in self._connections
-        }
+        self.types = {connection.topic: connection.msgtype.rpartition("/")[2] for connection in self._connections}
         self.start, self.duration = self._reader.start_time * 1e-9, self._reader.duration * 1e-9
 
     def close(self) -> None:
@@ -50,9 +48,7 @@ class Bag:
                 count += 1
                 yield connection.topic, time * 1e-9, self._types.deserialize_cdr(data, connection.msgtype)
         if count < (promised := sum(connection.msgcount for connection in connections)):
-            raise InputError(
-                f"{self.path} is truncated: it holds {count} of the {promised} messages that it lists"
-            )
+            raise InputError(f"{self.path} is truncated: it holds {count} of the {promised} messages that it lists")
 
     def first(self, topic: str) -> tuple[float, Any]:
         with contextlib.closing(self.messages([topic])) as messages:  # type: ignore[type-var]
@@ -63,9 +59,7 @@ class Bag:
         try:
             yield
         except Exception as error:  # a damaged file raises whatever its storage, compression or decoder does
-            raise InputError(
-                f"{self.path} is truncated, damaged or not a rosbag2 recording: {error}"
-            ) from None
+            raise InputError(f"{self.path} is truncated, damaged or not a rosbag2 recording: {error}") from None
 
 
 class TransformTree:

@@ -28,9 +28,7 @@ _PATIENCE = 30.0  # s without simulated time moving on
 
 
 @contextlib.contextmanager
-def node_process(
-    module: str, ros_arguments: Sequence[str], **options: Any
-) -> Iterator["subprocess.Popen[bytes]"]:
+def node_process(module: str, ros_arguments: Sequence[str], **options: Any) -> Iterator["subprocess.Popen[bytes]"]:
     """One of our nodes, which is asked to end, and then made to, when the block does."""
     process = subprocess.Popen(
         [sys.executable, "-m", f"hcbf_ros.ros.{module}", "--ros-args", *ros_arguments], **options
@@ -53,9 +51,7 @@ class _Watch:
         self.solve_times: deque[float] = deque(maxlen=100_000)
         node.create_subscription(DiagnosticStatus, f"{SIMULATOR_NODE}/status", self._on_plant, 10)
         node.create_subscription(DiagnosticStatus, f"{FILTER_NODE}/status", self._on_filter, 100)
-        node.create_subscription(
-            command_type(settings, "out"), topics_of(settings)["output"], self._on_command, 100
-        )
+        node.create_subscription(command_type(settings, "out"), topics_of(settings)["output"], self._on_command, 100)
 
     def _on_plant(self, message: Any) -> None:
         self.plant = {pair.key: float(pair.value) for pair in message.values}
@@ -86,8 +82,7 @@ def run_demo(
         executor.add_node(node)
         watch = _Watch(node, settings)
         processes = {
-            name: stack.enter_context(node_process(name, arguments))
-            for name in ("simulator_node", "filter_node")
+            name: stack.enter_context(node_process(name, arguments)) for name in ("simulator_node", "filter_node")
         }
         elapsed, progressed = 0.0, time.monotonic()
         try:
@@ -124,8 +119,4 @@ def run_demo(
 def _over(plant: dict[str, float], settings: Settings) -> bool:
     if not plant or not settings.sim_nominal:
         return False
-    return (
-        plant["time"] >= settings.sim_duration
-        or not math.isnan(plant["arrival"])
-        or plant["least_clearance"] <= 0
-    )
+    return plant["time"] >= settings.sim_duration or not math.isnan(plant["arrival"]) or plant["least_clearance"] <= 0

@@ -33,9 +33,7 @@ class SafetyFilterNode(LifecycleNode):
     def __init__(self) -> None:
         super().__init__(FILTER_NODE, automatically_declare_parameters_from_overrides=True)
         settings = read_settings(self)
-        self._runtime = Runtime(
-            settings, {role: self._resolved(topic) for role, topic in topics_of(settings).items()}
-        )
+        self._runtime = Runtime(settings, {role: self._resolved(topic) for role, topic in topics_of(settings).items()})
         self._runtime.halt(_INACTIVE)
         declare_settings(self, settings, self._runtime.configure)
         self._driving = False  # whether the robot may still be acting on our commands

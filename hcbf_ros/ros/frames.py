@@ -42,9 +42,7 @@ class Frames:
         try:
             import tf2_ros
         except ImportError:
-            self.warning = (
-                "tf2_ros is not installed, so a sensor outside the base frame needs its mount parameter"
-            )
+            self.warning = "tf2_ros is not installed, so a sensor outside the base frame needs its mount parameter"
             return
         self._buffer, self._unavailable = tf2_ros.Buffer(), tf2_ros.TransformException
         self._listener = tf2_ros.TransformListener(self._buffer, self._node)

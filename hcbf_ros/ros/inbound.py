@@ -48,14 +48,10 @@ def command(message: Any, settings: Settings) -> Array:
         x = math.nan
     if settings.model == "acc":
         return np.array([x * settings.mass])
-    return np.array(
-        (x, y) if settings.model == "agv" else (x, y, turn) if settings.model == "omni" else (x, turn)
-    )
+    return np.array((x, y) if settings.model == "agv" else (x, y, turn) if settings.model == "omni" else (x, turn))
 
 
-def deliver_ranges(
-    surroundings: Surroundings, name: str, message: Any, now: float, mount: Array | None
-) -> None:
+def deliver_ranges(surroundings: Surroundings, name: str, message: Any, now: float, mount: Array | None) -> None:
     """Hand a LaserScan or a PointCloud2 to the runtime, or tell it why the message is unusable."""
     try:
         data = _scan(message) if hasattr(message, "ranges") else _cloud(message)
@@ -76,11 +72,7 @@ def discs(message: Any, base_frame: str, to_odometry: Lookup) -> Iterator[Disc]:
         elif marker.type in SOLID_MARKERS:
             frame, size = frame_of(marker), marker.scale
             position = planar(marker.pose.position, frame, None if frame == base_frame else to_odometry)
-            width = (
-                math.hypot(size.x, size.y)
-                if marker.type == _CUBE
-                else float(np.maximum(abs(size.x), abs(size.y)))
-            )
+            width = math.hypot(size.x, size.y) if marker.type == _CUBE else float(np.maximum(abs(size.x), abs(size.y)))
             stamp, lifetime = seconds(marker.header.stamp), seconds(marker.lifetime)
             yield Disc(name, "add", stamp, position, width / 2, lifetime, frame == base_frame)
 
@@ -108,18 +100,13 @@ def transform(message: Any) -> Array | None:
 
 def _scan(message: Any) -> Scan:
     limits = message.angle_min, message.angle_increment, message.range_max
-    return Scan(
-        seconds(message.header.stamp), frame_of(message), np.asarray(message.ranges), *map(float, limits)
-    )
+    return Scan(seconds(message.header.stamp), frame_of(message), np.asarray(message.ranges), *map(float, limits))
 
 
 def _cloud(message: Any) -> Cloud:
     height, width, step = int(message.height), int(message.width), int(message.point_step)
     check_size(height * width)
-    points, fields = (
-        np.empty((3, height * width), np.float32),
-        {field.name: field for field in message.fields},
-    )
+    points, fields = (np.empty((3, height * width), np.float32), {field.name: field for field in message.fields})
     for row, axis in enumerate("xyz" if points.size else ""):
         if axis not in fields or fields[axis].datatype not in _FIELD_TYPES:
             raise InputError(f"it has no numeric field {axis}")
@@ -128,9 +115,7 @@ def _cloud(message: Any) -> Cloud:
         try:
             if fields[axis].offset + kind.itemsize > step:
                 raise ValueError
-            points[row] = np.ndarray(
-                (height, width), kind, message.data, int(fields[axis].offset), strides
-            ).ravel()
+            points[row] = np.ndarray((height, width), kind, message.data, int(fields[axis].offset), strides).ravel()
         except (TypeError, ValueError):
             raise InputError("its data does not match its width, height and point_step") from None
     return Cloud(seconds(message.header.stamp), frame_of(message), points)

@@ -5,11 +5,7 @@ import os
 
 def local_only() -> dict[str, str]:
     """The environment variables that confine discovery to this host."""
-    variables = {
-        "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST",
-        "ROS_STATIC_PEERS": "",
-        "ROS_DISCOVERY_SERVER": "",
-    }
+    variables = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_STATIC_PEERS": "", "ROS_DISCOVERY_SERVER": ""}
     if os.environ.get("ROS_DISTRO") == "humble":  # later releases warn about this one
         variables["ROS_LOCALHOST_ONLY"] = "1"
     return variables

@@ -16,9 +16,7 @@ _REMAPPED = ("cmd_vel_in", "cmd_vel", "odom", "scan")
 
 def flag(name: str, default: bool, description: str) -> DeclareLaunchArgument:
     choices = ["true", "false", "True", "False"]
-    return DeclareLaunchArgument(
-        name, default_value=str(default).lower(), description=description, choices=choices
-    )
+    return DeclareLaunchArgument(name, default_value=str(default).lower(), description=description, choices=choices)
 
 
 def is_set(given: Arguments, name: str) -> bool:
@@ -33,16 +31,11 @@ def simulation(
     """The filter and the simulator, on a shipped config with the user's `params_file` on top."""
 
     def nodes(given: Arguments) -> list[Node]:
-        options = {
-            "additional_env": {} if is_set(given, "network") else local_only(),
-            "remappings": _tf(True),
-        }
+        options = {"additional_env": {} if is_set(given, "network") else local_only(), "remappings": _tf(True)}
         extra = {"sim_nominal": False} if is_set(given, "planner") else {}
         return [
             _node(given, "safety_filter_node", FILTER_NODE, config(given), {}, **options),
-            _node(
-                given, "simulator_node", SIMULATOR_NODE, config(given), extra | parameters(given), **options
-            ),
+            _node(given, "simulator_node", SIMULATOR_NODE, config(given), extra | parameters(given), **options),
             *_rviz(given, **options),
         ]
 
@@ -73,18 +66,14 @@ def filter_alone() -> LaunchDescription:
     return _description(arguments, nodes)
 
 
-def _description(
-    arguments: list[DeclareLaunchArgument], nodes: Callable[[Arguments], list[Node]]
-) -> LaunchDescription:
+def _description(arguments: list[DeclareLaunchArgument], nodes: Callable[[Arguments], list[Node]]) -> LaunchDescription:
     return LaunchDescription(
         [
             *arguments,
             DeclareLaunchArgument(
                 "params_file", default_value="", description="Your parameters, on top of the config."
             ),
-            DeclareLaunchArgument(
-                "namespace", default_value="", description="The namespace of nodes and topics."
-            ),
+            DeclareLaunchArgument("namespace", default_value="", description="The namespace of nodes and topics."),
             flag("use_sim_time", False, "Follow /clock."),
             flag("rviz", False, "Start RViz with the shipped view."),
             OpaqueFunction(function=lambda context: nodes(context.launch_configurations)),
@@ -92,9 +81,7 @@ def _description(
     )
 
 
-def _node(
-    given: Arguments, executable: str, name: str, config: str, values: dict[str, Any], **options: Any
-) -> Node:
+def _node(given: Arguments, executable: str, name: str, config: str, values: dict[str, Any], **options: Any) -> Node:
     """Files go as plain arguments: launch_ros would skip a missing one with no more than a warning."""
     files = [str(find_config(file)) for file in (config, given["params_file"]) if file]
     if is_set(given, "use_sim_time"):
@@ -107,7 +94,7 @@ def _node(
         ros_arguments=[word for file in files for word in ("--params-file", file)],
         parameters=[values] if values else [],
         output="screen",
-        on_exit=[Shutdown()] if "additional_env" in options else [],  # half a simulation is of no use
+        on_exit=[Shutdown()] if "additional_env" in options else None,  # half a simulation is of no use
         **options,
     )
 

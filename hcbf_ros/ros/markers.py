@@ -81,9 +81,7 @@ def _discs(name: str, rows: Array) -> list[Marker]:
     return markers
 
 
-def _marker(
-    name: str, kind: int, colour: tuple[float, float, float], size: float, points: Iterable[complex]
-) -> Marker:
+def _marker(name: str, kind: int, colour: tuple[float, float, float], size: float, points: Iterable[complex]) -> Marker:
     marker = Marker(ns=name, type=kind, color=ColorRGBA(r=colour[0], g=colour[1], b=colour[2], a=0.9))
     marker.scale.x = marker.scale.y = marker.scale.z = float(size)
     marker.points = [Point(x=float(point.real), y=float(point.imag), z=0.05) for point in points]

@@ -1,5 +1,6 @@
 """A node's parameters: gathered from its files and flags, validated, declared, and changed whole."""
 
+import itertools
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -18,11 +19,7 @@ from hcbf_ros.settings.validation import belongs_to_ros, flatten, specs_for, val
 
 def parameter_files(arguments: Sequence[str]) -> list[ParameterFile]:
     """The files named on the command line. One that ROS's parser would reject is refused with the cause."""
-    files = [
-        ParameterFile(Path(path))
-        for flag, path in zip(arguments, arguments[1:], strict=False)
-        if flag == "--params-file"
-    ]
+    files = [ParameterFile(Path(path)) for flag, path in itertools.pairwise(arguments) if flag == "--params-file"]
     for file in files:
         file.require_ros_syntax()
     return files
@@ -33,7 +30,9 @@ def read_settings(node: Node, stand_in: str | None = None) -> Settings:
 
     The simulator also reads the sections of the node named `stand_in`, so that both describe the same robot.
     """
-    name, own, raw = node.get_fully_qualified_name(), {}, {}
+    name = node.get_fully_qualified_name()
+    own: dict[str, Any] = {}
+    raw: dict[str, Any] = {}
     for file in parameter_files(sys.argv):
         names = [f"{name.rpartition('/')[0]}/{stand_in}", name] if stand_in else [name]
         raw |= file.values_for(*names)
@@ -80,7 +79,5 @@ def _descriptor(spec: Spec, changeable: bool) -> ParameterDescriptor:
     descriptor.description = f"{spec.description} [{spec.unit}]" if spec.unit else spec.description
     descriptor.additional_constraints = f"{spec.kind}: {spec.allowed()}".rstrip(": ")
     if spec.kind == "double" and spec.allowed():
-        descriptor.floating_point_range = [
-            FloatingPointRange(from_value=float(spec.low), to_value=float(spec.high))
-        ]
+        descriptor.floating_point_range = [FloatingPointRange(from_value=float(spec.low), to_value=float(spec.high))]
     return descriptor

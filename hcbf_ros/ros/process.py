@@ -13,9 +13,7 @@ from hcbf_ros.errors import HcbfError
 from hcbf_ros.ros.parameters import parameter_files
 
 
-def run(
-    make_node: Callable[[], Any], last_word: Callable[[Any, SingleThreadedExecutor], None] | None = None
-) -> int:
+def run(make_node: Callable[[], Any], last_word: Callable[[Any, SingleThreadedExecutor], None] | None = None) -> int:
     """Spin until SIGINT, SIGTERM or SIGHUP. rclpy's own handlers would close the context before a stop is sent."""
     signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):

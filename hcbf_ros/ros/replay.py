@@ -31,23 +31,19 @@ def find_topics(bag: Bag, settings: Settings, chosen: Mapping[str, str | None]) 
         wanted[name] = option, ("LaserScan" if source.type == "scan" else "PointCloud2",), [usual[name]]
     found: dict[str, str] = {}
     for role, (option, types, names) in wanted.items():
-        candidates = sorted(
-            topic for topic, kind in bag.types.items() if kind in types and topic not in found.values()
-        )
+        candidates = sorted(topic for topic, kind in bag.types.items() if kind in types and topic not in found.values())
         if choice := chosen.get(option):
             guesses = [[topic for topic in candidates if topic.strip("/") == choice.strip("/")]]
         else:
-            guesses = [
-                [t for t in candidates if f"/{t}".endswith(f"/{name.strip('/')}")] for name in names
-            ] + [candidates]
+            guesses = [[t for t in candidates if f"/{t}".endswith(f"/{name.strip('/')}")] for name in names] + [
+                candidates
+            ]
         matches = next(filter(None, guesses), [])
         if not candidates:
             held = ", ".join(f"{topic} ({kind})" for topic, kind in sorted(bag.types.items()))
             raise InputError(f"{bag.path} has no {' or '.join(types)} messages. It has: {held or 'nothing'}")
         if len(matches) != 1:
-            raise InputError(
-                f"choose the {types[0]} topic with {option}. The candidates are: {', '.join(candidates)}"
-            )
+            raise InputError(f"choose the {types[0]} topic with {option}. The candidates are: {', '.join(candidates)}")
         found[role] = matches[0]
     return found
 
@@ -57,9 +53,7 @@ class Replay:
 
     def __init__(self, bag: Bag, settings: Settings, chosen: Mapping[str, str | None]) -> None:
         if settings.model not in BASES:
-            raise InputError(
-                f"replay is for {' and '.join(BASES)}, but the config's model is {settings.model}"
-            )
+            raise InputError(f"replay is for {' and '.join(BASES)}, but the config's model is {settings.model}")
         self._bag, self._settings, self.topics = bag, settings, find_topics(bag, settings, chosen)
         self._runtime = Runtime(settings, topics_of(settings) | self.topics)
         self._tree, self.timeline = TransformTree(), Timeline(settings.period)
@@ -67,10 +61,7 @@ class Replay:
         self._offset, self._ceiling, self._now = 0.0, math.inf, -math.inf
 
         recorded, odometry = bag.first(self.topics["state"])
-        self._odometry_child, stamp = (
-            odometry.child_frame_id.lstrip("/"),
-            inbound.seconds(odometry.header.stamp),
-        )
+        self._odometry_child, stamp = (odometry.child_frame_id.lstrip("/"), inbound.seconds(odometry.header.stamp))
         self._clock = ""
         if stamp < UNIX_TIME and abs(recorded - stamp) > 1:
             self._clock = "/clock" if bag.types.get("/clock") == "Clock" else self.topics["state"]
@@ -96,9 +87,7 @@ class Replay:
         for _, _, message in bag.messages([topic for topic in tf if topic.endswith("static")]):
             self._tree.add(message)
         ticks = 0
-        for topic, recorded, message in bag.messages(
-            [*roles, self._clock, *(t for t in tf if t.endswith("tf"))]
-        ):
+        for topic, recorded, message in bag.messages([*roles, self._clock, *(t for t in tf if t.endswith("tf"))]):
             elapsed = recorded - bag.start
             if elapsed - ticks * period > _LONGEST_GAP:
                 self._notes["gap"] = f"silences of over {_LONGEST_GAP:g} s were skipped"
@@ -108,9 +97,7 @@ class Replay:
                 ticks += 1
             progress(elapsed / max(bag.duration, period), f"{elapsed:.0f} of {bag.duration:.0f} s")
             if topic == self._clock:
-                self._set_clock(
-                    recorded, inbound.seconds(message.clock if topic == "/clock" else message.header.stamp)
-                )
+                self._set_clock(recorded, inbound.seconds(message.clock if topic == "/clock" else message.header.stamp))
             if topic in roles:
                 self._deliver(roles[topic], message, self._time(recorded))
             elif topic in tf:
@@ -118,10 +105,7 @@ class Replay:
 
     def _set_clock(self, recorded: float, simulated: float) -> None:
         """Between /clock's messages time runs on, but not far: the simulation may have been paused."""
-        self._offset, self._ceiling = (
-            simulated - recorded,
-            simulated + 0.1 if self._clock == "/clock" else math.inf,
-        )
+        self._offset, self._ceiling = (simulated - recorded, simulated + 0.1 if self._clock == "/clock" else math.inf)
         if simulated < self._now - self._settings.source_timeout:
             self._now = simulated
 
@@ -134,9 +118,7 @@ class Replay:
         now = self._time(self._bag.start + elapsed)
         decision = self._runtime.tick(now)
         self._runtime.sent(decision.nominal, now)
-        waiting = {f"{topic} is missing" for topic in self.topics.values()} | {
-            f"{self.topics['command']} is stale"
-        }
+        waiting = {f"{topic} is missing" for topic in self.topics.values()} | {f"{self.topics['command']} is stale"}
         self.timeline.add(elapsed, decision, waiting)
 
     def _deliver(self, role: str, message: Any, now: float) -> None:
@@ -158,9 +140,7 @@ class Replay:
         for base in (self._settings.base_frame, self._odometry_child):
             if (mount := self._tree.lookup(base, frame)) is not None:
                 origin = "the bag's TF" if frame != base else "its frame"
-                self._notes.setdefault(
-                    name, f"{topic} is at {mount[:3, 3].round(3).tolist()} m in {base}, by {origin}"
-                )
+                self._notes.setdefault(name, f"{topic} is at {mount[:3, 3].round(3).tolist()} m in {base}, by {origin}")
                 return mount
         self._notes.setdefault(
             f"{name} assumed",

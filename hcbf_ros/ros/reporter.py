@@ -13,11 +13,7 @@ from hcbf_ros.ros.markers import filter_markers
 from hcbf_ros.runtime.data import Decision
 from hcbf_ros.runtime.runtime import Runtime
 
-_SEVERITY = {
-    "stopped": DiagnosticStatus.ERROR,
-    "infeasible": DiagnosticStatus.ERROR,
-    "relaxed": DiagnosticStatus.WARN,
-}
+_SEVERITY = {"stopped": DiagnosticStatus.ERROR, "infeasible": DiagnosticStatus.ERROR, "relaxed": DiagnosticStatus.WARN}
 _LOG_GAP = 1.0  # s; the least time between two lines on things that keep changing
 _MARKER_GAP = 0.095
 
@@ -74,10 +70,7 @@ class Reporter:
             if text not in self._warned:
                 logger.warning(text)
             self._warned[text] = steady
-        gist, fault = (
-            (decision.state, [reason.cause for reason in decision.reasons]),
-            decision.state in _SEVERITY,
-        )
+        gist, fault = ((decision.state, [reason.cause for reason in decision.reasons]), decision.state in _SEVERITY)
         if gist == self._said or steady - (self._logged_fault if fault else self._logged) < _LOG_GAP:
             return False
         self._said, self._logged = gist, steady

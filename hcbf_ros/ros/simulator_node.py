@@ -55,32 +55,22 @@ class SimulatorNode(Node):
         if any(source.type != "scan" or source.mount for source in settings.sources.values()):
             raise InputError("the simulator has one lidar, at the base's origin: leave out clouds and mounts")
         self._scans = [
-            self.create_publisher(LaserScan, topics[name], qos_profile_sensor_data)
-            for name in settings.sources
+            self.create_publisher(LaserScan, topics[name], qos_profile_sensor_data) for name in settings.sources
         ]
         self._tf = _broadcaster(self)
-        self.create_subscription(
-            outbound.command_type(settings, "out"), topics["output"], self._on_command, latest(10)
-        )
+        self.create_subscription(outbound.command_type(settings, "out"), topics["output"], self._on_command, latest(10))
         if self._plant.world is not None:
             self.create_subscription(PoseStamped, "goal_pose", self._on_goal, QoSProfile(depth=1))
             self._draw()
         self.create_timer(settings.period, self._tick)
         if self.get_parameter("use_sim_time").value:
-            self._epoch, self._sim_clock = (
-                time.monotonic() - 1,
-                self.create_publisher(ClockMessage, "/clock", 1),
-            )
-            self.create_timer(
-                settings.period / 4, self._keep_time, clock=Clock(clock_type=ClockType.STEADY_TIME)
-            )
+            self._epoch, self._sim_clock = (time.monotonic() - 1, self.create_publisher(ClockMessage, "/clock", 1))
+            self.create_timer(settings.period / 4, self._keep_time, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def _advance(self) -> float:
         now = float(self.get_clock().now().nanoseconds) * 1e-9
         if self._moved is not None:  # a jump of the clock is not motion
-            self._plant.advance_to(
-                self._plant.time + (now - self._moved if 0 < now - self._moved < 1 else 0.0)
-            )
+            self._plant.advance_to(self._plant.time + (now - self._moved if 0 < now - self._moved < 1 else 0.0))
             self._moved = now
         return now
 
@@ -125,9 +115,7 @@ class SimulatorNode(Node):
             self.get_logger().info(f"arrived after {plant.time:.2f} s; least clearance {self._least:.3f} m")
         values = {"time": plant.time, "distance": plant.distance_to_goal(), "arrival": self._arrival}
         values |= {"clearance": clearance, "least_clearance": self._least}
-        level, text = (
-            (DiagnosticStatus.OK, "clear") if self._least > 0 else (DiagnosticStatus.ERROR, "contact")
-        )
+        level, text = (DiagnosticStatus.OK, "clear") if self._least > 0 else (DiagnosticStatus.ERROR, "contact")
         self._status.publish(outbound.status(self.get_fully_qualified_name(), level, text, values))
 
     def _draw(self) -> None:
@@ -140,10 +128,7 @@ class SimulatorNode(Node):
                 TransformStamped(header=odometry.header, child_frame_id=odometry.child_frame_id),
                 odometry.pose.pose,
             )
-            message.transform.translation.x, message.transform.translation.y = (
-                pose.position.x,
-                pose.position.y,
-            )
+            message.transform.translation.x, message.transform.translation.y = (pose.position.x, pose.position.y)
             message.transform.rotation = pose.orientation
             self._tf.sendTransform(message)
 

@@ -66,9 +66,7 @@ class Subscriptions:
             self._markers.popleft()
 
     def _on_state(self, message: Any) -> None:
-        self._inputs.on_state(
-            np.array(message.data, dtype=float), self._runtime.controller.states, self._now()
-        )
+        self._inputs.on_state(np.array(message.data, dtype=float), self._runtime.controller.states, self._now())
 
     def _on_odometry(self, message: Any) -> None:
         self._inputs.on_odometry(inbound.odometry(message), self._now())
@@ -96,12 +94,8 @@ class Subscriptions:
             self._notes["goal"] = "goal_pose was ignored: it is not finite"
 
     def _on_markers(self, message: Any) -> None:
-        ignored = any(
-            not marker.action and marker.type not in inbound.SOLID_MARKERS for marker in message.markers
-        )
-        self._notes["markers"] = (
-            "obstacles: markers other than cylinders, spheres and cubes are ignored" * ignored
-        )
+        ignored = any(not marker.action and marker.type not in inbound.SOLID_MARKERS for marker in message.markers)
+        self._notes["markers"] = "obstacles: markers other than cylinders, spheres and cubes are ignored" * ignored
         if self._deliver(message):
             self._markers.clear()
         else:
@@ -114,6 +108,4 @@ class Subscriptions:
     def _to_odometry(self, frame: str) -> Array | None:
         if frame in ("", self.odometry_frame):
             return np.eye(4)
-        return self.frames.lookup(
-            self.odometry_frame, frame, self._now(), 2 * self._runtime.settings.source_timeout
-        )
+        return self.frames.lookup(self.odometry_frame, frame, self._now(), 2 * self._runtime.settings.source_timeout)

@@ -40,9 +40,7 @@ class Feed:
             return True
         else:
             side = "in the future" if stamp > now else "in the past"
-            self.reject(
-                now, f"is stamped {side}", f"by {abs(now - stamp):.2f} s; synchronise the machines' clocks"
-            )
+            self.reject(now, f"is stamped {side}", f"by {abs(now - stamp):.2f} s; synchronise the machines' clocks")
         return False
 
     def silent(self, now: float, timeout: float) -> bool:

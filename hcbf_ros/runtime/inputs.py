@@ -9,7 +9,7 @@ import numpy as np
 from hcbf_ros.arrays import Array
 from hcbf_ros.control.factory import configured_goal
 from hcbf_ros.control.interface import Scene
-from hcbf_ros.runtime.data import Reason, Odometry
+from hcbf_ros.runtime.data import Odometry, Reason
 from hcbf_ros.runtime.feed import Feed
 from hcbf_ros.runtime.odometry import Implausible, PoseHistory
 from hcbf_ros.runtime.surroundings import Surroundings
@@ -96,10 +96,7 @@ class Inputs:
         """A lead at x = +Inf is a clear road."""
         if not self.lead_feed.check_stamp(now, lead.stamp, self._settings.source_timeout):
             return
-        if (
-            lead.position.real == math.inf
-            or math.hypot(lead.position.real, lead.position.imag, lead.twist[0]) < 1e12
-        ):
+        if lead.position.real == math.inf or math.hypot(lead.position.real, lead.position.imag, lead.twist[0]) < 1e12:
             self._lead = lead
             self.lead_feed.accept(now, lead.stamp)
         else:
@@ -108,9 +105,7 @@ class Inputs:
     def faults(self, now: float) -> list[Reason | None]:
         timeout = self._settings.source_timeout
         others = (
-            [self.lead_feed.fault(now, timeout)]
-            if self._settings.model == "acc"
-            else self.surroundings.faults(now)
+            [self.lead_feed.fault(now, timeout)] if self._settings.model == "acc" else self.surroundings.faults(now)
         )
         return [self.state_feed.fault(now, timeout), *others]
 
@@ -130,9 +125,7 @@ class Inputs:
         if model == "agv":
             velocity = complex(vx, vy) * cmath.rect(1.0, sample.yaw)
             return np.array([x, y, velocity.real, velocity.imag]), scene
-        return np.array(
-            [x, y, sample.yaw, vx, vy, turn] if model == "omni" else [x, y, sample.yaw, vx, turn]
-        ), scene
+        return np.array([x, y, sample.yaw, vx, vy, turn] if model == "omni" else [x, y, sample.yaw, vx, turn]), scene
 
     def _gap(self, car: Odometry) -> tuple[float, float]:
         """The gap and the lead's speed at the car's stamp. A clear road may have a stopped car just out of range."""
@@ -141,11 +134,7 @@ class Inputs:
         if lead is None or lead.position.real == math.inf:
             return clear
         speed, age = lead.twist[0], car.stamp - lead.stamp
-        final = (
-            max(speed - settings.lead_decel * age, 0.0) if settings.barrier == "road" and age > 0 else speed
-        )
-        travel = (
-            speed * age if final == speed else (speed * speed - final * final) / (2 * settings.lead_decel)
-        )
+        final = max(speed - settings.lead_decel * age, 0.0) if settings.barrier == "road" and age > 0 else speed
+        travel = speed * age if final == speed else (speed * speed - final * final) / (2 * settings.lead_decel)
         gap = ((lead.position - car.position) * cmath.rect(1.0, -car.yaw)).real + travel
         return (gap, final) if gap < settings.lead_range else clear

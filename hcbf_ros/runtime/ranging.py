@@ -108,9 +108,7 @@ def _cloud_sight(frame: str, mount: Array, source: Source) -> Array | None:
 def _masked(angles: Array, source: Source) -> Array:
     masked = np.zeros(len(angles), dtype=bool)
     for first, last in source.masked_sectors:
-        masked |= (angles - first) % math.tau <= (
-            last - first if last >= first else (last - first) % math.tau
-        )
+        masked |= (angles - first) % math.tau <= (last - first if last >= first else (last - first) % math.tau)
     return masked
 
 

@@ -6,21 +6,20 @@ from collections.abc import Mapping
 import numpy as np
 
 from hcbf_ros.arrays import Array
-from hcbf_ros.control.affine import AffineController
 from hcbf_ros.control.factory import build_controller
 from hcbf_ros.control.interface import CommandLog, Pending, Scene
 from hcbf_ros.control.result import Result, Status
-from hcbf_ros.errors import HcbfError, SolverError
+from hcbf_ros.errors import SolverError
 from hcbf_ros.runtime.data import Decision, Reason
 from hcbf_ros.runtime.feed import Feed
 from hcbf_ros.runtime.inputs import Inputs, topics_of
+from hcbf_ros.runtime.stopper import FAILURES, Stopper
 from hcbf_ros.settings.parameters import BASES, PLANAR, Settings
 
 _AT_REST = 0.01  # m/s or rad/s
 _PASSED = Reason("the command is safe")
 _JUMPED = Reason("the clock jumped back", "earlier inputs were dropped")
 _PAUSED = Reason("the clock is paused", "is /clock being published?")
-_FAILURES = (HcbfError, ArithmeticError, ValueError)  # numpy's LinAlgError is a ValueError
 
 
 class Runtime:
@@ -34,6 +33,15 @@ class Runtime:
         self._watched = math.nan, 0.0
         self.halted: Reason | None = None
         self._forget()
+
+    def _forget(self) -> None:
+        self._commands, self._log = Feed(self.topics["command"]), CommandLog()
+        self._nominal = np.zeros(self.controller.inputs)
+        self._busy: float | None = None  # when there last was a live command, or motion to brake
+        self._blocked: float | None = None
+        self._clock_fault: Reason | None = None
+        self._stopped = False  # whether a stop has gone out since commands ceased
+        self._stopper = Stopper(self._log)
 
     def configure(self, settings: Settings) -> None:
         """Take new settings. If they are refused, nothing has changed."""
@@ -76,9 +84,7 @@ class Runtime:
             return
         self._clock_fault = None
         if len(command) != self.controller.inputs:
-            self._commands.reject(
-                now, "has the wrong length", f"{len(command)} numbers, not {self.controller.inputs}"
-            )
+            self._commands.reject(now, "has the wrong length", f"{len(command)} numbers, not {self.controller.inputs}")
         elif not all(map(math.isfinite, command.tolist())):
             self._commands.reject(now, "is not finite")
         else:
@@ -88,9 +94,7 @@ class Runtime:
     def tick(self, now: float) -> Decision:
         self.observe_clock(now)
         inputs = self.inputs
-        patience = (
-            self.settings.cmd_timeout + self.settings.period
-        )  # so a planner at 1 / cmd_timeout is not cut
+        patience = self.settings.cmd_timeout + self.settings.period  # so a planner at 1 / cmd_timeout is not cut
         live = not self._commands.silent(now, patience)
         faults = (
             [self.halted]
@@ -103,21 +107,21 @@ class Runtime:
         if not found and state is not None:
             try:
                 decision = self._filter(state, self._pending(now), scene)
-            except _FAILURES as error:
+            except FAILURES as error:
                 found = (Reason("the solver failed", str(error)),)
+        braking = False
         if found:
-            decision = Decision(
-                self._stop(state, scene, now), "stopped", found, self._nominal if live else None
+            stop, braking = self._stopper.command(
+                self.controller, self.settings, state, inputs.state_feed.stamp, scene, now
             )
+            decision = Decision(stop, "stopped", found, self._nominal if live else None)
 
-        if live or self._braking(decision.command) or self._busy is None:
+        if live or braking or self._busy is None:
             self._busy = now
         elif self._stopped and (self.halted or now - self._busy > self.settings.stop_pub_timeout):
             decision.command, decision.state = None, "idle"
-        self._stopped = not (live or self._braking(decision.command))
-        self._blocked = (
-            (now if self._blocked is None else self._blocked) if live and self._vetoed(decision) else None
-        )
+        self._stopped = not (live or braking)
+        self._blocked = (now if self._blocked is None else self._blocked) if live and self._vetoed(decision) else None
         decision.blocked_for = 0.0 if self._blocked is None else now - self._blocked
         decision.warnings = inputs.surroundings.warnings()
         self.sent(decision.command, now)
@@ -126,16 +130,6 @@ class Runtime:
     def sent(self, command: Array | None, now: float) -> None:
         """Note what went to the robot. A later call for the same instant replaces an earlier one."""
         self._log.record(now, command, self.settings.latency + 2 * self.settings.source_timeout)
-        self._reckon(now)
-
-    def _forget(self) -> None:
-        self._commands, self._log = Feed(self.topics["command"]), CommandLog()
-        self._nominal = np.zeros(self.controller.inputs)
-        self._busy: float | None = None  # when there last was a live command, or motion to brake
-        self._blocked: float | None = None
-        self._clock_fault: Reason | None = None
-        self._stopped = False  # whether a stop has gone out since commands ceased
-        self._reckoned: tuple[float, Array] | None = None
 
     def _pending(self, now: float) -> Pending:
         return self._log.pending(min(self.inputs.state_feed.stamp, now), now, self.settings.latency)
@@ -154,53 +148,6 @@ class Runtime:
             scene.obstacles,
             limiting,
         )
-
-    def _stop(self, state: Array | None, scene: Scene, now: float) -> Array:
-        """Brake under the barriers if that works, else without them, else blindly."""
-        pending: Pending = []
-        if state is not None and self.settings.model not in BASES:
-            since, state = (
-                self._reckoned
-                if self._reckoned and self._stale(now)
-                else (self.inputs.state_feed.stamp, state)
-            )
-            pending = self._log.pending(min(since, now), now, self.settings.latency)
-        for around in (scene, None):
-            try:
-                command = self.controller.stop(state, pending, around)
-            except _FAILURES:
-                continue
-            if np.isfinite(command).all():
-                return command
-        return self.controller.stop(None, [], None)
-
-    def _stale(self, now: float) -> bool:
-        return now - self.inputs.state_feed.stamp > self.settings.source_timeout
-
-    def _reckon(self, now: float) -> None:
-        """While the state is stale, carry it on through our own commands, so that braking ends at rest."""
-        if not isinstance(self.controller, AffineController) or not self._stale(now):
-            self._reckoned = None
-            return
-        since, state = self._reckoned or (self.inputs.state_feed.stamp, self.inputs.snapshot(now)[0])
-        if state is not None:
-            latency = self.settings.latency
-            try:
-                self._reckoned = (
-                    now,
-                    self.controller.model.predict(
-                        state, self._log.pending(since - latency, now - latency, 0.0)
-                    ),
-                )
-            except _FAILURES:
-                self._reckoned = now, state
-
-    def _braking(self, command: Array | None) -> bool:
-        """An acceleration model is not left alone until it is at rest. A base stops by itself on a zero."""
-        if command is None or not isinstance(self.controller, AffineController):
-            return False
-        known = self.inputs.state_feed.stamp > -math.inf
-        return known and bool((np.abs(command) > 0.05 * self.controller.model.limits.half).any())
 
     def _vetoed(self, decision: Decision) -> bool:
         if decision.result is None:
@@ -227,11 +174,7 @@ def _explain(result: Result, limiting: str) -> Reason:
     if result.status is Status.INFEASIBLE:
         return Reason("the method's QP is infeasible, so the robot brakes")
     if result.status is Status.RELAXED:
-        return Reason(
-            f"no command keeps clear of {limiting} as required", f"short by {result.slacks.max():.3g}"
-        )
+        return Reason(f"no command keeps clear of {limiting} as required", f"short by {result.slacks.max():.3g}")
     return Reason(
-        f"limited by {limiting}"
-        if limiting
-        else f"changed by {result.note or 'the goal or the input limits'}"
+        f"limited by {limiting}" if limiting else f"changed by {result.note or 'the goal or the input limits'}"
     )

@@ -107,9 +107,7 @@ class Surroundings:
             self._configured = np.column_stack((centres.real, centres.imag, self._configured[:, 2]))
 
     def faults(self, now: float) -> list[Reason | None]:
-        feeds = [sensor.feed for sensor in self._sensors.values()] + [
-            self._markers
-        ] * self._settings.require_obstacles
+        feeds = [sensor.feed for sensor in self._sensors.values()] + [self._markers] * self._settings.require_obstacles
         return [*(feed.fault(now, self._settings.source_timeout) for feed in feeds), self._bad_markers]
 
     def warnings(self) -> tuple[str, ...]:
@@ -147,10 +145,7 @@ class Surroundings:
         if sensor.rows is not None:
             return sensor.rows
         pose = poses.pose_at(sensor.feed.stamp)
-        points, rows = (
-            reading.points * cmath.rect(1.0, pose.yaw) + pose.position,
-            np.empty((len(reading.points), 3)),
-        )
+        points, rows = (reading.points * cmath.rect(1.0, pose.yaw) + pose.position, np.empty((len(reading.points), 3)))
         rows[:, 0], rows[:, 1], rows[:, 2] = points.real, points.imag, reading.radii
         if stamp >= sensor.feed.stamp:
             sensor.rows = rows
@@ -167,11 +162,7 @@ class Surroundings:
             if len(self._tracks) >= MAX_MARKERS and disc.name not in self._tracks:
                 raise InputError(f"there are more markers than the limit of {MAX_MARKERS}")
             # Markers are often unstamped, or stamped once long ago. Those count from their arrival.
-            stamp = (
-                disc.stamp
-                if abs(now - disc.stamp) <= 2 * self._settings.source_timeout and disc.stamp
-                else now
-            )
+            stamp = disc.stamp if abs(now - disc.stamp) <= 2 * self._settings.source_timeout and disc.stamp else now
             position = disc.position
             if disc.in_base_frame:
                 if poses.latest is None:

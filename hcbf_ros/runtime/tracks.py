@@ -39,9 +39,7 @@ class Tracks:
         if track is not None:
             then, there = track.sightings[-1]
             dt = stamp - then
-            if not 0 <= dt <= 2 or abs(position - there - track.velocity * dt) > _JITTER + _FASTEST * min(
-                dt, 0.4
-            ):
+            if not 0 <= dt <= 2 or abs(position - there - track.velocity * dt) > _JITTER + _FASTEST * min(dt, 0.4):
                 track = None
         if track is None:
             track = self._tracks[name] = _Track([])

@@ -67,9 +67,7 @@ class ParameterFile:
                 "Start it with `/**:`, which fits any name and namespace"
             )
         sections = [
-            values
-            for pattern, values in self.sections.items()
-            if any(_matches(pattern, node) for node in nodes)
+            values for pattern, values in self.sections.items() if any(_matches(pattern, node) for node in nodes)
         ]
         return {name: value for values in sections for name, value in values.items()}
 
@@ -86,9 +84,7 @@ class ParameterFile:
         named = sorted(space for space in spaces if space and "*" not in space)
         if len(named) > 1:
             raise InputError(f"{self.path} has sections for several namespaces: {', '.join(named)}")
-        return (
-            named[0] if named else max(spaces, key=len, default="").replace("/**", "").replace("*", "robot")
-        )
+        return named[0] if named else max(spaces, key=len, default="").replace("/**", "").replace("*", "robot")
 
     def _collect(self, mapping: Mapping[str, Any], prefix: str) -> None:
         for key, value in mapping.items():

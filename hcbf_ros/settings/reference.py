@@ -22,22 +22,13 @@ def reference_page() -> str:
         if name.startswith("sim_"):
             title = "Simulator"
         groups.setdefault(title, {})[name] = spec
-    groups["Each of `observation_sources`"] = {
-        f"<source>.{key}": spec for key, spec in specs_of(Source).items()
-    }
+    groups["Each of `observation_sources`"] = {f"<source>.{key}": spec for key, spec in specs_of(Source).items()}
     lines = [_INTRO]
     for title, specs in groups.items():
         lines += [f"## {title}\n", "| Name | Type | Default | Unit | Range | Meaning |", "|---" * 6 + "|"]
         for name, spec in specs.items():
             meaning = spec.description + ("" if spec.live else " *Start.*")
-            cells = (
-                f"`{name}`",
-                spec.kind,
-                f"`{json.dumps(spec.default)}`",
-                spec.unit,
-                spec.allowed(),
-                meaning,
-            )
+            cells = (f"`{name}`", spec.kind, f"`{json.dumps(spec.default)}`", spec.unit, spec.allowed(), meaning)
             lines.append(f"| {' | '.join(cells)} |")
         lines.append("")
     return "\n".join(lines)

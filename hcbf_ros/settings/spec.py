@@ -79,7 +79,7 @@ class Spec:
         if isinstance(value, bool) or not isinstance(value, numbers.Real):
             hint = " (write a decimal point, not a comma)" if re.search(r"\d,\d", str(value)) else ""
             raise InputError(f"{name} must be a number, got {value!r:.60}{hint}")
-        if not abs(value) < 1e100:
+        if not abs(cast(float, value)) < 1e100:
             raise InputError(f"{name} must be finite, got {value}")
         if not self.low <= float(value) <= self.high:
             raise InputError(f"{name} must be from {self.allowed()} {self.unit}".strip() + f", got {value}")
@@ -116,7 +116,7 @@ def declare(default: T, description: str, unit: str = "", *bounds: float, **opti
     if bounds:
         options["low"], options["high"] = bounds
     spec = Spec(default, description, options.pop("kind", kinds[type(default)]), unit, **options)
-    return cast(T, field(default=default, metadata={"spec": spec}))
+    return field(default=default, metadata={"spec": spec})
 
 
 def specs_of(declaration: Any) -> dict[str, Spec]:

@@ -75,9 +75,7 @@ class YamlFile:
             elif len(kinds) > 1:
                 self.ros_problems.append(f"{place} mixes types: write every number with a decimal point")
             elif not items:
-                self.ros_problems.append(
-                    f'{place} is an empty list: leave it out, or write [""] for no names'
-                )
+                self.ros_problems.append(f'{place} is an empty list: leave it out, or write [""] for no names')
             return items
         if node.style:  # type: ignore[attr-defined]
             return node.value

@@ -52,9 +52,7 @@ class GridWorld:
             for at, step in ((start.real, rays.real), (start.imag, rays.imag))
         ]
         lengths = np.minimum(np.hstack(crossings), 2 * reach / self._cell)
-        ranges = (
-            np.where(self._solid(start + (lengths + 1e-6) * rays), lengths, np.inf).min(axis=1) * self._cell
-        )
+        ranges = np.where(self._solid(start + (lengths + 1e-6) * rays), lengths, np.inf).min(axis=1) * self._cell
         return np.where(ranges <= reach, np.maximum(ranges, 1e-3), np.inf)
 
     def clearance(self, position: complex, yaw: float, settings: Settings) -> float:
@@ -81,8 +79,7 @@ class GridWorld:
     def _solid(self, points: Array) -> Array:
         width, height = self._occupied.shape
         return self._occupied[
-            np.clip(points.real + 1, 0, width - 1).astype(int),
-            np.clip(points.imag + 1, 0, height - 1).astype(int),
+            np.clip(points.real + 1, 0, width - 1).astype(int), np.clip(points.imag + 1, 0, height - 1).astype(int)
         ]
 
 

@@ -40,9 +40,7 @@ def sense(plant: Plant, runtime: Runtime, now: float) -> None:
             inputs.surroundings.on_ranges(name, scan, now, None)
 
 
-def simulate(
-    settings: Settings, plant: Plant | None = None, progress: Callable[[float], None] | None = None
-) -> Run:
+def simulate(settings: Settings, plant: Plant | None = None, progress: Callable[[float], None] | None = None) -> Run:
     """Run for `sim_duration`, or until contact, or until a base arrives."""
     plant = plant or build_plant(settings)
     run = Run(plant)

@@ -38,8 +38,5 @@ class Reckless:
 
     def command(self, time: float) -> Array:
         if time >= self._until:
-            self._command, self._until = (
-                self._rng.uniform(self._low, self._high),
-                time + self._rng.uniform(0.5, 3),
-            )
+            self._command, self._until = (self._rng.uniform(self._low, self._high), time + self._rng.uniform(0.5, 3))
         return self._command

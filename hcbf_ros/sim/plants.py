@@ -85,9 +85,7 @@ class ModelPlant(Plant):
 
     def _move(self, u: Array | None, duration: float) -> None:
         held = (
-            self.model.cruise(self.state)
-            if u is None
-            else np.clip(u, self.model.limits.lower, self.model.limits.upper)
+            self.model.cruise(self.state) if u is None else np.clip(u, self.model.limits.lower, self.model.limits.upper)
         )
         self.state = self.model.advance(self.state, held, duration)
 
@@ -117,9 +115,7 @@ class AccPlant(ModelPlant):
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings, [0.0, 20.0, 150.0])
         self.profile = (
-            read_profile(Path(settings.sim_lead))
-            if settings.sim_lead
-            else np.array([[0, settings.lead_speed]]).T
+            read_profile(Path(settings.sim_lead)) if settings.sim_lead else np.array([[0, settings.lead_speed]]).T
         )
 
     def lead_speed(self, ahead: float = 0.0) -> float:
@@ -129,9 +125,7 @@ class AccPlant(ModelPlant):
         return Odometry(stamp, complex(self.state[0]), 0.0, (float(self.state[1]), 0.0, 0.0), "odom")
 
     def lead(self, stamp: float) -> Odometry:
-        return Odometry(
-            stamp, complex(self.state[0] + self.state[2]), 0.0, (self.lead_speed(), 0.0, 0.0), "odom"
-        )
+        return Odometry(stamp, complex(self.state[0] + self.state[2]), 0.0, (self.lead_speed(), 0.0, 0.0), "odom")
 
     def clearance(self) -> float:
         return float(self.state[2])
@@ -152,9 +146,7 @@ class BasePlant(Plant):
         self.state_names = ("x", "y", "yaw", *(name[4:] for name in self.input_names))
         super().__init__(settings, [0.0] * len(self.state_names))
         self.world, self.goal = world or load_world(settings), complex(*settings.sim_goal)
-        self.planner: Callable[[BasePlant], Array] = lambda plant: head_for(
-            settings, plant.state, plant.goal or 0j
-        )
+        self.planner: Callable[[BasePlant], Array] = lambda plant: head_for(settings, plant.state, plant.goal or 0j)
         self._next_scan = -math.inf
 
     def nominal(self) -> Array:
@@ -162,11 +154,7 @@ class BasePlant(Plant):
 
     def odometry(self, stamp: float) -> Odometry:
         return Odometry(
-            stamp,
-            complex(*self.state[:2]),
-            math.remainder(self.state[2], math.tau),
-            as_twist(self.state[3:]),
-            "odom",
+            stamp, complex(*self.state[:2]), math.remainder(self.state[2], math.tau), as_twist(self.state[3:]), "odom"
         )
 
     def scan(self, stamp: float) -> Scan | None:
@@ -175,16 +163,9 @@ class BasePlant(Plant):
         if 0 < self._next_scan - stamp - settings.period / 2 <= 1 / settings.sim_scan_rate:
             return None
         self._next_scan = stamp + 1 / settings.sim_scan_rate
-        ranges = self.world.ranges(
-            complex(*self.state[:2]), self.state[2], settings.sim_beams, settings.sim_scan_range
-        )
+        ranges = self.world.ranges(complex(*self.state[:2]), self.state[2], settings.sim_beams, settings.sim_scan_range)
         return Scan(
-            stamp,
-            settings.base_frame,
-            ranges,
-            -math.pi,
-            math.tau / settings.sim_beams,
-            settings.sim_scan_range,
+            stamp, settings.base_frame, ranges, -math.pi, math.tau / settings.sim_beams, settings.sim_scan_range
         )
 
     def clearance(self) -> float:
@@ -220,5 +201,8 @@ def read_profile(path: Path) -> Array:
 
 def build_plant(settings: Settings) -> Plant:
     if settings.model in BASES:
-        return BasePlant(settings)
+        plant = BasePlant(settings)
+        if plant.clearance() <= 0:
+            raise InputError(f"the base starts in an obstacle at {plant.state[:2].tolist()}: set sim_start")
+        return plant
     return {"agv": AgvPlant, "acc": AccPlant, "custom": ModelPlant}[settings.model](settings)

@@ -40,23 +40,10 @@ class Run:
         values = [math.nan] * 4
         if result is not None:
             V = sum(result.lyapunov) if result.lyapunov else math.nan
-            values = [
-                result.barriers.min(initial=math.inf),
-                V,
-                result.slacks.max(initial=0.0),
-                sum(result.goal_slacks),
-            ]
+            values = [result.barriers.min(initial=math.inf), V, result.slacks.max(initial=0.0), sum(result.goal_slacks)]
             self.solvers[result.finished_by] += 1
         self.rows.append(
-            [
-                plant.time,
-                *plant.state.tolist(),
-                *u,
-                *map(float, values),
-                clearance,
-                plant.distance_to_goal(),
-                seconds,
-            ]
+            [plant.time, *plant.state.tolist(), *u, *map(float, values), clearance, plant.distance_to_goal(), seconds]
         )
         self.states.append(decision.state)
         self.contact |= clearance <= 0

@@ -39,9 +39,7 @@ def read_table(path: Path, columns: Sequence[str], max_rows: int) -> Array:
                 f"{path}, line {number}: decimal points and commas are mixed; use one, without separators of thousands"
             )
         for name, text in zip(columns, texts, strict=True):
-            if not (
-                _NUMBER.fullmatch(text.replace(",", ".")) and math.isfinite(float(text.replace(",", ".")))
-            ):
+            if not (_NUMBER.fullmatch(text.replace(",", ".")) and math.isfinite(float(text.replace(",", ".")))):
                 raise InputError(f"{path}, line {number}: {name} must be a finite number, got '{text:.40}'")
         rows.append([float(text.replace(",", ".")) for text in texts])
     if len(rows) > max_rows:
@@ -61,15 +59,9 @@ def _layout(path: Path, lines: list[str], columns: Sequence[str]) -> tuple[int, 
                     if names.count(column) > 1:
                         raise InputError(f"{path}, line {index + 1}: there are two columns for {column}")
                     if (part := parts[names.index(column)]) and (part[2] or "").strip() not in _SI:
-                        raise InputError(
-                            f"{path}: {column} is in '{part[2]}'; convert it to metres and seconds"
-                        )
+                        raise InputError(f"{path}: {column} is in '{part[2]}'; convert it to metres and seconds")
                 return index + 1, delimiter, [names.index(column) for column in columns], len(cells)
-            if (
-                not index
-                and len(cells) == len(columns)
-                and all(_NUMBER.fullmatch(c.replace(",", ".")) for c in cells)
-            ):
+            if not index and len(cells) == len(columns) and all(_NUMBER.fullmatch(c.replace(",", ".")) for c in cells):
                 return index, delimiter, list(range(len(columns))), len(columns)
     raise InputError(f"{path} needs a header row with the columns {', '.join(columns)}")
 
@@ -77,6 +69,4 @@ def _layout(path: Path, lines: list[str], columns: Sequence[str]) -> tuple[int, 
 def _cells(line: str, delimiter: str) -> list[str]:
     if '"' not in line:
         return [cell.strip() for cell in line.split(None if delimiter == " " else delimiter)]
-    return [
-        cell.strip() for cell in next(csv.reader([line[:65536]], delimiter=delimiter, skipinitialspace=True))
-    ]
+    return [cell.strip() for cell in next(csv.reader([line[:65536]], delimiter=delimiter, skipinitialspace=True))]

@@ -59,9 +59,7 @@ class DiscWorld:
             return math.inf
         gaps = np.abs(self._centres - position) - self._radii
         near = gaps <= gaps.min() + 2 * max((math.hypot(*row) for row in settings.footprint), default=0.0)
-        return float(
-            (outline_distance(self._centres[near], position, yaw, settings) - self._radii[near]).min()
-        )
+        return float((outline_distance(self._centres[near], position, yaw, settings) - self._radii[near]).min())
 
 
 def beam_angles(yaw: float, beams: int) -> Array:

@@ -30,9 +30,7 @@ class BaseController:
         self._check = StopCheck(settings, self.footprint, self._motion)
         self.envelope = Envelope(settings, self.footprint, self._motion, self._check.margin)
         self._proposer = Proposer(settings, self.footprint, self.envelope)
-        speeds = [
-            max(high, -low) for low, high in zip(settings.min_velocity, settings.max_velocity, strict=True)
-        ]
+        speeds = [max(high, -low) for low, high in zip(settings.min_velocity, settings.max_velocity, strict=True)]
         self._absurd = [10 * speed + 10 for speed in speeds]
 
     def decide(self, state: Array, pending: Pending, nominal: Array, scene: Scene) -> Result:
@@ -42,44 +40,28 @@ class BaseController:
         if any(map(operator.gt, map(abs, measured.twist), self._absurd)):
             raise InputError(f"state has a velocity of {velocity}, far beyond max_velocity")
         for duration, sent in pending:
-            start = self._motion.follow(
-                start, start.twist if sent is None else as_twist(sent.tolist()), duration
-            )[-1]
+            start = self._motion.follow(start, start.twist if sent is None else as_twist(sent.tolist()), duration)[-1]
         asked = as_twist(nominal.tolist())
         allowed = self._within_limits(asked)
         command = wish = self._within_sight(allowed, scene.sight)
 
         # Nothing beyond the stopping distance and the feeler can matter, nor can anything that was not driven past.
         speed = max(math.hypot(*wish[:2]), math.hypot(*start.twist[:2]), settings.back_out_speed)
-        travel = (
-            self.envelope.distance(speed)
-            + 1.1 * self.footprint.reach
-            + abs(start.position - measured.position)
-        )
+        travel = self.envelope.distance(speed) + 1.1 * self.footprint.reach + abs(start.position - measured.position)
         nearby = Nearby(scene.obstacles, start, self.footprint, travel + self.envelope.margin)
         limiting, solver.finished_by = None, solver.name
         if len(nearby.fixed) or len(nearby.moving):
             command, limiting = self._proposer.propose(wish, nearby, start.time)
-            command, blocker = self._check.admit(
-                measured, start, self._within_sight(command, scene.sight), nearby
-            )
+            command, blocker = self._check.admit(measured, start, self._within_sight(command, scene.sight), nearby)
             limiting = limiting if blocker is None else blocker
 
         barriers = nearby.clearance - settings.margin
-        result = Result(
-            nominal.copy(), Status.PASSED, barriers, np.zeros(len(barriers)), None, solver.finished_by
-        )
+        result = Result(nominal.copy(), Status.PASSED, barriers, np.zeros(len(barriers)), None, solver.finished_by)
         if command != asked:
             result.u, result.status = np.array([command[axis] + 0.0 for axis in self._axes]), Status.FILTERED
             result.limiting = limiting
-            result.note = (
-                "the speed limits" if wish == allowed else "the cap on speed beyond what the sensors see"
-            )
-            if (
-                limiting is not None
-                and not any(command)
-                and (depth := self._check.overshoot(start, nearby, limiting))
-            ):
+            result.note = "the speed limits" if wish == allowed else "the cap on speed beyond what the sensors see"
+            if limiting is not None and not any(command) and (depth := self._check.overshoot(start, nearby, limiting)):
                 result.status, result.slacks[limiting] = Status.RELAXED, depth
         return result
 
@@ -90,9 +72,7 @@ class BaseController:
         """Clipped axis by axis; or, where the arc must be kept, scaled as a whole."""
         low, high = self._settings.min_velocity, self._settings.max_velocity
         if not self._settings.steer:
-            scale = min(
-                [1.0, *(min(max(v, a), b) / v for v, a, b in zip(twist, low, high, strict=True) if v)]
-            )
+            scale = min([1.0, *(min(max(v, a), b) / v for v, a, b in zip(twist, low, high, strict=True) if v)])
             twist = twist[0] * scale, twist[1] * scale, twist[2] * scale
         return (
             min(max(twist[0], low[0]), high[0]),

@@ -17,11 +17,11 @@ _BUFFER = 2e-3  # m; the rows act just outside the stop check's margin, so that 
 
 
 class Rows(NamedTuple):
-    """`closing · (vx, vy, ω) ≤ allowed`, one column of `closing` for each obstacle in `index`."""
+    """`closing · (vx, vy, ω) ≤ allowed`, one column of `closing` for each index in `obstacles`."""
 
     closing: Array
     allowed: Array
-    index: Array
+    obstacles: Array
 
 
 def closing_speeds(normals: Array, levers: Array) -> Array:
@@ -53,10 +53,7 @@ class Envelope:
         """
         index = nearby.fixed
         points, clearance = nearby.points[index], nearby.clearance[index]
-        closing, room = (
-            closing_speeds(nearby.normals[index], points),
-            np.maximum(clearance - self.margin, 0.0),
-        )
+        closing, room = (closing_speeds(nearby.normals[index], points), np.maximum(clearance - self.margin, 0.0))
         k = np.array(wish)
         slowing = np.array([abs(speed) / (2 * decel) for speed, decel in zip(wish, self._decel, strict=True)])
         share = self._share(k, slowing, closing, room)
@@ -65,12 +62,12 @@ class Envelope:
             offset = (points * port.conjugate()).real
             left, right = offset - self._footprint.support(port), -offset - self._footprint.support(-port)
             on_left, aside = left > right, np.maximum(left, right) - nearby.radii[index]
-            keep: Array | float = self.margin
-            if (
-                clearance[clearance.argmin()] < self.margin
-            ):  # a side that is already too near may stay as near
+            keep = np.full(len(index), self.margin)
+            if clearance[clearance.argmin()] < self.margin:  # a side that is already too near may stay as near
                 near = np.where(aside > TOUCHING, clearance, np.inf)
-                keep = np.where(on_left, near[on_left].min(initial=keep), near[~on_left].min(initial=keep))
+                keep = np.where(
+                    on_left, near[on_left].min(initial=self.margin), near[~on_left].min(initial=self.margin)
+                )
             alongside, aside = closing_speeds(np.where(on_left, port, -port), points), aside - keep + 1e-12
             other = self._share(k, slowing, alongside, np.maximum(aside, 0.0))
             better = (aside >= 0) & (other > share)
@@ -79,9 +76,7 @@ class Envelope:
                 np.where(better, aside, room),
                 np.where(better, other, share),
             )
-        return Rows(
-            closing * (self.reaction + slowing[:, None] * share * (closing * k[:, None] > 0)), room, index
-        )
+        return Rows(closing * (self.reaction + slowing[:, None] * share * (closing * k[:, None] > 0)), room, index)
 
     def moving_rows(self, nearby: Nearby, delay: float) -> Rows:
         """The base closes on a moving obstacle only as fast as lets it be at rest before the two can meet."""
@@ -99,9 +94,5 @@ class Envelope:
         fits = linear + quadratic <= room
         if np.count_nonzero(fits) == len(fits):
             return np.ones(len(fits))
-        root = (
-            2
-            * room
-            / (np.maximum(linear, 0.0) + np.sqrt(linear * linear + 4 * quadratic * room) + math.ulp(1.0))
-        )
+        root = 2 * room / (np.maximum(linear, 0.0) + np.sqrt(linear * linear + 4 * quadratic * room) + math.ulp(1.0))
         return np.where(fits, 1.0, np.minimum(root, 1.0))

@@ -68,10 +68,7 @@ class Footprint:
             return np.maximum(np.sqrt(np.maximum(inside, 0.0)) - along, 0.0) * (inside > 0)
         if self.nearest(np.array([origin]))[0][0] > 1e-9:
             return np.zeros(len(directions))
-        depth, rate = (
-            ((origin - self.corners[:, None]) * self._into_edge).imag,
-            -(directions * self._into_edge).imag,
-        )
+        depth, rate = (((origin - self.corners[:, None]) * self._into_edge).imag, -(directions * self._into_edge).imag)
         return np.where(rate > 1e-12, depth / np.maximum(rate, 1e-12), np.inf).min(axis=0)
 
 
@@ -82,9 +79,7 @@ def _hull(points: list[complex]) -> list[complex]:
     for side in (ordered, ordered[::-1]):
         chain: list[complex] = []
         for point in side:
-            while (
-                len(chain) > 1 and ((chain[-1] - chain[-2]).conjugate() * (point - chain[-1])).imag <= 1e-12
-            ):
+            while len(chain) > 1 and ((chain[-1] - chain[-2]).conjugate() * (point - chain[-1])).imag <= 1e-12:
                 chain.pop()
             chain.append(point)
         hull += chain[:-1]

@@ -59,14 +59,10 @@ class Proposer:
         # Square on to an obstacle there is no way round, and the feeler would hold the base a reach short of it.
         vx, vy, turn = u.tolist()
         speed, wanted = math.hypot(vx, vy), math.hypot(wish[0], wish[1])
-        sideways = abs(vx * wish[1] - vy * wish[0]) / wanted + self._footprint.reach * (
-            abs(turn) + abs(wish[2])
-        )
+        sideways = abs(vx * wish[1] - vy * wish[0]) / wanted + self._footprint.reach * (abs(turn) + abs(wish[2]))
         creep = min(self._creep, wanted) - 10 * sideways
         if speed < creep and not moving:
-            u, held = self._solve(
-                limits, safety, [], u + (creep - speed) / wanted * np.array((*wish[:2], 0.0))
-            )
+            u, held = self._solve(limits, safety, [], u + (creep - speed) / wanted * np.array((*wish[:2], 0.0)))
             limiting = limiting if held is None else held
         return self._rounded(u), limiting
 
@@ -78,15 +74,12 @@ class Proposer:
         tightest = scales.argmin()
         return self._rounded(np.multiply(wish, scales[tightest])), int(index[tightest])
 
-    def _back_out(
-        self, wish: Twist, safety: list[Rows], nearby: Nearby, inside: Array
-    ) -> tuple[Twist, int | None]:
+    def _back_out(self, wish: Twist, safety: list[Rows], nearby: Nearby, inside: Array) -> tuple[Twist, int | None]:
         """The paper's sub-safety: a level that asks to leave the margin, and room in the box to do so."""
         settings, k = self._settings, np.array(wish)
         deepest = inside[[nearby.clearance[inside].argmin()]]
         speed = np.minimum(
-            (self._envelope.margin - nearby.clearance[deepest]) / self._envelope.reaction,
-            settings.back_out_speed,
+            (self._envelope.margin - nearby.clearance[deepest]) / self._envelope.reaction, settings.back_out_speed
         )
         leave = Rows(closing_speeds(nearby.normals[deepest], nearby.points[deepest]), -speed, deepest)
         free = settings.back_out_speed * np.array([1.0, settings.model == "omni", 0.0])
@@ -97,23 +90,19 @@ class Proposer:
         u, limiting = self._solve(Limits(lower, upper, self._steering.metric(wish)), safety, [leave], k)
         return (wish, None) if u is k else (self._rounded(u), limiting)
 
-    def _solve(
-        self, limits: Limits, safety: list[Rows], below: list[Rows], k: Array
-    ) -> tuple[Array, int | None]:
+    def _solve(self, limits: Limits, safety: list[Rows], below: list[Rows], k: Array) -> tuple[Array, int | None]:
         closing, allowed, index = _joined(safety + below)
 
         def ranking() -> tuple[Array, Array]:
             ranks = [0.0] * len(safety) + [1.0 + level for level in range(len(below))]
-            return np.repeat(ranks, [len(rows.index) for rows in safety + below]), np.ones(len(index))
+            return np.repeat(ranks, [len(rows.obstacles) for rows in safety + below]), np.ones(len(index))
 
         u = self.solver.solve(limits, -closing.T, -allowed, k, ranking)
         return u, None if u is k else int(index[(u.dot(closing) - allowed + 1e-9 * k.dot(closing)).argmax()])
 
     def _rounded(self, u: Array) -> Twist:
         vx, vy, turn = u.tolist()
-        return (
-            STILL if max(abs(vx), abs(vy), abs(turn) * self._footprint.reach) < _STANDING else (vx, vy, turn)
-        )
+        return STILL if max(abs(vx), abs(vy), abs(turn) * self._footprint.reach) < _STANDING else (vx, vy, turn)
 
 
 def _met(levels: list[Rows], k: Array) -> bool:
@@ -121,8 +110,4 @@ def _met(levels: list[Rows], k: Array) -> bool:
 
 
 def _joined(levels: list[Rows]) -> Rows:
-    return (
-        levels[0]
-        if len(levels) == 1
-        else Rows(*(np.concatenate(part, -1) for part in zip(*levels, strict=True)))
-    )
+    return levels[0] if len(levels) == 1 else Rows(*(np.concatenate(part, -1) for part in zip(*levels, strict=True)))

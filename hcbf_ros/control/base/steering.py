@@ -53,9 +53,7 @@ class Steering:
         width = (left + right) / 2 + self._envelope.margin + footprint.reach / 16
         allowed = self._envelope.speed(distance - nearby.radii[index] - width)
         closing = closing_speeds(offset / distance * ahead, arm * (0.0 if self._holonomic else ahead))
-        return Rows(
-            closing, allowed + np.maximum(closing[2] * (wish[2] * self.insistence(wish) ** 2), 0.0), index
-        )
+        return Rows(closing, allowed + np.maximum(closing[2] * (wish[2] * self.insistence(wish) ** 2), 0.0), index)
 
     def yielding_rows(self, wish: Twist, nearby: Nearby) -> Rows:
         """For each moving obstacle, the side of its velocity obstacle that is nearest to the command."""
@@ -69,9 +67,7 @@ class Steering:
         at_tip = (-from_tip.real > sine * np.abs(from_tip)) & (sine < 1)
         flank = sine - 1j * np.copysign(np.sqrt(1 - sine * sine), from_tip.imag)
         normals = np.where(at_tip, -from_tip / np.abs(from_tip), flank) * towards
-        allowed = (normals.conj() * velocities).real + at_tip * (
-            (normals.conj() * places).real - radius
-        ) / _FORESIGHT
+        allowed = (normals.conj() * velocities).real + at_tip * ((normals.conj() * places).real - radius) / _FORESIGHT
         lever = 0.0 if self._holonomic else np.copysign(reach, wish[0])
         urgency = (reach / distance) ** 2  # where the rows conflict, the nearest obstacle counts most
         return Rows(closing_speeds(normals, np.full(len(index), lever)) * urgency, allowed * urgency, index)

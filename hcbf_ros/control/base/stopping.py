@@ -14,18 +14,14 @@ from hcbf_ros.settings.parameters import Settings
 class StopCheck:
     def __init__(self, settings: Settings, footprint: Footprint, motion: Motion) -> None:
         self._settings, self._footprint, self._motion = settings, footprint, motion
-        speed, side, turn = (
-            max(a, -b) for a, b in zip(settings.max_velocity, settings.min_velocity, strict=True)
-        )
+        speed, side, turn = (max(a, -b) for a, b in zip(settings.max_velocity, settings.min_velocity, strict=True))
         push, shove, spin = map(max, motion.accel, motion.decel)
         holonomic, arm = settings.model == "omni", 0.0 if footprint.round else footprint.reach
         # The most that any point of the base can accelerate, which bounds how far a chord strays from the path.
         swerve = push + holonomic * shove + turn * (speed + holonomic * side) + arm * (spin + turn * turn)
         self.margin = settings.margin + swerve * STEP * STEP / 8
 
-    def admit(
-        self, measured: Sample, start: Sample, command: Twist, nearby: Nearby
-    ) -> tuple[Twist, int | None]:
+    def admit(self, measured: Sample, start: Sample, command: Twist, nearby: Nearby) -> tuple[Twist, int | None]:
         """The command if it passes; else the first milder one that does, else a stop; and what blocked it.
 
         A stop needs no check: it continues the path that was checked for the last command sent.
@@ -72,9 +68,7 @@ class StopCheck:
         start, footprint = path[1], self._footprint
         # Only points inside a box round the whole swept area need the exact test.
         turn, back = cmath.rect(1.0, -start.yaw), start.yaw
-        places = [
-            ((sample.position - start.position) * turn, cmath.rect(1.0, sample.yaw - back)) for sample in path
-        ]
+        places = [((sample.position - start.position) * turn, cmath.rect(1.0, sample.yaw - back)) for sample in path]
         swept = np.array([p + r * corner for p, r in places for corner in footprint.corners.tolist()])
         index = nearby.fixed
         points, pad = nearby.points[index], nearby.radii[index] + (footprint.radius + self.margin)
@@ -100,17 +94,12 @@ class StopCheck:
         start, index = path[0], nearby.moving
         times = np.array([sample.time - start.time for sample in path])[:, None]
         places = nearby.points[index] + nearby.velocities[index] * times
-        before, after = (
-            self._seen_from(start, path[:-1], places[:-1]),
-            self._seen_from(start, path[1:], places[1:]),
-        )
+        before, after = (self._seen_from(start, path[:-1], places[:-1]), self._seen_from(start, path[1:], places[1:]))
         unmoved = self._seen_from(start, path[:-1], places[1:])
         distance, least = self._footprint.passing(np.stack((unmoved.ravel(), after.ravel(), before.ravel())))
         closing = (distance[1] < distance[0]).reshape(after.shape)
         doubt = self._settings.obstacle_speed_error * (start.time + times[1:])
-        spare = (
-            np.where(closing, least[1].reshape(after.shape) - doubt, np.inf).min(axis=0) - nearby.radii[index]
-        )
+        spare = np.where(closing, least[1].reshape(after.shape) - doubt, np.inf).min(axis=0) - nearby.radii[index]
         worst = spare.argmin()
         return None if spare[worst] >= self.margin else int(index[worst])
 
