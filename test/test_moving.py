@@ -75,6 +75,7 @@ def test_bad_or_missing_markers_stop_the_robot():
     rig = Rig("double_integrator", require_obstacles=True)
     assert "obstacles is missing" in rig.step().reason
     see(rig, Disc("people/3", position=complex("nan")))
+    see(rig, Disc("another/publisher", position=50))
     assert "marker people/3" in rig.step().reason
     see(rig, *(Disc(str(index), position=50) for index in range(5001)))
     assert "limit of 5000" in rig.step().reason

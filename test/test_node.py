@@ -245,6 +245,18 @@ def test_the_agv_follows_goal_pose_and_obstacle_markers(graph):
     graph.until(lambda: status["state"] == "filtered" and not status["limiting"])
 
 
+def test_a_marker_sent_once_waits_for_its_frame(graph):
+    graph.start("double_integrator")
+    status, publisher = graph.status(), graph.node.create_publisher(MarkerArray, "obstacles", 1)
+    marker = Marker(type=Marker.SPHERE, header=Header(frame_id="base_link"))
+    marker.pose.position.x = 2.0
+    graph.until(lambda: publisher.publish(MarkerArray(markers=[marker])) or "no odometry" in status["reason"])
+    graph.odometry(x=5.0)
+    graph.repeat("cmd_accel_in", AccelStamped)
+    graph.until(lambda: status["state"] == "passed")
+    assert float(status["least_h"]) == pytest.approx(4)
+
+
 def test_the_node_loads_a_users_system(graph):
     pytest.importorskip("sympy")
     graph.start(None, model="custom", system=PENDULUM, latency=0)

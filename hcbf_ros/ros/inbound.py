@@ -1,7 +1,7 @@
 """Messages to the runtime's data. Only fields are read, so rclpy's messages and rosbags' both fit."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from hcbf_ros.errors import InputError
 from hcbf_ros.runtime.data import Cloud, Disc, Odometry, Scan
 from hcbf_ros.runtime.ranging import check_size
 from hcbf_ros.runtime.surroundings import Surroundings
-from hcbf_ros.settings.parameters import BASES, MAX_MARKERS, Settings
+from hcbf_ros.settings.parameters import BASES, Settings
 
 Lookup = Callable[[str], Array | None]
 """A frame's name to its 4×4 transform into the frame wanted, if that is known."""
@@ -61,20 +61,25 @@ def deliver_ranges(surroundings: Surroundings, name: str, message: Any, now: flo
         surroundings.on_ranges(name, data, now, mount)
 
 
-def discs(message: Any, base_frame: str, to_odometry: Lookup) -> Iterator[Disc]:
-    """The solid markers of a MarkerArray, each as the disc that covers it from above."""
-    if len(message.markers) > 2 * MAX_MARKERS:
-        raise InputError(f"it has {len(message.markers)} markers; the limit is {MAX_MARKERS}")
-    for marker in message.markers:
-        name = f"{marker.ns}/{marker.id}"
+def marker_name(marker: Any) -> str:
+    return f"{marker.ns}/{marker.id}"
+
+
+def discs(markers: Iterable[Any], base_frame: str, to_odometry: Lookup) -> Iterator[Disc]:
+    """The solid markers, each as the disc that covers it from above."""
+    for marker in markers:
+        name = marker_name(marker)
         if marker.action in (_DELETE, _DELETE_ALL):
             yield Disc(name, "delete" if marker.action == _DELETE else "clear")
         elif marker.type in SOLID_MARKERS:
-            frame, size = frame_of(marker), marker.scale
-            position = planar(marker.pose.position, frame, None if frame == base_frame else to_odometry)
+            frame, size, position, problem = frame_of(marker), marker.scale, 0j, ""
+            try:
+                position = planar(marker.pose.position, frame, None if frame == base_frame else to_odometry)
+            except InputError as error:
+                problem = str(error)
             width = math.hypot(size.x, size.y) if marker.type == _CUBE else float(np.maximum(abs(size.x), abs(size.y)))
             stamp, lifetime = seconds(marker.header.stamp), seconds(marker.lifetime)
-            yield Disc(name, "add", stamp, position, width / 2, lifetime, frame == base_frame)
+            yield Disc(name, "add", stamp, position, width / 2, lifetime, frame == base_frame, problem)
 
 
 def planar(point: Any, frame: str, lookup: Lookup | None) -> complex:

@@ -4,7 +4,6 @@ import itertools
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
 
 from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor, SetParametersResult
 from rclpy.node import Node
@@ -19,7 +18,7 @@ from hcbf_ros.settings.validation import belongs_to_ros, flatten, specs_for, val
 
 def parameter_files(arguments: Sequence[str]) -> list[ParameterFile]:
     """The files named on the command line. One that ROS's parser would reject is refused with the cause."""
-    files = [ParameterFile(Path(path)) for flag, path in itertools.pairwise(arguments) if flag == "--params-file"]
+    files = [ParameterFile(Path(path)) for path in _following(arguments, "--params-file")]
     for file in files:
         file.require_ros_syntax()
     return files
@@ -31,14 +30,12 @@ def read_settings(node: Node, stand_in: str | None = None) -> Settings:
     The simulator also reads the sections of the node named `stand_in`, so that both describe the same robot.
     """
     name = node.get_fully_qualified_name()
-    own: dict[str, Any] = {}
-    raw: dict[str, Any] = {}
-    for file in parameter_files(sys.argv):
-        names = [f"{name.rpartition('/')[0]}/{stand_in}", name] if stand_in else [name]
-        raw |= file.values_for(*names)
-        own |= file.values_for(name) if file.has_section(name) else {}
+    names = [f"{name.rpartition('/')[0]}/{stand_in}", name] if stand_in else [name]
+    raw = {key: value for file in parameter_files(sys.argv) for key, value in file.values_for(*names).items()}
+    # Files are read as the library reads them, since the releases differ over wildcards. rclpy reads the flags.
     given = {key: p.value for key, p in node.get_parameters_by_prefix("").items() if not belongs_to_ros(key)}
-    raw |= {key: value for key, value in given.items() if key not in own or own[key] != _plain(value)}
+    flagged = {rule.partition(":=")[0].rpartition(":")[2] for rule in _following(sys.argv, "-p", "--param")}
+    raw |= {key: value for key, value in given.items() if key in flagged or key not in raw}
     if all(map(belongs_to_ros, raw)):
         raise InputError("no parameters were given. Add: --ros-args --params-file FILE")
     settings = validate(raw)
@@ -69,8 +66,8 @@ def declare_settings(node: Node, settings: Settings, apply: Callable[[Settings],
     node.add_on_set_parameters_callback(on_set)
 
 
-def _plain(value: Any) -> Any:
-    return list(value) if hasattr(value, "__iter__") and not isinstance(value, str) else value
+def _following(arguments: Sequence[str], *flags: str) -> list[str]:
+    return [value for flag, value in itertools.pairwise(arguments) if flag in flags]
 
 
 def _descriptor(spec: Spec, changeable: bool) -> ParameterDescriptor:

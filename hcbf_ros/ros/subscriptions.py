@@ -1,9 +1,8 @@
 """The filter's subscriptions, other than the command's. Their callbacks only convert and store."""
 
 import cmath
-from collections import deque
-from collections.abc import Callable
-from functools import partial
+import functools
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -19,8 +18,9 @@ from hcbf_ros.arrays import Array
 from hcbf_ros.errors import InputError
 from hcbf_ros.ros import inbound
 from hcbf_ros.ros.frames import Frames
+from hcbf_ros.runtime.data import Disc
 from hcbf_ros.runtime.runtime import Runtime
-from hcbf_ros.settings.parameters import PLANAR
+from hcbf_ros.settings.parameters import MAX_MARKERS, PLANAR
 
 
 def latest(depth: int = 1) -> QoSProfile:
@@ -32,7 +32,7 @@ class Subscriptions:
     def __init__(self, node: Node, runtime: Runtime, now: Callable[[], float]) -> None:
         self._runtime, self._inputs, self._now = runtime, runtime.inputs, now
         self.frames = Frames(node)
-        self._markers: deque[Any] = deque(maxlen=50)
+        self._unplaced: dict[str, Any] = {}
         self._goal: Any = None
         self._notes: dict[str, str] = {}
         settings, topics = runtime.settings, runtime.topics
@@ -48,7 +48,7 @@ class Subscriptions:
             node.create_subscription(MarkerArray, topics["obstacles"], self._on_markers, latest(50))
         for name, source in settings.sources.items():
             kind = LaserScan if source.type == "scan" else PointCloud2
-            node.create_subscription(kind, topics[name], partial(self._on_ranges, name), latest())
+            node.create_subscription(kind, topics[name], functools.partial(self._on_ranges, name), latest())
 
     @property
     def odometry_frame(self) -> str:
@@ -62,8 +62,14 @@ class Subscriptions:
         """Markers and goals may be sent just once, so those that lacked a transform are tried again."""
         if self._goal is not None:
             self._on_goal(self._goal)
-        while self._markers and self._deliver(self._markers[0]):
-            self._markers.popleft()
+        surroundings = self._inputs.surroundings
+        self._unplaced = {name: m for name, m in self._unplaced.items() if name in surroundings.markers.unplaced}
+        if self._inputs.poses.latest and (
+            placed := [disc for disc in self._discs(self._unplaced.values()) if not disc.problem]
+        ):
+            surroundings.on_markers(placed, self._now(), self._inputs.poses)
+            for disc in placed:
+                del self._unplaced[disc.name]
 
     def _on_state(self, message: Any) -> None:
         self._inputs.on_state(np.array(message.data, dtype=float), self._runtime.controller.states, self._now())
@@ -94,16 +100,18 @@ class Subscriptions:
             self._notes["goal"] = "goal_pose was ignored: it is not finite"
 
     def _on_markers(self, message: Any) -> None:
+        now, surroundings = self._now(), self._inputs.surroundings
+        if len(message.markers) > 2 * MAX_MARKERS:  # more than could delete every track and add as many
+            surroundings.markers.refuse()
+            return
         ignored = any(not marker.action and marker.type not in inbound.SOLID_MARKERS for marker in message.markers)
         self._notes["markers"] = "obstacles: markers other than cylinders, spheres and cubes are ignored" * ignored
-        if self._deliver(message):
-            self._markers.clear()
-        else:
-            self._markers.append(message)
+        surroundings.on_markers(self._discs(message.markers), now, self._inputs.poses)
+        if unplaced := surroundings.markers.unplaced:
+            self._unplaced |= {name: m for m in message.markers if (name := inbound.marker_name(m)) in unplaced}
 
-    def _deliver(self, message: Any) -> bool:
-        discs = inbound.discs(message, self._runtime.settings.base_frame, self._to_odometry)
-        return self._inputs.surroundings.on_markers(discs, self._now(), self._inputs.poses)
+    def _discs(self, markers: Iterable[Any]) -> list[Disc]:
+        return list(inbound.discs(markers, self._runtime.settings.base_frame, functools.cache(self._to_odometry)))
 
     def _to_odometry(self, frame: str) -> Array | None:
         if frame in ("", self.odometry_frame):

@@ -52,6 +52,8 @@ class Disc(NamedTuple):
     radius: float = 0.0
     lifetime: float = 0.0
     in_base_frame: bool = False
+    problem: str = ""
+    """Why its position is not known, if it is not."""
 
 
 @dataclass(slots=True)

@@ -3,8 +3,7 @@
 import bisect
 import cmath
 import itertools
-import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,10 +14,10 @@ from hcbf_ros.control.factory import configured_obstacles, join_obstacles
 from hcbf_ros.errors import InputError
 from hcbf_ros.runtime.data import Cloud, Disc, Reason, Scan
 from hcbf_ros.runtime.feed import Feed
+from hcbf_ros.runtime.markers import Markers
 from hcbf_ros.runtime.odometry import Pose, PoseHistory
 from hcbf_ros.runtime.ranging import Reading, mount_matrix, read_cloud, read_scan
-from hcbf_ros.runtime.tracks import Tracks
-from hcbf_ros.settings.parameters import MAX_MARKERS, Settings
+from hcbf_ros.settings.parameters import Settings
 
 
 @dataclass(slots=True)
@@ -35,8 +34,7 @@ class Surroundings:
         self._settings, self._footprint = settings, Footprint(settings)
         self._configured = configured_obstacles(settings)
         self._sensors = {name: _Sensor(Feed(topics[name])) for name in settings.sources}
-        self._markers, self._tracks = Feed(topics["obstacles"]), Tracks()
-        self._bad_markers: Reason | None = None
+        self.markers = Markers(topics["obstacles"])
         self._names: list[str] = []
         self._ends: list[int] = []
         self.sight: Array | None = None
@@ -49,7 +47,7 @@ class Surroundings:
     def drop(self) -> None:
         """Forget all that was received."""
         self._sensors = {name: _Sensor(Feed(sensor.feed.topic)) for name, sensor in self._sensors.items()}
-        self._markers, self._tracks, self._bad_markers = Feed(self._markers.topic), Tracks(), None
+        self.markers = Markers(self.markers.feed.topic)
 
     def feed(self, name: str) -> Feed:
         return self._sensors[name].feed
@@ -84,22 +82,12 @@ class Surroundings:
         sights = [reading.sight for reading in readings if reading.sight is not None]
         self.sight = np.max(sights, axis=0) if sights else None
 
-    def on_markers(self, discs: Iterable[Disc], now: float, poses: PoseHistory) -> bool:
-        """Whether all could be taken. If not, the robot stops until a message follows that can."""
-        self._tracks.expire(now)
-        try:
-            for disc in discs:
-                self._apply(disc, now, poses)
-        except InputError as error:
-            self._bad_markers = Reason(f"{self._markers.topic} is unusable", str(error))
-            return False
-        self._bad_markers = None
-        self._markers.accept(now)
-        return True
+    def on_markers(self, discs: Sequence[Disc], now: float, poses: PoseHistory) -> None:
+        self.markers.take(discs, now, poses, 2 * self._settings.source_timeout)
 
     def carry(self, jump: Pose, configured_too: bool) -> None:
         """Keep everything where it physically is, though the odometry frame has jumped."""
-        self._tracks.carry(jump)
+        self.markers.tracks.carry(jump)
         for sensor in self._sensors.values():
             sensor.rows = None
         if configured_too:
@@ -107,8 +95,10 @@ class Surroundings:
             self._configured = np.column_stack((centres.real, centres.imag, self._configured[:, 2]))
 
     def faults(self, now: float) -> list[Reason | None]:
-        feeds = [sensor.feed for sensor in self._sensors.values()] + [self._markers] * self._settings.require_obstacles
-        return [*(feed.fault(now, self._settings.source_timeout) for feed in feeds), self._bad_markers]
+        feeds = [sensor.feed for sensor in self._sensors.values()] + [
+            self.markers.feed
+        ] * self._settings.require_obstacles
+        return [*(feed.fault(now, self._settings.source_timeout) for feed in feeds), self.markers.fault(now)]
 
     def warnings(self) -> tuple[str, ...]:
         return tuple(sensor.warning for sensor in self._sensors.values() if sensor.warning)
@@ -121,9 +111,9 @@ class Surroundings:
                 tables.append(self._placed(sensor, sensor.reading, stamp, poses))
                 self._names.append(sensor.feed.topic)
         self._ends = list(itertools.accumulate(map(len, tables)))
-        if self._tracks:
-            self._tracks.expire(now)
-            names, rows = self._tracks.table(stamp, 2 * self._settings.source_timeout)
+        if self.markers.tracks:
+            self.markers.expire(now)
+            names, rows = self.markers.tracks.table(stamp, 2 * self._settings.source_timeout)
             tables.append(rows)
             self._names += names
         return join_obstacles(*tables)
@@ -150,22 +140,3 @@ class Surroundings:
         if stamp >= sensor.feed.stamp:
             sensor.rows = rows
         return rows
-
-    def _apply(self, disc: Disc, now: float, poses: PoseHistory) -> None:
-        if disc.action == "clear":
-            self._tracks.clear()
-        elif disc.action == "delete":
-            self._tracks.delete(disc.name)
-        else:
-            if not (abs(disc.position) < 1e12 and 0 <= disc.radius < 1e12):
-                raise InputError(f"marker {disc.name} has a non-finite position or size")
-            if len(self._tracks) >= MAX_MARKERS and disc.name not in self._tracks:
-                raise InputError(f"there are more markers than the limit of {MAX_MARKERS}")
-            # Markers are often unstamped, or stamped once long ago. Those count from their arrival.
-            stamp = disc.stamp if abs(now - disc.stamp) <= 2 * self._settings.source_timeout and disc.stamp else now
-            position = disc.position
-            if disc.in_base_frame:
-                if poses.latest is None:
-                    raise InputError(f"marker {disc.name} is in the base frame, and no odometry has arrived")
-                position = poses.pose_at(stamp).place(position)
-            self._tracks.see(disc.name, stamp, position, disc.radius, now + (disc.lifetime or math.inf))
