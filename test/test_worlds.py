@@ -39,6 +39,7 @@ def test_saved_forms_give_the_same_table(tmp_path, data):
         (CSV.replace("1.5", "1,5"), "line 2: expected 3 columns, got 4"),
         (CSV.replace("4.25", "nan"), "line 3: y must be a finite number"),
         (CSV.replace(",", ";").replace("1.5", "1,500"), "points and commas are mixed"),
+        (CSV.replace("1.5", "#N/A"), "line 2: x must be a finite number"),
         (CSV.replace("x,", "x (cm),"), "x is in 'cm'"),
         ("a,b\n1,2\n", "needs a header row with the columns x, y, radius"),
         (CSV + "1,1,1\n" * 9, "the limit of 10"),

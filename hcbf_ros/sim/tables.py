@@ -27,7 +27,7 @@ def read_table(path: Path, columns: Sequence[str], max_rows: int) -> Array:
     rows, marks = [], set()
     for number, line in enumerate(lines[first:], first + 1):
         cells = _cells(line, delimiter)
-        if not any(cells) or cells[0].startswith("#"):
+        if not any(cells) or re.match(r"\s*#(\s|$)", line):  # a comment, but not a spreadsheet's #N/A
             continue
         if len(cells) <= max(places) or any(cells[width:]):
             hint = "; with decimal commas, separate columns by semicolons" if len(cells) > width else ""
