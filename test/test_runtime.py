@@ -40,6 +40,9 @@ def test_a_dead_planner_gets_a_stop_and_then_silence(rig):
         stop = rig.step(seconds, without=["command"])
         assert f"{rig.runtime.topics['command']} is stale" in stop.reason and not stop.command.any()
     assert rig.step(0.1, without=["command"]).command is None
+    rig.twist = (0.3, 0, 0)  # the mux has handed over, and someone else drives
+    assert rig.step(0.2, without=["command"]).command is None
+    rig.twist = (0, 0, 0)
     assert rig.step().state == "passed"
 
 
@@ -82,7 +85,7 @@ def test_a_failed_solver_brakes_and_reports(rig, monkeypatch, failure):
 def test_a_halt_sends_a_stop_and_falls_silent(rig):
     rig.step()
     rig.runtime.halt(Reason("told to"))
-    assert not rig.step(0.02).command.any() or rig.settings.latency
+    assert not rig.step().command.any()
     assert rig.step(0.3).command is None
     rig.runtime.halt(None)
     assert rig.step().state == "passed"

@@ -41,6 +41,7 @@ class Runtime:
         self._blocked: float | None = None
         self._clock_fault: Reason | None = None
         self._stopped = False  # whether a stop has gone out since commands ceased
+        self._handed_over = False  # whether the robot was left at rest, so that any motion is now another's doing
         self._stopper = Stopper(self._log)
 
     def configure(self, settings: Settings) -> None:
@@ -77,6 +78,7 @@ class Runtime:
     def halt(self, why: Reason | None) -> None:
         """Refuse commands, bring the robot to rest and fall silent. None resumes, with the next command."""
         self.halted, self._commands = why, Feed(self.topics["command"])
+        self._stopped = self._handed_over = False
 
     def on_command(self, command: Array, now: float) -> None:
         self.observe_clock(now)
@@ -116,11 +118,7 @@ class Runtime:
             )
             decision = Decision(stop, "stopped", found, self._nominal if live else None)
 
-        if live or braking or self._busy is None:
-            self._busy = now
-        elif self._stopped and (self.halted or now - self._busy > self.settings.stop_pub_timeout):
-            decision.command, decision.state = None, "idle"
-        self._stopped = not (live or braking)
+        self._fall_silent(decision, now, live, braking, known=state is not None)
         self._blocked = (now if self._blocked is None else self._blocked) if live and self._vetoed(decision) else None
         decision.blocked_for = 0.0 if self._blocked is None else now - self._blocked
         decision.warnings = inputs.surroundings.warnings()
@@ -130,6 +128,17 @@ class Runtime:
     def sent(self, command: Array | None, now: float) -> None:
         """Note what went to the robot. A later call for the same instant replaces an earlier one."""
         self._log.record(now, command, self.settings.latency + 2 * self.settings.source_timeout)
+
+    def _fall_silent(self, decision: Decision, now: float, live: bool, braking: bool, known: bool) -> None:
+        """Once commands have ceased and the robot has been stopped for long enough, let a mux hand over."""
+        self._handed_over &= not live
+        busy = live or (braking and not self._handed_over)
+        if busy or self._busy is None:
+            self._busy = now
+        elif self._stopped and (self.halted or now - self._busy > self.settings.stop_pub_timeout):
+            decision.command, decision.state = None, "idle"
+            self._handed_over |= known and not braking
+        self._stopped = not busy
 
     def _pending(self, now: float) -> Pending:
         return self._log.pending(min(self.inputs.state_feed.stamp, now), now, self.settings.latency)
