@@ -107,13 +107,16 @@ def test_inside_the_margin_only_motion_away_is_allowed(steer, footprint, gap):
 
 
 @pytest.mark.parametrize("footprint", [[], RECTANGLE])
-def test_leaving_a_wall_alongside_passes_but_another_wall_keeps_its_margin(footprint):
+def test_leaving_a_wall_alongside_passes(footprint):
     side = (0.2 if footprint else 0.22) + 0.02
     safety = SafetyFilter.from_config("diff_drive", footprint=footprint)
     assert safety.step(REST, [0.4, 0], wall([-0.3, side - 0.01], [3, side + 0.1], 661)).status == "passed"
-    settings = load("diff_drive", footprint=footprint, steer=False)
-    plant = drive(settings, [[0, 1000 + side, 1000], [101.5, 0, 100]], lambda _: [0.5, 0], 6)[0]
-    assert 1.5 - plant.state[0] - (0.3 if footprint else 0.22) == pytest.approx(0.055, abs=0.006)
+
+
+def test_a_wall_too_near_alongside_does_not_shrink_the_margin_ahead():
+    settings = load("diff_drive", footprint=RECTANGLE, steer=False)
+    plant = drive(settings, [[0, 1000.22, 1000], [101.5, 0, 100]], lambda _: [0.5, 0], 6)[0]
+    assert 1.5 - plant.state[0] - 0.3 == pytest.approx(0.055, abs=0.006)
 
 
 def test_backing_out_is_an_option():

@@ -89,8 +89,8 @@ def test_a_wrong_osqp_answer_is_caught_and_daqp_finishes(monkeypatch):
 
 def test_nan_from_daqp_is_never_returned(monkeypatch):
     monkeypatch.setattr(DaqpBackend, "minimise", lambda _, P, q, G, g, size: (q * np.nan, g * np.nan))
-    solution = solve_hierarchy([Level([[1, 0]], [1])], [0, 2], *BOX, solver="daqp")
-    assert solution.u == pytest.approx([1, 2])
+    solution = solve_hierarchy([Level([[1, 0], [0, 1]], [1, 3])], [0, 2], *BOX, solver="daqp")
+    assert solution.u == pytest.approx([1, 3])
     assert solution.finished_by == "decimal"
 
 

@@ -65,7 +65,10 @@ def _descend(P: Array, q: Array, R: Array, r: Array, w: Array, G: Array, g: Arra
         shortfall, smooth = r - R.dot(x), P.dot(x) + q
         broken = shortfall > 0
         weighted = R[broken].T * w[broken]
-        step, multipliers = _newton(P + weighted.dot(R[broken]), smooth - weighted.dot(shortfall[broken]), G[active])
+        curvature, gradient = P, smooth
+        if broken.any():  # older numpy gives None for an empty product of objects
+            curvature, gradient = P + weighted.dot(R[broken]), smooth - weighted.dot(shortfall[broken])
+        step, multipliers = _newton(curvature, gradient, G[active])
         length = max(abs(step))
         if length < tiny:
             if not active or min(multipliers) >= 0:
@@ -101,7 +104,7 @@ def _line_minimum(slope: Decimal, curvature: Decimal, shortfall: Array, rate: Ar
     """Where the objective's derivative along a step, which is piecewise linear and rising, is zero."""
 
     def derivative(t: Decimal) -> Decimal:
-        return Decimal(slope + t * curvature - (w * rate).dot(np.maximum(shortfall - t * rate, 0)))
+        return Decimal(slope + t * curvature - sum(w * rate * np.maximum(shortfall - t * rate, 0)))
 
     kinks = sorted(s / d for s, d in zip(shortfall, rate, strict=True) if s * d > 0)
     kinks = [Decimal(0), *kinks, 2 * max(kinks, default=Decimal(0)) + 1]
