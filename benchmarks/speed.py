@@ -93,14 +93,29 @@ def spread(times: Array) -> str:
     return f"{np.median(times):.0f} / {np.percentile(times, 99):.0f}"
 
 
-def peak_memory(count: int, conflict: bool) -> str:
-    batch, safety = problems(count, conflict, 0), SafetyFilter.from_config("double_integrator", solver="daqp")
+def peak_memory(safety: SafetyFilter, batch: Problems) -> str:
     tracemalloc.start()
     for state, nominal in zip(*batch[1:], strict=True):
         safety.step(state, nominal, batch[0])
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return f"{peak / 1024:.0f} KiB"
+
+
+def base_scaling() -> None:
+    """A rectangular base in a ring of points: wide enough to slow it, or so tight that it cannot stop in time."""
+    rectangle = [[0.21, 0.165], [-0.21, 0.165], [-0.21, -0.165], [0.21, -0.165]]
+    header("Points round a base", "Slowed", "Peak memory", "Cannot stop", "Peak memory")
+    for count in (36, 360, 3600, 36_000):
+        cells = []
+        for radius, status in ((0.45, "filtered"), (0.3, "relaxed")):
+            angles = np.linspace(0, 2 * np.pi, count)
+            ring = radius * np.column_stack((np.cos(angles), np.sin(angles)))
+            batch = ring, np.tile([0, 0, 0, 0.5, 0], (STATES, 1)), np.tile([0.5, 0.3], (STATES, 1))
+            safety = SafetyFilter.from_config("diff_drive", footprint=rectangle, latency=0)
+            assert safety.step(batch[1][0], batch[2][0], ring).status == status
+            cells += [spread(1e6 * np.array(time_ours(safety, batch)[0])), peak_memory(safety, batch)]
+        row(count, *cells)
 
 
 def first_result(python: str) -> None:
@@ -160,6 +175,7 @@ if __name__ == "__main__":
                 count,
                 "yes" if conflict else "no",
                 *map(spread, race(timers, count, conflict)[0].values()),
-                peak_memory(count, conflict),
+                peak_memory(SafetyFilter.from_config("double_integrator", solver="daqp"), problems(count, conflict, 0)),
             )
+    base_scaling()
     first_result(python)

@@ -22,5 +22,7 @@ class DaqpBackend:
         rows = len(g)
         if rows > len(self._unbounded):
             self._unbounded = np.full(2 * rows, 1e30)
-        x, _, flag, info = daqp.solve(P, q, G, self._unbounded[:rows], g, primal_tol=1e-12 + 1e-14 * size)
+        # By default DAQP may regularise P, and its answer is then only near the optimum. It reads P, q and g as
+        # raw memory, which is safe because they are always fresh arrays or leading slices.
+        x, _, flag, info = daqp.solve(P, q, G, self._unbounded[:rows], g, primal_tol=1e-12 + 1e-14 * size, eps_prox=0)
         return (x, info["lam"]) if flag == 1 else None
