@@ -12,6 +12,7 @@ from hcbf_ros.control.model import Barriers, Goal, Model, metric
 from hcbf_ros.hierarchy.limits import Limits
 from hcbf_ros.settings.parameters import Settings
 
+_DODGE = 0.5  # s; with the paper's 1 s the AGV shies from everyone in a crowd, and is swept along with it
 _RICCATI = np.kron([[math.sqrt(3), 1.0], [1.0, math.sqrt(3)]], np.eye(2))  # LQR's P for Q = I, R = I
 
 
@@ -40,10 +41,11 @@ class Agv(Model):
         return state, replace(scene, obstacles=moved)
 
     def barriers(self, state: Array, scene: Scene, guess: Array) -> Barriers:
-        """`h = ‖d‖² − ρ² + 2 d·w`, for the offset `d` and the velocity `w` relative to a disc of radius ρ.
+        """`h = ‖d‖² − ρ² + 2τ d·w`, for the offset `d` and the velocity `w` relative to a disc of radius ρ.
 
-        Under a held input, `h(t) ≥ h + t·ḣ(u) + t²(‖w‖² + d·u + 3 w·u) + t³ w·u`. With the last term bounded,
+        Under a held input, `h(t) ≥ h + t·ḣ(u) + t²(‖w‖² + d·u + 3τ w·u) + t³ w·u`. With the last term bounded,
         `(h(t) − h)/t + γh` is at least a linear function of `t`, so a row at each end of the hold covers it.
+        τ is the paper's 1 s, except for moving discs with sampled data.
         """
         discs = scene.obstacles.T
         columns = len(discs)
@@ -57,14 +59,18 @@ class Agv(Model):
             velocity = state[2:]
             approach, speed2 = velocity.dot(gradient), float(velocity.dot(velocity))
         squares = d * d
-        h = squares[0] + squares[1] - radius * radius + approach
-        b = h * -self.gamma - approach - 2 * speed2
+        outside = squares[0] + squares[1] - radius * radius
         if not self.settings.sampled_data:
-            return Barriers(gradient.T, b, h)
-        T = self.hold
+            h = outside + approach
+            return Barriers(gradient.T, h * -self.gamma - approach - 2 * speed2, h)
+        moving = discs[3:].any(axis=0) if columns == 5 else None
+        T, tau = self.hold, 1.0 if moving is None else np.where(moving, _DODGE, 1.0)
+        h = outside + tau * approach
+        b = h * -self.gamma - approach - 2 * tau * speed2
         late = b + (T * T * self.settings.accel_limit * np.abs(w).sum(axis=0) - T * speed2)
-        A, b = np.concatenate((gradient, (2 + T) * d + 3 * T * w), 1).T, np.concatenate((b, late))
-        if columns < 5 or not (moving := discs[3:].any(axis=0)).any():
+        A = np.concatenate((tau * gradient, (2 * tau + T) * d + 3 * T * tau * w), 1).T
+        b = np.concatenate((b, late))
+        if moving is None or not moving.any():
             return Barriers(A, b, h)
         # In a crowd not every barrier can hold. Not running into anyone then ranks above getting out of
         # their way, and below the fixed obstacles.
