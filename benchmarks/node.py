@@ -81,7 +81,7 @@ def delay_and_memory() -> None:
         relay = subprocess.Popen(
             [sys.executable, Path(__file__).with_name("relay.py"), "--ros-args", "-r", "__ns:=/relay"]
         )
-        stack.callback(relay.terminate)
+        stack.callback(relay.kill)
         drivers = Driver("filter"), Driver("relay")
         for driver in drivers:
             while min(driver.delays(SCENES["nothing near"], 20)) < 0:

@@ -17,7 +17,7 @@ from common import header, row
 from hcbf_ros import SafetyFilter
 from hcbf_ros.arrays import Array
 
-COUNTS, ROUNDS, STATES = (1, 6, 50, 360, 3600), 10, 100
+COUNTS, ROUNDS, STATES, PASSES = (1, 6, 50, 360, 3600), 20, 50, 3
 CBFPY_SETTINGS = {  # as cbfpy recommends for speed on a CPU
     "JAX_PLATFORMS": "cpu",
     "JAX_ENABLE_X64": "1",
@@ -84,7 +84,7 @@ def ours(solver: str, sampled_data: bool) -> Timer:
 def race(timers: dict[str, Timer], count: int, conflict: bool) -> tuple[dict[str, Array], dict[str, Array]]:
     """Microseconds and answers by contestant. They take turns, so that all meet the same noise."""
     batches = [problems(count, conflict, seed) for seed in range(ROUNDS)]
-    rounds = [{name: timer(batch) for name, timer in timers.items()} for batch in batches]
+    rounds = [{name: timer(batch) for name, timer in timers.items()} for batch in batches * PASSES]
     times, answers = ({name: np.concatenate([r[name][part] for r in rounds]) for name in timers} for part in (0, 1))
     return {name: 1e6 * values for name, values in times.items()}, answers
 
@@ -114,7 +114,10 @@ def base_scaling() -> None:
             batch = ring, np.tile([0, 0, 0, 0.5, 0], (STATES, 1)), np.tile([0.5, 0.3], (STATES, 1))
             safety = SafetyFilter.from_config("diff_drive", footprint=rectangle, latency=0)
             assert safety.step(batch[1][0], batch[2][0], ring).status == status
-            cells += [spread(1e6 * np.array(time_ours(safety, batch)[0])), peak_memory(safety, batch)]
+            cells += [
+                spread(1e6 * np.array([time_ours(safety, batch)[0] for _ in range(ROUNDS)])),
+                peak_memory(safety, batch),
+            ]
         row(count, *cells)
 
 

@@ -33,17 +33,11 @@ def project(backend: Backend, P: Array, q: Array, G: Array, g: Array) -> Array |
         return x
 
     active = _active_rows(G, multipliers / size, room)
-    n, rows, bounds = len(q), G.take(active, 0), g.take(active)
-    system = np.zeros((n + len(active), n + len(active)))
-    system[:n, :n], system[n:, :n], system[:n, n:] = P, rows, rows.T
-    right = np.concatenate((-q, bounds))
-    point = np.linalg.solve(system, right)
-    if size > 1e3:
-        point += np.linalg.solve(system, right - system.dot(point))
-    x = point[:n]
+    rows = G.take(active, 0)
+    x, multipliers = _minimum_on(rows, g.take(active), P, q, refine=size > 1e3)
     room = G.dot(x) - g
     # With P ≥ I, the distance to the optimum is at most the length of this residual.
-    residual = P.dot(x) + q + np.minimum(point[n:], 0.0).dot(rows)
+    residual = P.dot(x) + q + np.minimum(multipliers, 0.0).dot(rows)
     tight = max(room.take(active).tolist(), default=0.0) <= ROUNDING
     return x if tight and room[room.argmin()] >= -ROUNDING and residual.dot(residual) <= 1e-12 else None
 
@@ -84,6 +78,23 @@ def null_space(rows: Array) -> Array:
     if ((values > ROUNDING) & (values < 1e-7)).any():
         raise Uncertified
     return directions[np.count_nonzero(values > ROUNDING) :].T
+
+
+def _minimum_on(rows: Array, bounds: Array, P: Array, q: Array, refine: bool) -> tuple[Array, Array]:
+    """The minimum with these rows as equalities, and their multipliers."""
+    n, count = len(q), len(bounds)
+    if count == 1 and not refine and np.count_nonzero(P) == n:  # the usual case has a closed form
+        row, diagonal = rows[0], P.diagonal()
+        direction = row / diagonal
+        multiplier = (bounds + direction.dot(q)) / -direction.dot(row)
+        return -(q + multiplier * row) / diagonal, multiplier
+    system = np.zeros((n + count, n + count))
+    system[:n, :n], system[n:, :n], system[:n, n:] = P, rows, rows.T
+    right = np.concatenate((-q, bounds))
+    point = np.linalg.solve(system, right)
+    if refine:
+        point += np.linalg.solve(system, right - system.dot(point))
+    return point[:n], point[n:]
 
 
 def _active_rows(G: Array, multipliers: Array, room: Array) -> list[int]:

@@ -5,6 +5,8 @@ import numpy as np
 from hcbf_ros.arrays import Array
 from hcbf_ros.settings.parameters import Settings
 
+_BLOCK = 2000  # points at a time, so that the work for all edges stays in the cache
+
 
 class Footprint:
     """A disc round the origin, or the convex hull of the configured corners."""
@@ -32,6 +34,9 @@ class Footprint:
             points = points + 1e-30
             distance = np.abs(points)
             return distance - self.radius, points / distance
+        if len(points) > _BLOCK:
+            parts = [self.nearest(points[start : start + _BLOCK]) for start in range(0, len(points), _BLOCK)]
+            return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
         local = (points - self.corners[:, None]) * self._into_edge  # along each edge; outside is −imag
         offset = local - np.minimum(np.maximum(local.real, 0.0), self._lengths)
         lengths = np.abs(offset)
