@@ -63,7 +63,7 @@ class Agv(Model):
         if not self.settings.sampled_data:
             h = outside + approach
             return Barriers(gradient.T, h * -self.gamma - approach - 2 * speed2, h)
-        moving = discs[3:].any(axis=0) if columns == 5 else None
+        moving = np.asarray(discs[3:].any(axis=0)) if columns == 5 else None
         T, tau = self.hold, 1.0 if moving is None else np.where(moving, _DODGE, 1.0)
         h = outside + tau * approach
         b = h * -self.gamma - approach - 2 * tau * speed2

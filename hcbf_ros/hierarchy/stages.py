@@ -73,7 +73,7 @@ def relax(backend: Backend, G: Array, g: Array, R: Array, r: Array, weights: Arr
 def null_space(rows: Array) -> Array:
     """An orthonormal basis, as columns, of the directions that no row sees."""
     if len(rows) > rows.shape[1]:
-        rows = np.linalg.qr(rows, mode="r")
+        rows = np.asarray(np.linalg.qr(rows, mode="r"))
     _, values, directions = np.linalg.svd(rows)
     if ((values > ROUNDING) & (values < 1e-7)).any():
         raise Uncertified
