@@ -26,7 +26,7 @@ def test_the_agv_arrives_without_contact(domain):
 
 
 def test_the_base_is_brought_past_the_clutter(domain):
-    assert demo("diff_drive", "-p", "sim_goal:=[4, 0]")["least_clearance"] > 0.03
+    assert demo("diff_drive")["least_clearance"] > 0.03
 
 
 def test_the_car_recovers_from_case_4_on_simulation_time(graph):

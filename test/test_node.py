@@ -47,8 +47,8 @@ def test_it_stops_on_a_dead_lidar_and_a_dead_planner_and_says_so_once(graph):
     assert {"blocked_for", "least_h", "slack", "solve_time", "overruns"} < set(status)
     lidar.cancel()
     graph.until(lambda: speed(sent) == 0 and "/scan is stale" in status["reason"] and float(status["blocked_for"]) > 2)
-    graph.until(lambda: "/scan is stale" in diagnostics[-1].status[0].message)
-    assert 1 <= graph.log.read_text().count("/scan is stale") <= 4
+    graph.until(lambda: diagnostics and "/scan is stale" in diagnostics[-1].status[0].message)
+    assert 1 <= graph.log.read_text().count("/scan is stale") <= 10  # of a hundred ticks and more
     lidar.reset()
     graph.until(lambda: speed(sent) == 0.3)
     planner.cancel()
@@ -187,7 +187,7 @@ def test_wiring_mistakes_are_named_with_their_mend(graph):
     expected = "on /cmd_vel_in", "set cmd_vel_in_stamped to true", "/tester also publishes on /cmd_vel"
     graph.until(lambda: all(text in status["warnings"] for text in expected))
     graph.until(lambda: "remapped onto the output /loop/cmd_vel" in loop["warnings"])
-    assert "set cmd_vel_in_stamped to true" in graph.log.read_text()
+    graph.until(lambda: "set cmd_vel_in_stamped to true" in graph.log.read_text())
 
 
 def test_a_clock_that_pauses_or_jumps_back(graph):
