@@ -26,8 +26,7 @@ class Agv(Model):
         limit = np.full(2, settings.accel_limit)
         self.limits = Limits(-limit, limit, metric(settings, 2))
         self.levels, self.weights = settings.obstacle_levels, settings.obstacle_weights
-        self.radius = max((math.hypot(*corner) for corner in settings.footprint), default=settings.robot_radius)
-        self._padding = self.radius + settings.margin
+        self._padding = settings.reach + settings.margin
 
     def advance(self, state: Array, u: Array, duration: float) -> Array:
         velocity = state[2:] + duration * u

@@ -24,9 +24,7 @@ def implications(settings: Settings) -> list[tuple[str, str]]:
 def _base(settings: Settings) -> list[tuple[str, str]]:
     controller, topics = BaseController(settings), topics_of(settings)
     footprint, envelope = controller.footprint, controller.envelope
-    forward, side, turn = (
-        max(high, -low) for low, high in zip(settings.min_velocity, settings.max_velocity, strict=True)
-    )
+    forward, side, turn = settings.top_speeds
     speed = math.hypot(forward, side if settings.model == "omni" else 0.0)
     braking, delay = speed * speed / (2 * envelope.braking), settings.latency + settings.period
     shape = "a disc" if footprint.round else f"a hull of {len(footprint.corners)} corners"
@@ -54,7 +52,7 @@ def _model(settings: Settings) -> list[tuple[str, str]]:
     lines = [("input limits", f"{model.limits.lower.round(3).tolist()} to {model.limits.upper.round(3).tolist()}")]
     if isinstance(model, Agv):
         lines.append(
-            ("obstacles", f"{len(settings.obstacles)}, kept {model.radius + settings.margin:g} m from the centre")
+            ("obstacles", f"{len(settings.obstacles)}, kept {settings.reach + settings.margin:g} m from the centre")
         )
         lines.append(
             ("goal", f"{list(settings.goal)}" if settings.goal else "none: a pure filter until goal_pose arrives")

@@ -40,8 +40,7 @@ class PoseHistory:
         self._fastest = [math.inf] * 3
         if settings.model in BASES:
             self._accel = [max(a, -d) for a, d in zip(settings.max_accel, settings.max_decel, strict=True)]
-            limits = zip(settings.max_velocity, settings.min_velocity, _NOISE, strict=True)
-            self._fastest = [3 * (max(high, -low) + noise) for high, low, noise in limits]
+            self._fastest = [3 * (top + noise) for top, noise in zip(settings.top_speeds, _NOISE, strict=True)]
         else:  # these models' odometry may turn as it likes
             self._accel = [settings.accel_limit if settings.model == "agv" else GRAVITY] * 2 + [math.inf]
 

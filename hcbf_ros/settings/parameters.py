@@ -1,5 +1,6 @@
 """Every parameter, declared once. Validation, ROS descriptors and the reference page come from here."""
 
+import math
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -139,3 +140,18 @@ class Settings:
     @property
     def period(self) -> float:
         return 1 / self.rate
+
+    @property
+    def axes(self) -> list[int]:
+        """Which of x, y, θ a base is commanded in."""
+        return [0, 1, 2] if self.model == "omni" else [0, 2]
+
+    @property
+    def top_speeds(self) -> list[float]:
+        """A base's greatest speed in x, y, θ, whichever way."""
+        return [max(high, -low) for low, high in zip(self.min_velocity, self.max_velocity, strict=True)]
+
+    @property
+    def reach(self) -> float:
+        """The distance from the robot's origin to its farthest part."""
+        return max((math.hypot(*corner) for corner in self.footprint), default=self.robot_radius)

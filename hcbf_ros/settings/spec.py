@@ -12,7 +12,7 @@ import yaml
 from hcbf_ros.errors import InputError, nearest_name
 
 T = TypeVar("T")
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class Spec:
         return value.strip().lower()
 
     def _number(self, name: str, value: Any) -> float:
-        if isinstance(value, str) and _NUMBER.fullmatch(value.strip()):
+        if isinstance(value, str) and NUMBER.fullmatch(value.strip()):
             value = float(value)
         if isinstance(value, bool) or not isinstance(value, numbers.Real):
             hint = " (write a decimal point, not a comma)" if re.search(r"\d,\d", str(value)) else ""

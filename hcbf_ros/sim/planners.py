@@ -32,7 +32,7 @@ class Reckless:
     """Random commands up to the limits, each held for 0.5 to 3 s."""
 
     def __init__(self, settings: Settings, seed: int) -> None:
-        axes = [0, 1, 2] if settings.model == "omni" else [0, 2]
+        axes = settings.axes
         self._low, self._high = np.take(settings.min_velocity, axes), np.take(settings.max_velocity, axes)
         self._rng, self._until, self._command = np.random.default_rng(seed), -1.0, self._low
 

@@ -141,7 +141,7 @@ class BasePlant(Plant):
     world: World
 
     def __init__(self, settings: Settings, world: World | None = None) -> None:
-        self._axes = [0, 1, 2] if settings.model == "omni" else [0, 2]
+        self._axes = settings.axes
         self.input_names = ("cmd_vx", "cmd_vy", "cmd_w") if settings.model == "omni" else ("cmd_v", "cmd_w")
         self.state_names = ("x", "y", "yaw", *(name[4:] for name in self.input_names))
         super().__init__(settings, [0.0] * len(self.state_names))

@@ -10,12 +10,12 @@ import numpy as np
 
 from hcbf_ros.arrays import Array
 from hcbf_ros.errors import InputError
+from hcbf_ros.settings.spec import NUMBER
 from hcbf_ros.settings.text import MAX_DATA_BYTES, read_text
 
 _PREAMBLE = 20  # lines that may come before the header
 _ALIASES = {"time": "t", "v": "speed", "velocity": "speed", "r": "radius"}
 _SI = ("", "m", "s", "sec", "m/s", "mps")
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
 def read_table(path: Path, columns: Sequence[str], max_rows: int) -> Array:
@@ -39,7 +39,7 @@ def read_table(path: Path, columns: Sequence[str], max_rows: int) -> Array:
                 f"{path}, line {number}: decimal points and commas are mixed; use one, without separators of thousands"
             )
         for name, text in zip(columns, texts, strict=True):
-            if not (_NUMBER.fullmatch(text.replace(",", ".")) and math.isfinite(float(text.replace(",", ".")))):
+            if not (NUMBER.fullmatch(text.replace(",", ".")) and math.isfinite(float(text.replace(",", ".")))):
                 raise InputError(f"{path}, line {number}: {name} must be a finite number, got '{text:.40}'")
         rows.append([float(text.replace(",", ".")) for text in texts])
     if len(rows) > max_rows:
@@ -61,7 +61,7 @@ def _layout(path: Path, lines: list[str], columns: Sequence[str]) -> tuple[int, 
                     if (part := parts[names.index(column)]) and (part[2] or "").strip() not in _SI:
                         raise InputError(f"{path}: {column} is in '{part[2]}'; convert it to metres and seconds")
                 return index + 1, delimiter, [names.index(column) for column in columns], len(cells)
-            if not index and len(cells) == len(columns) and all(_NUMBER.fullmatch(c.replace(",", ".")) for c in cells):
+            if not index and len(cells) == len(columns) and all(NUMBER.fullmatch(c.replace(",", ".")) for c in cells):
                 return index, delimiter, list(range(len(columns))), len(columns)
     raise InputError(f"{path} needs a header row with the columns {', '.join(columns)}")
 

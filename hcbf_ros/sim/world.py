@@ -78,8 +78,7 @@ def clutter(seed: int, gap: float, length: float = 9.0) -> DiscWorld:
 def load_world(settings: Settings) -> World:
     path = Path(settings.sim_world).expanduser()
     if not settings.sim_world:
-        reach = max((math.hypot(*row) for row in settings.footprint), default=settings.robot_radius)
-        return clutter(seed=3, gap=2 * (reach + settings.margin) + 0.35)
+        return clutter(seed=3, gap=2 * (settings.reach + settings.margin) + 0.35)
     if path.suffix.lower() in (".yaml", ".yml"):
         from hcbf_ros.sim.grid import GridWorld
 

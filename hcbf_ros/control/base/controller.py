@@ -24,14 +24,13 @@ class BaseController:
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._axes = [0, 1, 2] if settings.model == "omni" else [0, 2]
+        self._axes = settings.axes
         self.inputs, self.states = len(self._axes), 3 + len(self._axes)
         self.footprint, self._motion = Footprint(settings), Motion(settings)
         self._check = StopCheck(settings, self.footprint, self._motion)
         self.envelope = Envelope(settings, self.footprint, self._motion, self._check.margin)
         self._proposer = Proposer(settings, self.footprint, self.envelope)
-        speeds = [max(high, -low) for low, high in zip(settings.min_velocity, settings.max_velocity, strict=True)]
-        self._absurd = [10 * speed + 10 for speed in speeds]
+        self._absurd = [10 * speed + 10 for speed in settings.top_speeds]
 
     def decide(self, state: Array, pending: Pending, nominal: Array, scene: Scene) -> Result:
         settings, solver = self._settings, self._proposer.solver

@@ -14,7 +14,7 @@ from hcbf_ros.settings.parameters import Settings
 class StopCheck:
     def __init__(self, settings: Settings, footprint: Footprint, motion: Motion) -> None:
         self._settings, self._footprint, self._motion = settings, footprint, motion
-        speed, side, turn = (max(a, -b) for a, b in zip(settings.max_velocity, settings.min_velocity, strict=True))
+        speed, side, turn = settings.top_speeds
         push, shove, spin = map(max, motion.accel, motion.decel)
         holonomic, arm = settings.model == "omni", 0.0 if footprint.round else footprint.reach
         # The most that any point of the base can accelerate, which bounds how far a chord strays from the path.
