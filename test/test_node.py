@@ -203,16 +203,23 @@ def test_a_clock_that_pauses_or_jumps_back(graph):
     graph.until(lambda: speed(sent) == 0.3)
 
 
+def settles_at(graph, status, planner, least_h):
+    """h is taken where the commands in flight will have put the base, so it is read with the base told to stand."""
+    planner.cancel()
+    graph.repeat("cmd_vel_in", Twist)
+    graph.until(lambda: float(status["least_h"]) == least_h)
+
+
 def test_a_mount_from_parameters_needs_no_tf(graph):
     graph.start("diff_drive", **{"scan.mount": "[0.0, 0.0, 0.2, 0.0, 0.0, 3.14159]"})
-    sent, status, *_ = driving(graph, ahead=0.25, frame="laser")
+    sent, status, planner, _ = driving(graph, ahead=0.25, frame="laser")
     graph.until(lambda: speed(sent) == 0.3 and status["state"] == "passed")
-    assert float(status["least_h"]) == pytest.approx(0.25 - 0.27)
+    settles_at(graph, status, planner, pytest.approx(0.25 - 0.27))
 
 
 def test_no_motion_until_the_mount_arrives_on_tf(graph):
     graph.start("diff_drive")
-    sent, status, *_ = driving(graph, ahead=0.25, frame="laser")
+    sent, status, planner, _ = driving(graph, ahead=0.25, frame="laser")
     graph.until(lambda: "no transform" in status["reason"] and sent)
     assert not any(message.linear.x for message in sent)
     tf2_ros = pytest.importorskip("tf2_ros", reason="tf2_ros is not installed")
@@ -221,7 +228,7 @@ def test_no_motion_until_the_mount_arrives_on_tf(graph):
     broadcaster = tf2_ros.StaticTransformBroadcaster(graph.node)
     broadcaster.sendTransform(link)
     graph.until(lambda: speed(sent) == 0.3 and status["state"] == "passed")
-    assert float(status["least_h"]) == pytest.approx(0.45, abs=0.02)
+    settles_at(graph, status, planner, pytest.approx(0.45, abs=0.02))
 
 
 def test_the_agv_follows_goal_pose_and_obstacle_markers(graph):
