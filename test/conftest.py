@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 
 sys.path.insert(0, str(Path(__file__).parent))
+from bags import record  # noqa: F401  (a fixture)
+
 _domains = itertools.count(os.getpid())
 
 
