@@ -9,8 +9,8 @@ import numpy as np
 from common import data_parser, header, in_parallel, row
 
 from hcbf_ros.arrays import Array
-from hcbf_ros.runtime.data import Scan
-from hcbf_ros.runtime.runtime import Runtime
+from hcbf_ros.perception.data import Scan
+from hcbf_ros.runtime.guard import Runtime
 from hcbf_ros.settings.files import load
 from hcbf_ros.settings.parameters import Settings
 from hcbf_ros.sim.loop import sense

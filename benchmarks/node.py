@@ -19,7 +19,7 @@ from hcbf_ros.ros import inbound, outbound
 from hcbf_ros.ros.demo import node_process
 from hcbf_ros.ros.isolation import local_only
 from hcbf_ros.runtime import data
-from hcbf_ros.runtime.runtime import Runtime
+from hcbf_ros.runtime.guard import Runtime
 from hcbf_ros.settings.files import find_config, load
 from hcbf_ros.sim.planners import Reckless
 from hcbf_ros.sim.plants import BasePlant

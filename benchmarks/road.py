@@ -6,8 +6,8 @@ import numpy as np
 from common import data_parser, header, in_parallel, row
 
 from hcbf_ros.arrays import Array
-from hcbf_ros.control.road import RoadAcc
-from hcbf_ros.runtime.runtime import Runtime
+from hcbf_ros.robots.acc.road import RoadAcc
+from hcbf_ros.runtime.guard import Runtime
 from hcbf_ros.settings.files import load
 from hcbf_ros.sim.loop import ticks
 from hcbf_ros.sim.plants import AccPlant, read_profile

@@ -1,13 +1,15 @@
 """A safety filter on control barrier functions in a strict hierarchy."""
 
-from hcbf_ros.control.filter import SafetyFilter
-from hcbf_ros.control.result import Status
-from hcbf_ros.control.system import Barrier, Lyapunov, System
 from hcbf_ros.errors import HcbfError, InputError
 from hcbf_ros.hierarchy.api import Level, solve_hierarchy
+from hcbf_ros.methods.result import Status
+from hcbf_ros.robots.custom.system import Barrier, Lyapunov, System
+from hcbf_ros.runtime.filter import SafetyFilter
+from hcbf_ros.runtime.guard import Guard
 
 __all__ = [
     "Barrier",
+    "Guard",
     "HcbfError",
     "InputError",
     "Level",

@@ -16,6 +16,10 @@ class SolverError(HcbfError):
     """No solver produced an answer that could be trusted."""
 
 
+FAILURES = (HcbfError, ArithmeticError, ValueError)
+"""What a controller may raise on numbers that it cannot handle. numpy's LinAlgError is a ValueError."""
+
+
 def nearest_name(word: str, names: Iterable[str]) -> str:
     """The name that a mistyped word most resembles."""
     return difflib.get_close_matches(word.lower(), list(names), n=1, cutoff=0.0)[0]

@@ -7,13 +7,15 @@ import time
 import numpy as np
 import rclpy
 from diagnostic_msgs.msg import DiagnosticStatus
+from nav_msgs.msg import Odometry
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import qos_profile_sensor_data
+from sensor_msgs.msg import LaserScan
 
 from hcbf_ros.ros import outbound
 from hcbf_ros.ros.demo import node_process
-from hcbf_ros.runtime.data import Odometry, Scan
 from hcbf_ros.settings.files import find_config
+from hcbf_ros.sim import messages
 
 PATIENCE = 60
 
@@ -54,12 +56,13 @@ class Graph(contextlib.ExitStack):
         ranges = np.where(abs(np.arange(360) - 180) < 20, ahead, math.inf)
         self.odometry(f"{space}/odom")
         return self.repeat(
-            f"{space}/scan", lambda: outbound.scan(Scan(self.now(), frame, ranges, -math.pi, math.tau / 360, 5))
+            f"{space}/scan",
+            lambda: outbound.to_ros(messages.scan(self.now(), frame, ranges, -math.pi, math.tau / 360, 5), LaserScan()),
         )
 
     def odometry(self, topic="odom", x=0.0):
         return self.repeat(
-            topic, lambda: outbound.odometry(Odometry(self.now(), complex(x), 0, (0, 0, 0), "odom"), "base_link")
+            topic, lambda: outbound.to_ros(messages.odometry(self.now(), complex(x), 0, (0, 0, 0)), Odometry())
         )
 
     def status(self, node="safety_filter"):

@@ -1,25 +1,71 @@
 import ast
+import graphlib
 import re
 import subprocess
 import sys
 
+import pytest
 from helpers import ROOT
 
-LAYERS = ["errors", "arrays", "hierarchy", "settings", "control", "runtime", "sim", "report", "ros", "cli"]
+PACKAGE = ROOT / "hcbf_ros"
+LAYERS = [
+    *("errors", "arrays", "plane", "hierarchy", "settings", "methods", "perception", "messages", "robots", "runtime"),
+    *("sim", "replay", "report", "nav2", "ros", "cli"),
+]
+SOURCES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts): ast.parse(path.read_text(encoding="utf-8"))
+    for path in PACKAGE.rglob("*.py")
+    if path != PACKAGE / "__init__.py"
+}
+
+
+def imports(module):
+    """Every module that one imports, inside functions too."""
+    for node in ast.walk(SOURCES[module]):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            inner = (f"{node.module}.{alias.name}" for alias in node.names)
+            yield from (name if name in SOURCES else node.module for name in inner)
 
 
 def test_imports_point_up_the_layers_and_only_ros_imports_ros():
-    files = [path for path in (ROOT / "hcbf_ros").rglob("*.py") if path != ROOT / "hcbf_ros" / "__init__.py"]
-    assert len(files) > 50
-    for path in files:
-        layer = path.relative_to(ROOT / "hcbf_ros").parts[0].removesuffix(".py")
-        nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
-        names = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
-        for name in names + [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]:
+    assert len(SOURCES) > 50
+    for module in SOURCES:
+        layer = module.split(".")[1]
+        for name in imports(module):
             top, _, rest = name.partition(".")
             if top == "hcbf_ros":
-                assert LAYERS.index(rest.split(".")[0]) <= LAYERS.index(layer), f"{path} imports {name}"
-            assert layer == "ros" or not re.fullmatch(r"rclpy|tf2_ros|launch.*|.*_msgs", top), f"{path} imports {name}"
+                assert LAYERS.index(rest.split(".")[0]) <= LAYERS.index(layer), f"{module} imports {name}"
+            of_ros = re.fullmatch(r"rclpy|tf2_ros|bondpy|launch.*|.*_msgs|.*_srvs", top)
+            assert layer == "ros" or not of_ros, f"{module} imports {name}"
+
+
+def test_no_imports_go_round_in_a_circle():
+    order = graphlib.TopologicalSorter({module: set(imports(module)) & set(SOURCES) for module in SOURCES})
+    assert set(order.static_order()) == set(SOURCES)
+
+
+def test_only_the_tables_and_the_parameters_know_a_models_name():
+    def reads_the_name(node):
+        """Other than to print it."""
+        printed = {id(part.value) for part in ast.walk(node) if isinstance(part, ast.FormattedValue)}
+        return any(
+            (
+                isinstance(part, ast.Attribute)
+                and ast.unparse(part).endswith("settings.model")
+                and id(part) not in printed
+            )
+            or (isinstance(part, ast.Name) and part.id in ("BASES", "PLANAR", "MODELS"))
+            for part in ast.walk(node)
+        )
+
+    knowing = {module.removeprefix("hcbf_ros.") for module, tree in SOURCES.items() if reads_the_name(tree)}
+    assert knowing == {"settings.parameters", "settings.validation", "robots.kinds", "sim.plants.kinds"}
+
+
+def test_no_type_check_is_waived():
+    assert [path for path in PACKAGE.rglob("*.py") if "type: ignore" in path.read_text(encoding="utf-8")] == []
 
 
 def test_the_library_and_the_offline_commands_load_neither_ros_nor_extras():
@@ -28,9 +74,10 @@ def test_the_library_and_the_offline_commands_load_neither_ros_nor_extras():
     assert subprocess.check_output([sys.executable, "-c", code], text=True, cwd=ROOT).strip() == "set()"
 
 
-def test_the_readmes_example_prints_what_it_shows(capsys):
-    code, output = re.search(
-        r"```python\n(.*?)```\s*```text\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.S
-    ).groups()
-    exec(code, {})
-    assert capsys.readouterr().out == output
+@pytest.mark.parametrize("page", ["README.md", "docs/getting-started.md"])
+def test_an_example_prints_what_its_page_shows(capsys, page):
+    examples = re.findall(r"```python\n([^`]*)```\s*```text\n([^`]*)```", (ROOT / page).read_text(encoding="utf-8"))
+    assert examples
+    for code, output in examples:
+        exec(code, {})
+        assert capsys.readouterr().out == output

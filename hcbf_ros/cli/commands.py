@@ -1,7 +1,6 @@
 """The subcommands of `hcbf`. Each one's docstring is its help."""
 
 import contextlib
-import json
 import math
 import os
 import sys
@@ -12,19 +11,19 @@ from pathlib import Path
 
 from hcbf_ros.cli.console import Progress, finish, output, settings_of
 from hcbf_ros.errors import HcbfError
+from hcbf_ros.replay.bag import Bag
+from hcbf_ros.replay.replay import Replay
 from hcbf_ros.report import tables
 from hcbf_ros.report.claims import judge
 from hcbf_ros.report.implications import implications
 from hcbf_ros.report.paper import draw_paper, run_paper
 from hcbf_ros.report.plots import METHOD_NAMES, new_figure, plot_runs
-from hcbf_ros.ros.bag import Bag
-from hcbf_ros.ros.replay import Replay
-from hcbf_ros.runtime.inputs import topics_of
+from hcbf_ros.report.timeline import plot_timeline, timeline_text
+from hcbf_ros.robots.kinds import build_robot
 from hcbf_ros.settings.files import ParameterFile, find_config, ros_document
-from hcbf_ros.settings.parameters import BASES
 from hcbf_ros.settings.validation import validate
 from hcbf_ros.sim.loop import simulate
-from hcbf_ros.sim.plants import build_plant
+from hcbf_ros.sim.plants.kinds import build_plant
 from hcbf_ros.sim.record import Run
 
 
@@ -40,9 +39,10 @@ def demo(options: Namespace) -> int:
         raise HcbfError(f"the demo needs ROS 2 ({error}): {hint}") from None
     namespace = f"hcbf_demo_{os.getpid()}" if settings.sim_nominal else "hcbf_demo"
     if not settings.sim_nominal:
-        topic = f"/{namespace}/{topics_of(settings)['command']}"
+        port = build_robot(settings).command_in
+        topic = f"/{namespace}/{port.topic}"
         print(f"Send commands to {topic}. Ctrl-C ends the run.", file=sys.stderr)
-        if settings.model in BASES:
+        if "Twist" in port.type:
             print(
                 f"  ros2 run teleop_twist_keyboard teleop_twist_keyboard --ros-args -r cmd_vel:={topic}",
                 file=sys.stderr,
@@ -75,12 +75,7 @@ def compare(options: Namespace) -> int:
     """Run every method on one config; or, for a base, both settings of steer."""
     settings = settings_of(options)
     runs: dict[str, Run] = {}
-    if settings.model in BASES:
-        variants = {f"steer: {json.dumps(steer)}": replace(settings, steer=steer) for steer in (True, False)}
-    else:
-        variants = {
-            method: replace(settings, method=method) for method in sorted(METHOD_NAMES, key=lambda name: name == "hard")
-        }
+    variants = {label: replace(settings, **changes) for label, changes in build_robot(settings).variants().items()}
     with Progress() as progress:
         for label, variant in variants.items():
             progress(len(runs) / len(variants), label)
@@ -126,9 +121,9 @@ def replay(options: Namespace) -> int:
         *(f"note: {note}" for note in run.notes),
     ]
     data = {"bag": str(bag.path), "duration": bag.duration, "topics": run.topics, "notes": run.notes}
-    finish(options, "\n".join([*lines, run.timeline.text()]), data | run.timeline.summary())
+    finish(options, "\n".join([*lines, timeline_text(run.timeline)]), data | run.timeline.summary())
     if options.plot:
-        run.timeline.plot(bag.path.name, Path(options.plot))
+        plot_timeline(run.timeline, bag.path.name, Path(options.plot))
     return 0
 
 

@@ -1,1 +1,1 @@
-"""The two nodes and message conversion. The only importer of rclpy; `inbound` and the bag modules do without."""
+"""The nodes and the launch helpers. The only importer of rclpy."""

@@ -18,9 +18,9 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
 from hcbf_ros.errors import HcbfError
+from hcbf_ros.robots.kinds import build_robot
 from hcbf_ros.ros.isolation import local_only
-from hcbf_ros.ros.outbound import command_type
-from hcbf_ros.runtime.inputs import topics_of
+from hcbf_ros.ros.outbound import message_type
 from hcbf_ros.settings.files import FILTER_NODE, SIMULATOR_NODE
 from hcbf_ros.settings.parameters import Settings
 
@@ -51,7 +51,8 @@ class _Watch:
         self.solve_times: deque[float] = deque(maxlen=100_000)
         node.create_subscription(DiagnosticStatus, f"{SIMULATOR_NODE}/status", self._on_plant, 10)
         node.create_subscription(DiagnosticStatus, f"{FILTER_NODE}/status", self._on_filter, 100)
-        node.create_subscription(command_type(settings, "out"), topics_of(settings)["output"], self._on_command, 100)
+        output = build_robot(settings).command_out
+        node.create_subscription(message_type(output.type), output.topic, self._on_command, 100)
 
     def _on_plant(self, message: Any) -> None:
         self.plant = {pair.key: float(pair.value) for pair in message.values}

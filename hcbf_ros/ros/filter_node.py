@@ -13,17 +13,16 @@ from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 
 from hcbf_ros.arrays import Array
 from hcbf_ros.errors import InputError
-from hcbf_ros.ros import inbound, outbound
+from hcbf_ros.perception.feed import Reason
+from hcbf_ros.ros import outbound
 from hcbf_ros.ros.parameters import declare_settings, read_settings
 from hcbf_ros.ros.process import run
 from hcbf_ros.ros.reporter import Reporter
-from hcbf_ros.ros.subscriptions import Subscriptions, latest
+from hcbf_ros.ros.subscriptions import Subscriptions, qos_of
 from hcbf_ros.ros.wiring import wiring_problems
-from hcbf_ros.runtime.data import Decision, Reason
-from hcbf_ros.runtime.inputs import topics_of
-from hcbf_ros.runtime.runtime import Runtime
+from hcbf_ros.runtime.decision import Decision
+from hcbf_ros.runtime.guard import Guard
 from hcbf_ros.settings.files import FILTER_NODE
-from hcbf_ros.settings.parameters import BASES
 
 _INACTIVE = Reason("the node is not active")
 _BRAKING_ON_EXIT = 2.0  # s; well within the 5 s after which launch escalates a signal
@@ -33,20 +32,19 @@ class SafetyFilterNode(LifecycleNode):
     def __init__(self) -> None:
         super().__init__(FILTER_NODE, automatically_declare_parameters_from_overrides=True)
         settings = read_settings(self)
-        self._runtime = Runtime(settings, {role: self._resolved(topic) for role, topic in topics_of(settings).items()})
-        self._runtime.halt(_INACTIVE)
-        declare_settings(self, settings, self._runtime.configure)
+        self._guard = Guard(settings, lambda _, port: self._resolved(port.topic))
+        self._guard.halt(_INACTIVE)
+        declare_settings(self, settings, self._guard.configure)
         self._driving = False  # whether the robot may still be acting on our commands
         self._checked = 0.0
 
-        topics, kind = topics_of(settings), outbound.command_type(settings, "out")
-        self._output, self._message = self.create_publisher(kind, topics["output"], 1), kind()
-        self._reporter = Reporter(self, self._runtime)
-        self._feeds = Subscriptions(self, self._runtime, self._now)
-        if self._runtime.topics["command"] != self._runtime.topics["output"]:  # else we would obey ourselves
-            self.create_subscription(
-                outbound.command_type(settings, "in"), topics["command"], self._on_command, latest()
-            )
+        source, output = self._guard.robot.command_in, self._guard.robot.command_out
+        self._output_topic, kind = self._resolved(output.topic), outbound.message_type(output.type)
+        self._output, self._message = self.create_publisher(kind, output.topic, 1), kind()
+        self._reporter = Reporter(self, self._guard)
+        self._feeds = Subscriptions(self, self._guard, self._now)
+        if self._resolved(source.topic) != self._output_topic:  # else we would obey ourselves
+            self.create_subscription(outbound.message_type(source.type), source.topic, self._on_command, qos_of(source))
         self._timer = self.create_timer(settings.period, self._tick)
         self.create_timer(0.1, self._watch, clock=Clock(clock_type=ClockType.STEADY_TIME))
         self._refuse_invalid_transitions()
@@ -55,7 +53,7 @@ class SafetyFilterNode(LifecycleNode):
             self.trigger_activate()
 
     def on_activate(self, state: Any) -> TransitionCallbackReturn:
-        self._runtime.halt(None)
+        self._guard.halt(None)
         self._driving = True
         return super().on_activate(state)
 
@@ -77,32 +75,29 @@ class SafetyFilterNode(LifecycleNode):
         self._output.wait_for_all_acked(Duration(nanoseconds=500_000_000))
 
     def _halt(self, why: Reason) -> None:
-        self._runtime.halt(why)
+        self._guard.halt(why)
         try:
             self._tick()
         except Exception as error:
             if self._driving:
-                self._send(self._runtime.controller.stop(None, [], None), self._now())
+                self._send(self._guard.robot.controller.stop(None, [], None), self._now())
             self._driving = False
             self.get_logger().error(f"stopped blindly after {error!r}")
 
     def _now(self) -> float:
-        now = float(self.get_clock().now().nanoseconds) * 1e-9
-        if self._runtime.observe_clock(now):
-            self._feeds.frames.forget()
-        return now
+        return float(self.get_clock().now().nanoseconds) * 1e-9
 
     def _on_command(self, message: Any) -> None:
         """A base's command goes out at once, and the timer fills the gaps. Other models hold an input for a tick."""
         now = self._now()
-        self._runtime.on_command(inbound.command(message, self._runtime.settings), now)
-        if self._runtime.settings.model in BASES:
+        self._guard.receive(self._guard.command_name, message, now)
+        if self._guard.robot.answers_at_once:
             self._tick(now)
             self._timer.reset()
 
     def _tick(self, now: float | None = None) -> None:
         now, started = self._now() if now is None else now, time.perf_counter()
-        decision = self._runtime.tick(now)
+        decision = self._guard.tick(now)
         seconds = time.perf_counter() - started
         if self._driving and decision.command is not None:
             self._send(decision.command, now)
@@ -111,24 +106,26 @@ class SafetyFilterNode(LifecycleNode):
         self._reporter.report(decision, now, seconds)
 
     def _send(self, u: Array, now: float) -> None:
-        self._output.publish(
-            outbound.fill_command(self._message, u, self._runtime.settings, now, self._feeds.odometry_frame)
-        )
+        odometry = self._guard.inputs.odometry
+        self._guard.robot.write_command(self._message, u, odometry.frame if odometry else "odom")
+        if hasattr(self._message, "header"):
+            self._message.header.stamp = outbound.stamp(now)
+        self._output.publish(self._message)
 
     def _fall_silent(self, decision: Decision, now: float) -> None:
         decision.command, decision.state = None, "idle"
-        self._runtime.sent(None, now)
-        self._driving &= not self._runtime.halted
+        self._guard.sent(None, now)
+        self._driving &= not self._guard.halted
 
     def _watch(self) -> None:
         """On real time, since the tick's timer stands still with /clock."""
         steady = time.monotonic()
-        if self._runtime.clock_paused(self._now(), steady):
+        if self._guard.clock_paused(self._now(), steady):
             self._tick()
-        self._feeds.retry()
+        self._feeds.follow_tf_if_wanted()
         if steady - self._checked >= 1:
             self._checked = steady
-            self._reporter.warnings = (*wiring_problems(self, self._runtime), *self._feeds.warnings())
+            self._reporter.warnings = (*wiring_problems(self, self._guard, self._output_topic), *self._feeds.warnings)
 
     def _resolved(self, topic: str) -> str:
         try:

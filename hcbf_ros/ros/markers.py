@@ -10,11 +10,10 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from hcbf_ros.arrays import Array
-from hcbf_ros.control.base.motion import as_twist
-from hcbf_ros.runtime.data import Decision, Odometry
-from hcbf_ros.runtime.odometry import Pose
-from hcbf_ros.runtime.runtime import Runtime
-from hcbf_ros.settings.parameters import BASES, Settings
+from hcbf_ros.perception.data import Odometry
+from hcbf_ros.plane import Pose
+from hcbf_ros.runtime.decision import Decision
+from hcbf_ros.runtime.guard import Guard
 
 _GREY, _BLUE, _GREEN, _AMBER, _RED = (
     (0.6, 0.6, 0.6),
@@ -26,9 +25,9 @@ _GREY, _BLUE, _GREEN, _AMBER, _RED = (
 _MOST_DISCS = 500
 
 
-def filter_markers(runtime: Runtime, decision: Decision, robot: Odometry) -> MarkerArray:
+def filter_markers(guard: Guard, decision: Decision, robot: Odometry) -> MarkerArray:
     """The footprint, the discs and the goal, the limiting points, and the nominal against the filtered command."""
-    settings, pose = runtime.settings, Pose(robot.position, robot.yaw)
+    settings, pose = guard.settings, Pose(robot.position, robot.yaw)
     corners = [complex(*row) for row in settings.footprint] or [
         cmath.rect(max(settings.robot_radius, 0.1), math.tau * step / 24) for step in range(24)
     ]
@@ -37,13 +36,13 @@ def filter_markers(runtime: Runtime, decision: Decision, robot: Odometry) -> Mar
     for name, u, colour in (("nominal", decision.nominal, _BLUE), ("filtered", decision.command, _GREEN)):
         if u is not None:
             markers.append(
-                _marker(name, Marker.LINE_STRIP, colour, 0.04, _trace(settings, pose, np.clip(u, -1e5, 1e5)))
+                _marker(name, Marker.LINE_STRIP, colour, 0.04, guard.robot.trace(pose, np.clip(u, -1e5, 1e5)))
             )
-    if settings.model == "agv" and runtime.inputs.goal is not None:
-        markers.append(_marker("goal", Marker.SPHERE_LIST, _GREEN, 0.25, [complex(*runtime.inputs.goal)]))
+    if guard.inputs.surroundings is not None and guard.inputs.goal is not None:
+        markers.append(_marker("goal", Marker.SPHERE_LIST, _GREEN, 0.25, [complex(*guard.inputs.goal)]))
     result, obstacles = decision.result, decision.obstacles
-    if result is not None and obstacles is not None and len(obstacles):
-        markers += _discs("obstacles", obstacles[runtime.inputs.surroundings.disc_rows(len(obstacles))])
+    if guard.inputs.surroundings is not None and result is not None and obstacles is not None and len(obstacles):
+        markers += _discs("obstacles", obstacles[guard.inputs.surroundings.disc_rows(len(obstacles))])
         if result.limiting is not None:
             rows = {result.limiting, *np.flatnonzero(result.barriers < 0)[:_MOST_DISCS].tolist()}
             markers.append(
@@ -60,16 +59,6 @@ def world_markers(discs: Array, goal: complex | None, frame: str) -> MarkerArray
     if goal is not None:
         markers.append(_marker("goal", Marker.SPHERE_LIST, _GREEN, 0.25, [goal]))
     return _replacing(markers, frame)
-
-
-def _trace(settings: Settings, pose: Pose, u: Array) -> list[complex]:
-    """The arc that a twist drives in a second; or a line of an acceleration, a quarter of a metre per m/s²."""
-    if settings.model not in BASES:
-        accel = complex(*u) if settings.model == "agv" else cmath.rect(u[0] / settings.mass, pose.yaw)
-        return [pose.position, pose.position + accel / 4]
-    vx, vy, turn = as_twist(u)
-    steps = complex(vx, vy) / 10 * np.exp(1j * turn * (np.arange(10) + 0.5) / 10)
-    return [pose.place(point) for point in np.append(0, steps.cumsum())]
 
 
 def _discs(name: str, rows: Array) -> list[Marker]:

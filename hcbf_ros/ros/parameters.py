@@ -13,7 +13,7 @@ from hcbf_ros.errors import HcbfError, InputError
 from hcbf_ros.settings.files import ParameterFile, ros_value
 from hcbf_ros.settings.parameters import Settings
 from hcbf_ros.settings.spec import Spec
-from hcbf_ros.settings.validation import belongs_to_ros, flatten, specs_for, validate
+from hcbf_ros.settings.validation import belongs_to_ros, flatten, specs_of_settings, validate
 
 
 def parameter_files(arguments: Sequence[str]) -> list[ParameterFile]:
@@ -46,7 +46,7 @@ def read_settings(node: Node, stand_in: str | None = None) -> Settings:
 
 def declare_settings(node: Node, settings: Settings, apply: Callable[[Settings], None] | None) -> None:
     """Declare every parameter. A change is validated as a whole and passed to `apply`, or is refused."""
-    specs, values = specs_for(settings.model, settings.observation_sources), flatten(settings)
+    specs, values = specs_of_settings(settings), flatten(settings)
     for name, spec in specs.items():
         value = "[]" if spec.kind == "table" and not values[name] else ros_value(values[name])
         node.declare_parameter(name, value, _descriptor(spec, apply is not None), ignore_override=True)

@@ -10,8 +10,8 @@ from visualization_msgs.msg import MarkerArray
 
 from hcbf_ros.ros import outbound
 from hcbf_ros.ros.markers import filter_markers
-from hcbf_ros.runtime.data import Decision
-from hcbf_ros.runtime.runtime import Runtime
+from hcbf_ros.runtime.decision import Decision
+from hcbf_ros.runtime.guard import Guard
 
 _SEVERITY = {"stopped": DiagnosticStatus.ERROR, "infeasible": DiagnosticStatus.ERROR, "relaxed": DiagnosticStatus.WARN}
 _LOG_GAP = 1.0  # s; the least time between two lines on things that keep changing
@@ -19,20 +19,20 @@ _MARKER_GAP = 0.095
 
 
 class Reporter:
-    def __init__(self, node: Node, runtime: Runtime) -> None:
-        self._node, self._runtime, self._name = node, runtime, node.get_fully_qualified_name()
+    def __init__(self, node: Node, guard: Guard) -> None:
+        self._node, self._guard, self._name = node, guard, node.get_fully_qualified_name()
         self._status = node.create_publisher(DiagnosticStatus, "~/status", 10)
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._markers = node.create_publisher(MarkerArray, "~/markers", 1)
         self.warnings: tuple[str, ...] = ()
-        """The node's own, beside the runtime's."""
+        """The node's own, beside the guard's."""
         self._overruns, self._last_tick = 0, math.inf
         self._diagnosed = self._drawn = self._logged = self._logged_fault = -math.inf
         self._said: Any = None
         self._warned: dict[str, float] = {}
 
     def report(self, decision: Decision, now: float, seconds: float) -> None:
-        period, steady, result = self._runtime.settings.period, time.monotonic(), decision.result
+        period, steady, result = self._guard.settings.period, time.monotonic(), decision.result
         self._overruns += seconds > period or now - self._last_tick > 2 * period
         self._last_tick, warnings = now, decision.warnings + self.warnings
         level = _SEVERITY.get(decision.state, DiagnosticStatus.OK)
@@ -58,9 +58,9 @@ class Reporter:
             array.header.stamp = outbound.stamp(now)
             self._diagnostics.publish(array)
         if steady - self._drawn > _MARKER_GAP:
-            self._drawn, robot = steady, self._runtime.inputs.poses.latest
+            self._drawn, robot = steady, self._guard.inputs.odometry
             if robot is not None and self._markers.get_subscription_count():
-                self._markers.publish(filter_markers(self._runtime, decision, robot))
+                self._markers.publish(filter_markers(self._guard, decision, robot))
 
     def _log(self, decision: Decision, warnings: tuple[str, ...], steady: float) -> bool:
         """Speak when the cause changes. A fault is told at once, unless one just was."""

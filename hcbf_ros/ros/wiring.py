@@ -5,14 +5,13 @@ from typing import Any
 
 from rclpy.node import Node
 
-from hcbf_ros.ros.outbound import command_type
-from hcbf_ros.runtime.runtime import Runtime
+from hcbf_ros.runtime.guard import Guard
 
 _TWISTS = {"geometry_msgs/msg/Twist": "false", "geometry_msgs/msg/TwistStamped": "true"}
 
 
-def wiring_problems(node: Node, runtime: Runtime) -> Iterator[str]:
-    source, output = runtime.topics["command"], runtime.topics["output"]
+def wiring_problems(node: Node, guard: Guard, output: str) -> Iterator[str]:
+    source, ports = guard.topics[guard.command_name], {"in": guard.robot.command_in, "out": guard.robot.command_out}
     if source == output:
         yield f"the input is remapped onto the output {output}, so nothing is filtered: give them different topics"
         return
@@ -22,7 +21,7 @@ def wiring_problems(node: Node, runtime: Runtime) -> Iterator[str]:
         yield f"{names or 'a second filter'} also publishes on {output}, past the filter: remap it to {source}"
     sides = (("in", source, node.get_publishers_info_by_topic), ("out", output, node.get_subscriptions_info_by_topic))
     for side, topic, endpoints in sides:
-        ours = command_type(runtime.settings, side).__name__
+        ours = ports[side].type.partition("/")[2]
         for info in endpoints(topic):
             if info.topic_type.rpartition("/")[2] != ours:
                 twists = info.topic_type in _TWISTS and ours.startswith("Twist")

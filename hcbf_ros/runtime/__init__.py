@@ -1,2 +1,1 @@
-"""Sensor data to obstacles, freshness and stop rules. Time is an argument, so the node, the simulator and bag
-replay all run this same code."""
+"""`Guard` and `SafetyFilter`: freshness, stop rules and the tick. Time is an argument."""

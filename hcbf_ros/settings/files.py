@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from hcbf_ros.errors import InputError, nearest_name
-from hcbf_ros.settings.parameters import BASES, Settings
+from hcbf_ros.settings.parameters import Settings
 from hcbf_ros.settings.validation import flatten, validate
 from hcbf_ros.settings.yaml_file import YamlFile
 
@@ -109,7 +109,7 @@ def ros_document(settings: Settings) -> str:
     """The text of a parameter file that gives these settings, and that ROS's parser takes."""
     values = {name: ros_value(value) for name, value in flatten(settings).items()}
     values = {name: value for name, value in values.items() if value != []}
-    if settings.model in BASES and not settings.sources:
+    if "observation_sources" in flatten(settings) and not settings.sources:
         values["observation_sources"] = [""]
     return json.dumps({"/**": {_MARK: values}}, ensure_ascii=False, indent=1)
 

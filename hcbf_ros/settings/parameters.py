@@ -16,6 +16,8 @@ MAX_OBSTACLES = 100_000
 MAX_MARKERS = 5_000
 MAX_POINTS = 1_000_000
 MAX_CORNERS = 64
+MAX_COORDINATE = 1e12
+"""Larger numbers are taken for garbage; smaller ones can be squared and summed without overflow."""
 
 Numbers = tuple[float, ...]
 Table = tuple[Numbers, ...]
@@ -142,9 +144,13 @@ class Settings:
         return 1 / self.rate
 
     @property
+    def holonomic(self) -> bool:
+        return self.model == "omni"
+
+    @property
     def axes(self) -> list[int]:
         """Which of x, y, θ a base is commanded in."""
-        return [0, 1, 2] if self.model == "omni" else [0, 2]
+        return [0, 1, 2] if self.holonomic else [0, 2]
 
     @property
     def top_speeds(self) -> list[float]:

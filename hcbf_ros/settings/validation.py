@@ -11,11 +11,17 @@ from hcbf_ros.settings.spec import Spec, specs_of
 
 _SPECS = specs_of(Settings)
 _SOURCES = "observation_sources"
+_NOT_SOURCES = {"state", "command", "obstacles", "odom", "cmd_vel_in", "tf", "tf_static"}  # names of other inputs
 
 
 def belongs_to_ros(name: str) -> bool:
     """Whether every node has this parameter, so that it is rclpy's to check."""
     return name in ("use_sim_time", "start_type_description_service") or name.startswith("qos_overrides.")
+
+
+def specs_of_settings(settings: Settings) -> dict[str, Spec]:
+    """The parameters that these settings have."""
+    return specs_for(settings.model, settings.observation_sources)
 
 
 def specs_for(model: str, sources: tuple[str, ...]) -> dict[str, Spec]:
@@ -30,7 +36,7 @@ def validate(raw: Mapping[str, Any]) -> Settings:
     names = names if model in BASES else ()
     if len(set(names)) < len(names) or not all(re.fullmatch(r"[A-Za-z]\w*", name) for name in names):
         raise InputError(f"{_SOURCES} must be distinct names of letters, digits and _, got {list(names)}")
-    if taken := set(names) & {"state", "command", "output", "lead", *_SPECS}:
+    if taken := set(names) & _NOT_SOURCES:
         raise InputError(f"a source in {_SOURCES} cannot be named '{taken.pop()}', which has another meaning")
     specs = specs_for(model, names)
     values: dict[str, Any] = {_SOURCES: names}
@@ -52,7 +58,7 @@ def validate(raw: Mapping[str, Any]) -> Settings:
 def flatten(settings: Settings) -> dict[str, Any]:
     """Every parameter of the model by name: the inverse of `validate`."""
     values = {}
-    for name in specs_for(settings.model, settings.observation_sources):
+    for name in specs_of_settings(settings):
         source, _, key = name.rpartition(".")
         values[name] = getattr(settings.sources[source] if source else settings, key)
     return values
@@ -89,7 +95,7 @@ def _check_base(settings: Settings) -> None:
     if not settings.footprint and settings.robot_radius <= 0:
         raise InputError("robot_radius must be positive, unless footprint is given")
     for axis, label in enumerate(("x", "y", "θ")):
-        used = axis != 1 or settings.model == "omni"
+        used = axis != 1 or settings.holonomic
         if axis == 1 and used and settings.max_velocity[1] == settings.min_velocity[1]:
             raise InputError("max_velocity and min_velocity allow no motion in y, which omni needs")
         for name in ("max_accel", "max_decel"):

@@ -77,7 +77,7 @@ class YamlFile:
             elif not items:
                 self.ros_problems.append(f'{place} is an empty list: leave it out, or write [""] for no names')
             return items
-        if node.style:  # type: ignore[attr-defined]
+        if isinstance(node, yaml.ScalarNode) and node.style:
             return node.value
         if not node.value:
             if name:

@@ -16,7 +16,7 @@ def pursue(settings: Settings, state: Array, target: complex, speed: float) -> A
     """Turn towards the target. A differential base drives on as far as it faces it; a holonomic one at once."""
     bearing = cmath.phase((target - complex(*state[:2])) * cmath.rect(1.0, -state[2]))
     turn = min(max(2.5 * bearing, settings.min_velocity[2]), settings.max_velocity[2])
-    if settings.model == "omni":
+    if settings.holonomic:
         return np.array([speed * math.cos(bearing), speed * math.sin(bearing), turn])
     return np.array([speed * max(math.cos(bearing), 0.0) ** 2, turn])
 

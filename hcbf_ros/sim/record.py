@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from hcbf_ros.arrays import Array
-from hcbf_ros.runtime.data import Decision
+from hcbf_ros.runtime.decision import Decision
 from hcbf_ros.sim.planners import ARRIVED
-from hcbf_ros.sim.plants import Plant
+from hcbf_ros.sim.plants.plant import Plant
 
 
 class Run:

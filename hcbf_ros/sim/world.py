@@ -5,15 +5,12 @@ This geometry shares no code with the filter's, so that a simulation can catch t
 
 import cmath
 import math
-from pathlib import Path
 from typing import Protocol
 
 import numpy as np
 
 from hcbf_ros.arrays import Array
-from hcbf_ros.errors import InputError
-from hcbf_ros.settings.parameters import MAX_OBSTACLES, Settings
-from hcbf_ros.sim.tables import read_table
+from hcbf_ros.settings.parameters import Settings
 
 
 class World(Protocol):
@@ -68,22 +65,9 @@ def beam_angles(yaw: float, beams: int) -> Array:
 
 def clutter(seed: int, gap: float, length: float = 9.0) -> DiscWorld:
     """Posts strewn along the x axis, at least `gap` apart and clear of both ends."""
-    rng, discs = np.random.default_rng(seed), []  # type: ignore[var-annotated]
+    rng = np.random.default_rng(seed)
+    discs: list[tuple[float, float, float]] = []
     for x, y, radius in rng.uniform((gap + 0.5, -2.5, 0.08), (length - gap - 0.5, 2.5, 0.3), (200, 3)):
         if all(math.hypot(x - a, y - b) > gap + radius + r for a, b, r in discs):
             discs.append((x, y, radius))
     return DiscWorld(np.array(discs).reshape(-1, 3))
-
-
-def load_world(settings: Settings) -> World:
-    path = Path(settings.sim_world).expanduser()
-    if not settings.sim_world:
-        return clutter(seed=3, gap=2 * (settings.reach + settings.margin) + 0.35)
-    if path.suffix.lower() in (".yaml", ".yml"):
-        from hcbf_ros.sim.grid import GridWorld
-
-        return GridWorld(path)
-    discs = read_table(path, ("x", "y", "radius"), MAX_OBSTACLES)
-    if (discs[:, 2] < 0).any():
-        raise InputError(f"{path} has a negative radius")
-    return DiscWorld(discs)

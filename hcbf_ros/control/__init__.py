@@ -1,1 +1,0 @@
-"""Models, barriers, Lyapunov functions, the methods that combine them, and `SafetyFilter`."""

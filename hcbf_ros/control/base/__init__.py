@@ -1,1 +1,0 @@
-"""Velocity-commanded bases. Points of the plane are complex numbers throughout."""

@@ -1,0 +1,18 @@
+"""How a topic is described to whatever carries its messages."""
+
+from typing import NamedTuple
+
+ODOMETRY = "nav_msgs/Odometry"
+ACCEL = "geometry_msgs/AccelStamped"
+NUMBERS = "std_msgs/Float64MultiArray"
+
+
+class Port(NamedTuple):
+    topic: str
+    """Relative, and before any remapping."""
+    type: str
+    """The message type, as `package/Name`."""
+    depth: int = 1
+    """How many messages may wait."""
+    reliable: bool = False
+    """Best effort hears any publisher. Reliable is for what is sent only once."""

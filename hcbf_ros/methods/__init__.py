@@ -1,0 +1,1 @@
+"""Safety-first and the paper's rivals, for any control-affine model."""

@@ -1,0 +1,72 @@
+"""What the library and the runtime hand to a controller, and what they may ask of it."""
+
+from collections import deque
+from dataclasses import dataclass
+from typing import Protocol, TypeAlias
+
+from hcbf_ros.arrays import Array
+from hcbf_ros.methods.result import Result
+
+Pending: TypeAlias = list[tuple[float, Array | None]]
+"""(duration, command) from the state's instant until a new command acts. None: nothing of ours was sent."""
+
+
+def delay_of(pending: Pending) -> float:
+    return sum(duration for duration, _ in pending)
+
+
+@dataclass(slots=True)
+class Scene:
+    """The surroundings at the state's instant, in the state's frame."""
+
+    obstacles: Array
+    """Rows `x, y[, radius[, vx, vy]]`, the configured ones included."""
+    goal: Array | None = None
+    lead_speed: float | None = None
+    previous: Array | None = None
+    """The last command sent."""
+    sight: Array | None = None
+    """How far the sensors see, in equal sectors anticlockwise from straight ahead. None: everywhere."""
+
+
+class Controller(Protocol):
+    states: int
+    inputs: int
+
+    def decide(self, state: Array, pending: Pending, nominal: Array, scene: Scene) -> Result:
+        """The safe command nearest to the nominal."""
+
+    def stop(self, state: Array | None, pending: Pending, scene: Scene | None) -> Array:
+        """The command that brings the robot to rest. With a scene the barriers apply; without, no solver runs."""
+
+
+class CommandLog:
+    """The commands sent lately. Each acts from `latency` after it was sent until the next one does."""
+
+    def __init__(self) -> None:
+        self._sent: deque[tuple[float, Array | None]] = deque()
+
+    @property
+    def last(self) -> Array | None:
+        return self._sent[-1][1] if self._sent else None
+
+    def record(self, time: float, command: Array | None, keep: float) -> None:
+        """Note a command, or silence, and forget what stopped acting more than `keep` seconds before."""
+        self._sent.append((time, command))
+        while len(self._sent) > 1 and self._sent[1][0] < time - keep:
+            self._sent.popleft()
+
+    def pending(self, since: float, now: float, latency: float) -> Pending:
+        """What acts on the robot from `since` until a command sent `now` does."""
+        start, end = since - latency, now
+        spans: Pending = []
+        for time, command in reversed(self._sent):
+            if end - start < 1e-9:
+                break
+            if end - time > 1e-9:
+                spans.append((end - max(time, start), command))
+                end = time
+        if end - start >= 1e-9:
+            spans.append((end - start, None))
+        spans.reverse()
+        return spans

@@ -1,0 +1,1 @@
+"""Range data and markers in, obstacles out."""

@@ -1,0 +1,128 @@
+"""Odometry with its spikes and jumps taken out, and the recent poses by which sensor data is placed."""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+from hcbf_ros.perception.data import Odometry
+from hcbf_ros.plane import Pose, Twist, heading
+
+_TWIST_NOISE = (0.5, 0.5, 1.5)  # m/s, m/s, rad/s; a step between two samples that is never taken for a spike
+_BEYOND_BELIEF = 3.0  # times its limit: no speed or acceleration of a real robot is that far off its configuration
+_POSITION_NOISE = 0.02  # m; a step of the pose, beyond what the twist explains, that is no jump
+_YAW_NOISE = 0.05  # rad; likewise
+_TWIST_DOUBT = 0.5  # the share of the motion between two samples that their twists may fail to explain
+_AT_ORIGIN = 0.01  # m; after a long gap, a pose this near the origin means that the driver has restarted
+
+
+class MotionBounds(NamedTuple):
+    """What a robot can do in x, y and θ. Infinity where it may do as it likes."""
+
+    speeds: Twist
+    accelerations: Twist
+
+
+class Implausible(Exception):
+    """Odometry insists on a speed that the robot cannot have."""
+
+
+class PoseHistory:
+    def __init__(self, bounds: MotionBounds, timeout: float) -> None:
+        self._samples: deque[Odometry] = deque()
+        self._suspect = False
+        self.configure(bounds, timeout)
+
+    def configure(self, bounds: MotionBounds, timeout: float) -> None:
+        self._keep = 2 * timeout + 1  # s; covers the oldest data that can still count, and its sweep
+        self._accel = bounds.accelerations
+        self._fastest = [_BEYOND_BELIEF * (top + noise) for top, noise in zip(bounds.speeds, _TWIST_NOISE, strict=True)]
+
+    def clear(self) -> None:
+        self._samples, self._suspect = deque(), False
+
+    @property
+    def latest(self) -> Odometry | None:
+        return self._samples[-1] if self._samples else None
+
+    def add(self, sample: Odometry) -> Pose | None:
+        """Take a sample. If the pose has jumped, returns the motion that takes the old frame to the new one."""
+        last = self.latest
+        if last is None or abs(sample.stamp - last.stamp) > self._keep:
+            return self._start_anew(last, sample)
+        dt = max(sample.stamp - last.stamp, 1e-9)
+        sample = self._without_spike(last, sample, dt)
+
+        (vx, vy, turn), (old_vx, old_vy, old_turn) = sample.twist, last.twist
+        mean = (vx + old_vx) / 2, (vy + old_vy) / 2, (turn + old_turn) / 2
+        expected = _coast(last, mean, dt)
+        yaw_error = math.remainder(sample.yaw - expected.yaw, math.tau)
+        sample = sample._replace(yaw=expected.yaw + yaw_error)  # unwrapped, so that it can be interpolated
+        jump = None
+        if self._is_jump(abs(sample.position - expected.position), yaw_error, mean, dt):
+            jump = _between(expected, sample)
+            self._samples = deque(
+                old._replace(position=jump.place(old.position), yaw=old.yaw + yaw_error) for old in self._samples
+            )
+        self._append(sample)
+        return jump
+
+    def pose_at(self, stamp: float) -> Pose:
+        """Interpolated; or, outside the samples, extrapolated with the nearest one's twist."""
+        later = None
+        for sample in reversed(self._samples):
+            if sample.stamp <= stamp:
+                if later is None:
+                    break
+                share = (stamp - sample.stamp) / (later.stamp - sample.stamp)
+                position = sample.position + share * (later.position - sample.position)
+                return Pose(position, sample.yaw + share * (later.yaw - sample.yaw))
+            later = sample
+        return _coast(sample, sample.twist, stamp - sample.stamp)
+
+    def _start_anew(self, last: Odometry | None, sample: Odometry) -> Pose | None:
+        """After a long gap only a return to the very origin is taken for a jump."""
+        if self._is_absurd(sample.twist):
+            raise Implausible
+        self._samples = deque([sample])
+        if last is None or abs(sample.position) > _AT_ORIGIN or abs(last.position) < 2 * _AT_ORIGIN:
+            return None
+        return _between(Pose(last.position, last.yaw), sample)
+
+    def _without_spike(self, last: Odometry, sample: Odometry, dt: float) -> Odometry:
+        """One wild twist is replaced by the one before. A second is believed, unless it is impossible."""
+        absurd = self._is_absurd(sample.twist)
+        axes = zip(sample.twist, last.twist, self._accel, _TWIST_NOISE, strict=True)
+        wild = absurd or any(abs(new - old) > _BEYOND_BELIEF * accel * dt + noise for new, old, accel, noise in axes)
+        if absurd and self._suspect:
+            raise Implausible
+        self._suspect = wild and not self._suspect
+        return sample._replace(twist=last.twist) if self._suspect else sample
+
+    def _is_absurd(self, twist: Twist) -> bool:
+        return any(abs(speed) > most for speed, most in zip(twist, self._fastest, strict=True))
+
+    def _is_jump(self, position_error: float, yaw_error: float, twist: Twist, dt: float) -> bool:
+        """Whether a pose is further from where its twist leads than noise and acceleration explain."""
+        speed_doubt = _TWIST_DOUBT * math.hypot(twist[0], twist[1]) + max(self._accel[:2]) * dt
+        turn_doubt = _TWIST_DOUBT * abs(twist[2]) + self._accel[2] * dt
+        return position_error > _POSITION_NOISE + dt * speed_doubt or abs(yaw_error) > _YAW_NOISE + dt * turn_doubt
+
+    def _append(self, sample: Odometry) -> None:
+        while self._samples and self._samples[-1].stamp >= sample.stamp:
+            self._samples.pop()
+        self._samples.append(sample)
+        while self._samples[0].stamp < sample.stamp - self._keep:
+            self._samples.popleft()
+
+
+def _between(old: Pose, new: Odometry) -> Pose:
+    """The rigid motion that takes one pose to the other."""
+    yaw = new.yaw - old.yaw
+    return Pose(new.position - old.position * heading(yaw), yaw)
+
+
+def _coast(start: Odometry, twist: Twist, dt: float) -> Pose:
+    """The pose after holding a twist, by the midpoint rule."""
+    vx, vy, turn = twist
+    step = complex(vx, vy) * dt * heading(start.yaw + turn * dt / 2)
+    return Pose(start.position + step, start.yaw + turn * dt)

@@ -1,0 +1,116 @@
+"""Where frames are, from TF's messages. One tree serves the node and replay, and a look-up never waits."""
+
+import bisect
+import math
+import operator
+from collections.abc import Iterable
+
+import numpy as np
+
+from hcbf_ros.arrays import Array
+from hcbf_ros.perception.data import Link
+
+_HISTORY = 10.0  # s of each moving frame's past that are kept, as in tf2
+_MOST_FRAMES = 2000  # a publisher that invents frames must not fill the memory
+_MOST_SAMPLES = 5000  # for each frame, for the same reason
+_STAMP = operator.attrgetter("stamp")
+
+
+def mount_matrix(x: float, y: float, z: float, roll: float, pitch: float, yaw: float) -> Array:
+    """The 4×4 transform of a pose. Its rotation is `Rz(yaw)·Ry(pitch)·Rx(roll)`, as in URDF."""
+    cr, cp, cy = math.cos(roll), math.cos(pitch), math.cos(yaw)
+    sr, sp, sy = math.sin(roll), math.sin(pitch), math.sin(yaw)
+    matrix = np.eye(4)
+    matrix[0] = cy * cp, cy * sp * sr - sy * cr, cy * sp * cr + sy * sr, x
+    matrix[1] = sy * cp, sy * sp * sr + cy * cr, sy * sp * cr - cy * sr, y
+    matrix[2] = -sp, cp * sr, cp * cr, z
+    return matrix
+
+
+def rigid_matrix(translation: Iterable[float], quaternion: Iterable[float]) -> Array:
+    """The 4×4 transform for a quaternion x, y, z, w of any length but zero: `R = I + 2(w·K + K²)`."""
+    x, y, z, w = quaternion
+    length = math.hypot(x, y, z, w)
+    skew = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]]) / length
+    matrix = np.eye(4)
+    matrix[:3, :3] += 2 * (w / length * skew + skew.dot(skew))
+    matrix[:3, 3] = tuple(translation)
+    return matrix
+
+
+class Transforms:
+    def __init__(self) -> None:
+        self._static: dict[str, tuple[str, Array]] = {}
+        self._moving: dict[str, list[Link]] = {}
+        self.assumed: dict[tuple[str, str], Array] = {}
+        """Transforms by (target, source), for frames that TF does not connect."""
+        self.wanted = False
+        """Whether anything has been looked up. Until then the node spares itself a busy /tf."""
+
+    def add(self, links: Iterable[Link], static: bool) -> None:
+        """Links that are no rigid motion are passed over, as tf2 does."""
+        for link in filter(_is_rigid, links):
+            known = link.child in self._static or link.child in self._moving
+            if not known and len(self._static) + len(self._moving) >= _MOST_FRAMES:
+                continue
+            if static:
+                self._moving.pop(link.child, None)
+                self._static[link.child] = link.parent, rigid_matrix(link.translation, link.rotation)
+                continue
+            self._static.pop(link.child, None)
+            samples = self._moving.setdefault(link.child, [])
+            bisect.insort(samples, link, key=_STAMP)
+            while len(samples) > _MOST_SAMPLES or samples[0].stamp < samples[-1].stamp - _HISTORY:
+                del samples[0]
+
+    def forget_moving(self) -> None:
+        """For a clock that has jumped back. Static transforms are sent once, so they stay."""
+        self._moving.clear()
+
+    def lookup(self, target: str, source: str, stamp: float, patience: float) -> Array | None:
+        """The 4×4 transform from `source` to `target` at `stamp`, or None if that is not known.
+
+        A moving link is interpolated. Past its newest sample it stands for up to `patience` seconds.
+        """
+        if target == source:
+            return np.eye(4)
+        self.wanted = True
+        up_from_target = self._ancestors(target, stamp, patience)
+        for frame, matrix in self._ancestors(source, stamp, patience).items():
+            if frame in up_from_target:
+                return matrix if frame == target else np.linalg.solve(up_from_target[frame], matrix)
+        return self.assumed.get((target, source))
+
+    def _ancestors(self, frame: str, stamp: float, patience: float) -> dict[str, Array]:
+        """The transform from `frame` to itself and to each frame above it."""
+        chain = {frame: np.eye(4)}
+        while step := self._static.get(frame) or self._moving_link(frame, stamp, patience):
+            parent, matrix = step
+            if parent in chain:
+                break
+            chain[parent] = matrix.dot(chain[frame])
+            frame = parent
+        return chain
+
+    def _moving_link(self, frame: str, stamp: float, patience: float) -> tuple[str, Array] | None:
+        samples = self._moving.get(frame)
+        if not samples or not samples[0].stamp - patience <= stamp <= samples[-1].stamp + patience:
+            return None
+        index = bisect.bisect_left(samples, stamp, key=_STAMP)
+        before, after = samples[max(index - 1, 0)], samples[min(index, len(samples) - 1)]
+        if after.stamp == before.stamp or after.parent != before.parent:
+            return after.parent, rigid_matrix(after.translation, after.rotation)
+        return after.parent, _between(before, after, (stamp - before.stamp) / (after.stamp - before.stamp))
+
+
+def _is_rigid(link: Link) -> bool:
+    return 0.5 < math.hypot(*link.rotation) < 2 and math.isfinite(sum(link.translation) + link.stamp)
+
+
+def _between(before: Link, after: Link, share: float) -> Array:
+    """Blending quaternions linearly strays from the true arc by under 1e-3 rad for steps of 0.5 rad."""
+    start, end = np.array(before.rotation), np.array(after.rotation)
+    if start.dot(end) < 0:  # q and −q are one rotation: take the short way
+        end = -end
+    translation = np.add(before.translation, share * np.subtract(after.translation, before.translation))
+    return rigid_matrix(translation, start + share * (end - start))

@@ -1,0 +1,1 @@
+"""Cruise control: a car behind a lead."""

@@ -1,0 +1,1 @@
+"""The paper's AGV: a point mass that is commanded in acceleration."""

@@ -1,0 +1,1 @@
+"""Bases that are commanded in velocity."""

@@ -1,0 +1,43 @@
+"""What one tick of `Guard` gives."""
+
+from dataclasses import dataclass
+
+from hcbf_ros.arrays import Array
+from hcbf_ros.methods.result import Result, Status
+from hcbf_ros.perception.feed import Reason
+
+_PASSED = Reason("the command is safe")
+
+
+@dataclass(slots=True)
+class Decision:
+    command: Array | None
+    """None: stay silent."""
+    state: str
+    """A `Status`, or `stopped` for a fault, or `idle` once commands have ceased and the robot is at rest."""
+    reasons: tuple[Reason, ...]
+    """Why; every fault, if there are several."""
+    nominal: Array | None = None
+    result: Result | None = None
+    obstacles: Array | None = None
+    """The rows that `result`'s indices refer to, in the odometry frame."""
+    limiting: str = ""
+    blocked_for: float = 0.0
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def reason(self) -> str:
+        return "; ".join(map(str, self.reasons))
+
+
+def explain(result: Result, limiting: str) -> Reason:
+    """A controller's result in words. `limiting` names the barrier that held the command back, if one did."""
+    if result.status is Status.PASSED:
+        return _PASSED
+    if result.status is Status.INFEASIBLE:
+        return Reason("the method's QP is infeasible, so the robot brakes")
+    if result.status is Status.RELAXED:
+        return Reason(f"no command keeps clear of {limiting} as required", f"short by {result.slacks.max():.3g}")
+    if limiting:
+        return Reason(f"limited by {limiting}")
+    return Reason(f"changed by {result.note or 'the goal or the input limits'}")

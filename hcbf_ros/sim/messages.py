@@ -1,0 +1,87 @@
+"""Objects with the fields of ROS messages, as the simulator's robots send them. They need no ROS."""
+
+import math
+from types import SimpleNamespace
+from typing import Any
+
+from hcbf_ros.arrays import Array
+from hcbf_ros.plane import Twist
+
+ODOMETRY_FRAME = "odom"
+
+
+def time(seconds: float) -> Any:
+    whole = math.floor(seconds)
+    return SimpleNamespace(sec=whole, nanosec=min(round((seconds - whole) * 1e9), 999_999_999))
+
+
+def header(stamp: float, frame: str) -> Any:
+    return SimpleNamespace(stamp=time(stamp), frame_id=frame)
+
+
+def vector(x: float = 0.0, y: float = 0.0, z: float = 0.0) -> Any:
+    return SimpleNamespace(x=float(x), y=float(y), z=float(z))
+
+
+def turned(yaw: float) -> Any:
+    """The quaternion of a turn about z."""
+    return SimpleNamespace(x=0.0, y=0.0, z=math.sin(yaw / 2), w=math.cos(yaw / 2))
+
+
+def twist(vx: float = 0.0, vy: float = 0.0, turn: float = 0.0) -> Any:
+    return SimpleNamespace(linear=vector(vx, vy), angular=vector(z=turn))
+
+
+def odometry(stamp: float, position: complex, yaw: float, speeds: Twist, child_frame: str = "base_link") -> Any:
+    pose = SimpleNamespace(position=vector(position.real, position.imag), orientation=turned(yaw))
+    return SimpleNamespace(
+        header=header(stamp, ODOMETRY_FRAME),
+        child_frame_id=child_frame,
+        pose=SimpleNamespace(pose=pose),
+        twist=SimpleNamespace(twist=twist(*speeds)),
+    )
+
+
+def scan(
+    stamp: float, frame: str, ranges: Array, angle_min: float, angle_increment: float, range_max: float, **more: float
+) -> Any:
+    """`more` may set `range_min`, `time_increment` and `scan_time`."""
+    return SimpleNamespace(
+        header=header(stamp, frame),
+        ranges=ranges,
+        angle_min=float(angle_min),
+        angle_max=float(angle_min + (len(ranges) - 1) * angle_increment),
+        angle_increment=float(angle_increment),
+        range_max=float(range_max),
+        **{"range_min": 0.0, "time_increment": 0.0, "scan_time": 0.0} | {key: float(more[key]) for key in more},
+    )
+
+
+def transform(stamp: float, parent: str, child: str, position: complex, yaw: float) -> Any:
+    """A TFMessage of one link in the plane."""
+    motion = SimpleNamespace(translation=vector(position.real, position.imag), rotation=turned(yaw))
+    link = SimpleNamespace(header=header(stamp, parent), child_frame_id=child, transform=motion)
+    return SimpleNamespace(transforms=[link])
+
+
+def odometry_transform(message: Any) -> Any:
+    """The TFMessage that goes with an Odometry."""
+    pose = message.pose.pose
+    motion = SimpleNamespace(translation=pose.position, rotation=pose.orientation)
+    link = SimpleNamespace(header=message.header, child_frame_id=message.child_frame_id, transform=motion)
+    return SimpleNamespace(transforms=[link])
+
+
+def numbers(values: Array) -> Any:
+    return SimpleNamespace(data=values.tolist())
+
+
+def blank_command(kind: str, stamp: float) -> Any:
+    """A command of a port's type, for `Robot.write_command` to fill."""
+    if kind == "geometry_msgs/Twist":
+        return twist()
+    if kind == "geometry_msgs/TwistStamped":
+        return SimpleNamespace(header=header(stamp, ""), twist=twist())
+    if kind == "geometry_msgs/AccelStamped":
+        return SimpleNamespace(header=header(stamp, ""), accel=twist())
+    return SimpleNamespace(data=[])

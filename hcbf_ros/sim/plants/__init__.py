@@ -1,0 +1,1 @@
+"""Simulated robots, one for each kind. `kinds` lists them."""
