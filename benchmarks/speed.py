@@ -102,25 +102,6 @@ def peak_memory(safety: SafetyFilter, batch: Problems) -> str:
     return f"{peak / 1024:.0f} KiB"
 
 
-def base_scaling() -> None:
-    """A rectangular base in a ring of points: wide enough to slow it, or so tight that it cannot stop in time."""
-    rectangle = [[0.21, 0.165], [-0.21, 0.165], [-0.21, -0.165], [0.21, -0.165]]
-    header("Points round a base", "Slowed", "Peak memory", "Cannot stop", "Peak memory")
-    for count in (36, 360, 3600, 36_000):
-        cells = []
-        for radius, status in ((0.45, "filtered"), (0.3, "relaxed")):
-            angles = np.linspace(0, 2 * np.pi, count)
-            ring = radius * np.column_stack((np.cos(angles), np.sin(angles)))
-            batch = ring, np.tile([0, 0, 0, 0.5, 0], (STATES, 1)), np.tile([0.5, 0.3], (STATES, 1))
-            safety = SafetyFilter.from_config("diff_drive", footprint=rectangle, latency=0)
-            assert safety.step(batch[1][0], batch[2][0], ring).status == status
-            cells += [
-                spread(1e6 * np.array([time_ours(safety, batch)[0] for _ in range(ROUNDS)])),
-                peak_memory(safety, batch),
-            ]
-        row(count, *cells)
-
-
 def first_result(python: str) -> None:
     """From starting the interpreter to one answer: the median of five."""
     discs, states, nominals = problems(6, False, 0)
@@ -180,5 +161,4 @@ if __name__ == "__main__":
                 *map(spread, race(timers, count, conflict)[0].values()),
                 peak_memory(SafetyFilter.from_config("double_integrator", solver="daqp"), problems(count, conflict, 0)),
             )
-    base_scaling()
     first_result(python)

@@ -16,6 +16,10 @@ class SolverError(HcbfError):
     """No solver produced an answer that could be trusted."""
 
 
+class OutOfTimeError(SolverError):
+    """The answer was not ready by the deadline."""
+
+
 FAILURES = (HcbfError, ArithmeticError, ValueError)
 """What a controller may raise on numbers that it cannot handle. numpy's LinAlgError is a ValueError."""
 

@@ -8,7 +8,10 @@ import pytest
 sys.path.insert(0, str(Path(__file__).parent))
 from bags import record  # noqa: F401  (a fixture)
 
-_domains = itertools.count(os.getpid())
+_WORKERS = int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", "1"))
+_WORKER = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:])
+_domains = itertools.cycle(range(1 + _WORKER, 101, _WORKERS))  # no two workers ever share one
+_domains = itertools.islice(_domains, os.getpid() % 100, None)
 
 
 def pytest_collection_modifyitems(items):
@@ -24,7 +27,7 @@ def domain(monkeypatch):
     pytest.importorskip("rclpy", reason="rclpy is not installed")
     from hcbf_ros.ros.isolation import local_only
 
-    for name, value in {**local_only(), "ROS_DOMAIN_ID": str(1 + next(_domains) % 100)}.items():
+    for name, value in {**local_only(), "ROS_DOMAIN_ID": str(next(_domains))}.items():
         monkeypatch.setenv(name, value)
 
 

@@ -61,7 +61,8 @@ def test_only_the_tables_and_the_parameters_know_a_models_name():
         )
 
     knowing = {module.removeprefix("hcbf_ros.") for module, tree in SOURCES.items() if reads_the_name(tree)}
-    assert knowing == {"settings.parameters", "settings.validation", "robots.kinds", "sim.plants.kinds"}
+    knowing.discard("settings.validation")  # which passes it on, to pick the declarations
+    assert knowing == {"settings.parameters", "settings.models", "robots.kinds", "sim.plants.kinds"}
 
 
 def test_no_type_check_is_waived():

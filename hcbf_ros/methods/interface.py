@@ -1,8 +1,9 @@
 """What the library and the runtime hand to a controller, and what they may ask of it."""
 
+import math
 from collections import deque
 from dataclasses import dataclass
-from typing import Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 from hcbf_ros.arrays import Array
 from hcbf_ros.methods.result import Result
@@ -27,6 +28,14 @@ class Scene:
     """The last command sent."""
     sight: Array | None = None
     """How far the sensors see, in equal sectors anticlockwise from straight ahead. None: everywhere."""
+    speed_limits: tuple[float, float] = (math.inf, math.inf)
+    """The most that a base may be sent for now, in m/s of travel and rad/s of turn, whatever it is asked."""
+    data: Any = None
+    """The run-time data of a user's system."""
+    time: float = 0.0
+    """The state's instant in seconds, for barriers that depend on it."""
+    deadline: float = math.inf
+    """The reading of `time.perf_counter` at which a controller gives up with `OutOfTimeError`."""
 
 
 class Controller(Protocol):

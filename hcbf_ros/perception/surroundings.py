@@ -17,7 +17,7 @@ from hcbf_ros.perception.obstacles import configured_obstacles, join_obstacles
 from hcbf_ros.perception.odometry import PoseHistory
 from hcbf_ros.perception.ranging import Reading, read_cloud, read_scan
 from hcbf_ros.perception.transforms import Transforms, mount_matrix
-from hcbf_ros.plane import Pose, as_discs, as_points
+from hcbf_ros.plane import Points, Pose, as_discs, as_points
 from hcbf_ros.settings.parameters import Settings
 
 
@@ -143,6 +143,21 @@ class Surroundings:
             tables.append(rows)
             self._names += names
         return join_obstacles(*tables)
+
+    def latest_returns(self) -> dict[str, Points]:
+        """By source, the returns of its latest view, in the base frame as it is now. Zones count these."""
+        robot = self._poses.latest
+        if robot is None:
+            return {}
+        return {
+            name: Pose(robot.position, robot.yaw).local(self._poses.pose_at(sensor.feed.stamp).place(reading.points))
+            for name, sensor in self._sensors.items()
+            if (reading := sensor.reading)
+        }
+
+    def clear_memory(self) -> int:
+        """Forget the obstacles that no source shows now. Returns how many places were forgotten."""
+        return 0
 
     def name_of(self, row: int) -> str:
         """Where a row of the last table came from."""

@@ -3,13 +3,14 @@
 import math
 import numbers
 import os
+import time
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from hcbf_ros.arrays import Array
-from hcbf_ros.errors import FAILURES, InputError, SolverError
+from hcbf_ros.errors import FAILURES, InputError, OutOfTimeError, SolverError
 from hcbf_ros.messages import inbound
 from hcbf_ros.messages.ports import Port
 from hcbf_ros.methods.interface import CommandLog, Scene
@@ -47,6 +48,8 @@ class Guard:
         self.transforms = Transforms()
         self.inputs = self.robot.make_inputs(self.topics, self.transforms)
         self.halted: Reason | None = None
+        self.time_budget = math.inf
+        """Real seconds that a tick may take before it brakes instead. Unlimited offline, so that runs repeat."""
         self._now = -math.inf
         self._watched = math.nan, 0.0
         self._unread: dict[str, str] = {}  # warnings on unreadable messages of inputs that the robot can do without
@@ -77,14 +80,17 @@ class Guard:
     def tick(self, now: float) -> Decision:
         """What to send now. The guard takes it that this is sent."""
         self._observe_clock(now)
+        deadline = time.perf_counter() + self.time_budget
         patience = self.settings.cmd_timeout + self.settings.period  # so a planner at 1 / cmd_timeout is not cut
         live = not self._commands.silent(now, patience)
         faults = self._faults(now, patience)
         state, scene = self.inputs.snapshot(now)
-        scene.previous = self._log.last
+        scene.previous, scene.deadline = self._log.last, deadline
         if not faults and state is not None:
             try:
                 decision = self._filter(state, scene, now)
+            except OutOfTimeError as error:
+                faults = (Reason("the tick ran out of time", str(error)),)
             except FAILURES as error:
                 faults = (Reason("the solver failed", str(error)),)
         braking = False

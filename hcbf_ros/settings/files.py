@@ -109,7 +109,7 @@ def ros_document(settings: Settings) -> str:
     """The text of a parameter file that gives these settings, and that ROS's parser takes."""
     values = {name: ros_value(value) for name, value in flatten(settings).items()}
     values = {name: value for name, value in values.items() if value != []}
-    if "observation_sources" in flatten(settings) and not settings.sources:
+    if settings.has("observation_sources") and not settings.sources:
         values["observation_sources"] = [""]
     return json.dumps({"/**": {_MARK: values}}, ensure_ascii=False, indent=1)
 

@@ -2,15 +2,14 @@
 
 import math
 from dataclasses import dataclass, field
-from functools import partial
 
 from hcbf_ros.hierarchy.solver import SOLVERS
-from hcbf_ros.settings.spec import declare
+from hcbf_ros.settings.models import BASES, MODELS, acc, agv, base, car, custom, fixed, paper, planar, shipped, wheeled
+from hcbf_ros.settings.monitor import MonitorSettings
+from hcbf_ros.settings.spec import Numbers, Table, declare
 
 METHODS = ("safety_first", "hard", "clf_cbf", "optimal_decay", "limit_weight")
-BASES = ("diff_drive", "omni")
-PLANAR = ("agv", *BASES)
-MODELS = ("agv", "acc", *BASES, "custom")
+STAMPS = ("header", "arrival")
 
 MAX_OBSTACLES = 100_000
 MAX_MARKERS = 5_000
@@ -19,17 +18,6 @@ MAX_CORNERS = 64
 MAX_COORDINATE = 1e12
 """Larger numbers are taken for garbage; smaller ones can be squared and summed without overflow."""
 
-Numbers = tuple[float, ...]
-Table = tuple[Numbers, ...]
-
-fixed = partial(declare, live=False)
-paper = partial(declare, models=("agv", "acc", "custom"))
-shipped = partial(declare, models=("agv", "acc"))
-planar = partial(declare, models=PLANAR)
-agv = partial(declare, models=("agv",))
-acc = partial(declare, models=("acc",))
-base = partial(declare, models=BASES)
-
 # fmt: off
 
 
@@ -37,7 +25,7 @@ base = partial(declare, models=BASES)
 class Source:
     """One range sensor. Its parameters are named `<source>.<field>`."""
 
-    type: str = fixed("scan", "LaserScan or PointCloud2.", choices=("scan", "pointcloud"))
+    type: str = fixed("scan", "LaserScan, PointCloud2 or Range.", choices=("scan", "pointcloud", "range"))
     topic: str = fixed("", "The topic; the source's name if empty.")
     mount: Numbers = declare(
         (), "x, y, z, roll, pitch, yaw in the base frame. Wins over TF.", "m, rad", -100, 100, sizes=(0, 6))
@@ -49,10 +37,22 @@ class Source:
     field_of_view: float = declare(
         0.0, "A cloud's width of view, about where it faces. If 0, a cloud counts as seeing all round, "
         "unless another source tells what it sees.", "rad", 0, 6.3)
+    no_return: str = declare("unknown", "What NaN and 0 mean from this driver.", choices=("unknown", "clear"))
+    min_range: float = declare(
+        0.0, "The blind zone: for a cloud, or where a message's own least range is untrue.", "m", 0, 100)
+    ignored_area: Table = declare(
+        (), "Corners `x, y` in the base frame. Returns inside are the robot's own body or load.", "m", -20, 20,
+        kind="table", sizes=(2,))
+    enabled: bool = declare(True, "If false, the source is not read and not missed.")
+    source_timeout: float = declare(
+        -1.0, "This source's own timeout. -1 takes the node's; with 0 it never stops the robot, as in Nav2.",
+        "s", -1, 60)
+    stamp: str = declare(
+        "header", "When a message was measured. `arrival` is for a sensor with a clock of its own.", choices=STAMPS)
 
 
 @dataclass(frozen=True)
-class Settings:
+class Settings(MonitorSettings):
     model: str = fixed("diff_drive", "The kind of robot.", choices=MODELS)
     solver: str = declare("osqp", "The QP library.", choices=SOLVERS)
     method: str = declare("safety_first", "The paper's method or a rival. Bases take no rival.", choices=METHODS)
@@ -113,16 +113,19 @@ class Settings:
     min_velocity: Numbers = base((-0.5, 0.0, -2.5), "Top reverse speeds.", "m/s, rad/s", -50, 0, sizes=(3,))
     max_accel: Numbers = base((2.5, 0.0, 3.2), "How fast the base speeds up.", "m/s², rad/s²", 0, 1000, sizes=(3,))
     max_decel: Numbers = base((-2.5, 0.0, -3.2), "How fast the base brakes.", "m/s², rad/s²", -1000, 0, sizes=(3,))
+    wheel_separation: float = wheeled(0.0, "Between the left and right wheels; the footprint's width if 0.", "m", 0, 20)
     steer: bool = base(True, "May turn to slide past an obstacle; if false, only slows along the commanded arc.")
     back_out_speed: float = base(0.0, "Leave the margin unasked at up to this speed; off if 0.", "m/s", 0, 1)
     unseen_speed: float = base(0.1, "The top speed in a direction that no source sees.", "m/s", 0, 50)
     observation_sources: tuple[str, ...] = base(
         ("scan",), 'The names of the range sensors; `[""]` for none.', kind="string[]", live=False)
-    cmd_vel_in_stamped: bool = base(False, "`cmd_vel_in` is TwistStamped rather than Twist.", live=False)
-    cmd_vel_out_stamped: bool = base(False, "`cmd_vel` is TwistStamped rather than Twist.", live=False)
 
-    system: str = fixed(
-        "", "`module:name` or `file.py:name` of a `System`, or of a function that returns one.", models=("custom",))
+    wheelbase: float = car(0.0, "From the rear axle, where the base frame is, to the front one.", "m", 0, 20)
+    max_steering_angle: float = car(0.0, "The steering lock, as the angle of one middle front wheel.", "rad", 0, 1.5)
+    max_steering_rate: float = car(2.0, "How fast that angle changes.", "rad/s", 0.01, 100)
+
+    system: str = custom(
+        "", "`module:name` or `file.py:name` of a `System`, or of a function that returns one.", live=False)
 
     sim_start: Numbers = fixed((), "Simulator: the first state; the model's usual start if empty.")
     sim_duration: float = fixed(20.0, "Simulator: how long `hcbf` runs it at most.", "s", 0.02, 36_000)
@@ -138,6 +141,11 @@ class Settings:
         "", "Simulator: a CSV of the lead's `t, speed`; `lead_speed` throughout if empty.", models=("acc",))
 
     sources: dict[str, Source] = field(default_factory=dict)
+
+    def has(self, name: str) -> bool:
+        """Whether the model uses this parameter."""
+        models = self.__dataclass_fields__[name].metadata["spec"].models
+        return not models or self.model in models
 
     @property
     def period(self) -> float:

@@ -11,6 +11,9 @@ import yaml
 
 from hcbf_ros.errors import InputError, nearest_name
 
+Numbers = tuple[float, ...]
+Table = tuple[Numbers, ...]
+
 T = TypeVar("T")
 NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 

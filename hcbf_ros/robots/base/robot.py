@@ -21,7 +21,7 @@ from hcbf_ros.robots.interface import AT_REST, Inputs, Robot
 from hcbf_ros.robots.odometric import PLANAR_PORTS, PlanarInputs
 from hcbf_ros.settings.parameters import Settings
 
-_SOURCE_TYPES = {"scan": "sensor_msgs/LaserScan", "pointcloud": "sensor_msgs/PointCloud2"}
+_SOURCE_TYPES = {"scan": "sensor_msgs/LaserScan", "pointcloud": "sensor_msgs/PointCloud2", "range": "sensor_msgs/Range"}
 _TRACE_STEPS = 10  # the chords of the one-second arc that pictures a command
 
 

@@ -1,0 +1,77 @@
+"""What parameters must satisfy together, once each is valid by itself."""
+
+import itertools
+
+from hcbf_ros.errors import InputError
+from hcbf_ros.plane import cross
+from hcbf_ros.settings.parameters import MAX_CORNERS, MAX_OBSTACLES, Settings
+from hcbf_ros.settings.spec import Table
+
+
+def check_together(settings: Settings) -> None:
+    _check_shapes(settings)
+    if settings.has("max_velocity"):
+        _check_base(settings)
+    if settings.has("wheelbase"):
+        _check_car(settings)
+
+
+def _check_shapes(settings: Settings) -> None:
+    count = len(settings.obstacles)
+    if count > MAX_OBSTACLES:
+        raise InputError(f"obstacles has {count} rows; the limit is {MAX_OBSTACLES}")
+    if any(row[2:] and row[2] < 0 for row in settings.obstacles):
+        raise InputError("obstacles has a negative radius")
+    for name in ("obstacle_levels", "obstacle_weights"):
+        if len(getattr(settings, name)) not in (0, count):
+            raise InputError(f"{name} must have one number for each of the {count} obstacles")
+    if settings.obstacle_weights and not settings.obstacle_levels:
+        raise InputError("obstacle_weights has no effect without obstacle_levels")
+    if settings.footprint:
+        check_polygon("footprint", settings.footprint)
+    if settings.source_timeout < settings.period or settings.cmd_timeout < settings.period:
+        raise InputError(f"source_timeout and cmd_timeout must be at least 1 / rate = {settings.period:g} s")
+
+
+def _check_base(settings: Settings) -> None:
+    if settings.method != "safety_first":
+        raise InputError(f"method must be safety_first for {settings.model}: being able to stop rests on it")
+    if not settings.footprint and settings.robot_radius <= 0:
+        raise InputError("robot_radius must be positive, unless footprint is given")
+    for axis, label in enumerate(("x", "y", "θ")):
+        used = axis != 1 or settings.holonomic
+        if axis == 1 and used and settings.max_velocity[1] == settings.min_velocity[1]:
+            raise InputError("max_velocity and min_velocity allow no motion in y, which omni needs")
+        for name in ("max_accel", "max_decel"):
+            if used and abs(getattr(settings, name)[axis]) < 0.01:
+                raise InputError(f"{name} must be at least 0.01 in size in {label}")
+    for name, source in settings.sources.items():
+        if source.min_height >= source.max_height:
+            raise InputError(f"{name}.min_height must be below {name}.max_height")
+        if source.ignored_area:
+            check_polygon(f"{name}.ignored_area", source.ignored_area)
+        if -1 < source.source_timeout < 0:
+            raise InputError(f"{name}.source_timeout must be a time, 0 for none, or -1 for the node's own")
+
+
+def _check_car(settings: Settings) -> None:
+    for name in ("wheelbase", "max_steering_angle"):
+        if not getattr(settings, name):
+            raise InputError(f"{name} must be set for {settings.model}: measure it on the car")
+
+
+def check_polygon(name: str, table: Table) -> None:
+    corners = [complex(*row) for row, after in zip(table, table[1:] + table[:1], strict=True) if row != after]
+    if not 3 <= len(corners) <= MAX_CORNERS:
+        raise InputError(f"{name} must have 3 to {MAX_CORNERS} distinct corners, got {len(corners)}")
+    edges = list(zip(corners, corners[1:] + corners[:1], strict=True))
+
+    def separates(a: complex, b: complex, c: complex, d: complex) -> bool:
+        """Whether c and d are on opposite sides of the line through a and b."""
+        return bool(cross(b - a, c - a) * cross(b - a, d - a) < 0)
+
+    for one, other in itertools.combinations(edges, 2):
+        if separates(*one, *other) and separates(*other, *one):
+            raise InputError(f"{name} crosses itself: list its corners in order round the outline")
+    if abs(sum(cross(a, b) for a, b in edges)) < 1e-9:
+        raise InputError(f"{name} encloses no area")
