@@ -7,8 +7,13 @@ import time
 import numpy as np
 import rclpy
 from diagnostic_msgs.msg import DiagnosticStatus
+from geometry_msgs.msg import Twist, Vector3
+from lifecycle_msgs.msg import Transition
+from lifecycle_msgs.srv import ChangeState, GetState
 from nav_msgs.msg import Odometry
+from rcl_interfaces.srv import SetParametersAtomically
 from rclpy.executors import SingleThreadedExecutor
+from rclpy.parameter import Parameter
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import LaserScan
 
@@ -78,6 +83,22 @@ class Graph(contextlib.ExitStack):
         while not condition():
             assert time.monotonic() < deadline, self.log.read_text()
             self.executor.spin_once(timeout_sec=0.02)
+
+    def set(self, node="safety_filter", **values):
+        """Change parameters, all at once."""
+        parameters = [Parameter(name, value=value).to_parameter_msg() for name, value in values.items()]
+        return self.call(SetParametersAtomically, f"{node}/set_parameters_atomically", parameters=parameters).result
+
+    def transition(self, number, node="safety_filter"):
+        """Whether the node made the transition, and its state after it: what Nav2's lifecycle manager asks."""
+        done = self.call(ChangeState, f"{node}/change_state", transition=Transition(id=number)).success
+        return done, self.call(GetState, f"{node}/get_state").current_state.label
+
+    def driving(self, space="", **robot):
+        """The commands that come out, the status, and the timers of a planner at 0.3 m/s and of the lidar."""
+        sent, status = self.listen(Twist, f"{space}/cmd_vel"), self.status(f"{space}/safety_filter")
+        planner = self.repeat(f"{space}/cmd_vel_in", lambda: Twist(linear=Vector3(x=0.3)))
+        return sent, status, planner, self.robot(space, **robot)
 
     def call(self, kind, name, **request):
         """Asked again if need be: Fast DDS can lose the first reply to a client that it has only just met."""

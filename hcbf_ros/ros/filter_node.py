@@ -5,52 +5,54 @@ import sys
 import time
 from typing import Any
 
-from lifecycle_msgs.srv import ChangeState
 from rclpy.clock import Clock, ClockType
 from rclpy.duration import Duration
 from rclpy.executors import Executor
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 
 from hcbf_ros.arrays import Array
-from hcbf_ros.errors import InputError
+from hcbf_ros.methods.model import HOLD_TICKS
 from hcbf_ros.perception.feed import Reason
 from hcbf_ros.ros import outbound
-from hcbf_ros.ros.parameters import declare_settings, read_settings
+from hcbf_ros.ros.management import Management
+from hcbf_ros.ros.monitor import MonitorInterface
+from hcbf_ros.ros.parameters import declare_settings, read_settings, warn_of_unused_overrides
 from hcbf_ros.ros.process import run
 from hcbf_ros.ros.reporter import Reporter
-from hcbf_ros.ros.subscriptions import Subscriptions, qos_of
+from hcbf_ros.ros.subscriptions import Subscriptions, resolved
 from hcbf_ros.ros.wiring import wiring_problems
 from hcbf_ros.runtime.decision import Decision
 from hcbf_ros.runtime.guard import Guard
 from hcbf_ros.settings.files import FILTER_NODE
 
 _INACTIVE = Reason("the node is not active")
-_BRAKING_ON_EXIT = 2.0  # s; well within the 5 s after which launch escalates a signal
+_BRAKING_ON_EXIT = 4.0  # s; within the 5 s after which launch escalates a signal
+_LEAST_TIME_BUDGET = 0.1  # s; a busy computer holds a process up for tens of milliseconds, which is no fault
 
 
 class SafetyFilterNode(LifecycleNode):
     def __init__(self) -> None:
         super().__init__(FILTER_NODE, automatically_declare_parameters_from_overrides=True)
         settings = read_settings(self)
-        self._guard = Guard(settings, lambda _, port: self._resolved(port.topic))
-        self._guard.halt(_INACTIVE)
-        declare_settings(self, settings, self._guard.configure)
+        self._guard = guard = Guard(settings, lambda _, port: resolved(self, port.topic))
+        guard.time_budget = max(HOLD_TICKS * settings.period, _LEAST_TIME_BUDGET)  # the last command's hold is over
+        guard.halt(_INACTIVE)
+        declare_settings(self, settings, guard.configure)
         self._driving = False  # whether the robot may still be acting on our commands
         self._checked = 0.0
 
-        source, output = self._guard.robot.command_in, self._guard.robot.command_out
-        self._output_topic, kind = self._resolved(output.topic), outbound.message_type(output.type)
-        self._output, self._message = self.create_publisher(kind, output.topic, 1), kind()
-        self._reporter = Reporter(self, self._guard)
-        self._feeds = Subscriptions(self, self._guard, self._now)
-        if self._resolved(source.topic) != self._output_topic:  # else we would obey ourselves
-            self.create_subscription(outbound.message_type(source.type), source.topic, self._on_command, qos_of(source))
+        self._output_topic, kind = resolved(self, guard.output.topic), outbound.message_type(guard.output.type)
+        self._output, self._message = self.create_publisher(kind, guard.output.topic, 1), kind()
+        self._reporter, self._monitor = Reporter(self, guard), MonitorInterface(self, guard)
+        self._feeds = Subscriptions(self, guard, self._now)
+        if guard.topics[guard.command_name] != self._output_topic:  # else we would obey ourselves
+            self._feeds.subscribe(guard.ports[guard.command_name], self._on_command)
+        warn_of_unused_overrides(self)
         self._timer = self.create_timer(settings.period, self._tick)
         self.create_timer(0.1, self._watch, clock=Clock(clock_type=ClockType.STEADY_TIME))
-        self._refuse_invalid_transitions()
+        self._management = Management(self, settings.bond_heartbeat_period)
         if settings.autostart:
-            self.trigger_configure()
-            self.trigger_activate()
+            self._management.start_alone()
 
     def on_activate(self, state: Any) -> TransitionCallbackReturn:
         self._guard.halt(None)
@@ -66,12 +68,14 @@ class SafetyFilterNode(LifecycleNode):
         return super().on_shutdown(state)
 
     def stop_and_leave(self, executor: Executor) -> None:
-        """Send a stop whatever has gone wrong, and keep braking an acceleration model for a moment."""
+        """Send a stop whatever has gone wrong, and first brake an acceleration model to rest."""
         deadline = time.monotonic() + _BRAKING_ON_EXIT
         self._halt(Reason("the node is exiting"))
         while self._driving and time.monotonic() < deadline:
             with contextlib.suppress(Exception):  # the exception that ends the process is already on its way
                 executor.spin_once(timeout_sec=0.05)
+        self._stop_blindly()
+        self._management.break_bond()
         self._output.wait_for_all_acked(Duration(nanoseconds=500_000_000))
 
     def _halt(self, why: Reason) -> None:
@@ -79,10 +83,14 @@ class SafetyFilterNode(LifecycleNode):
         try:
             self._tick()
         except Exception as error:
-            if self._driving:
-                self._send(self._guard.robot.controller.stop(None, [], None), self._now())
-            self._driving = False
+            self._stop_blindly()
             self.get_logger().error(f"stopped blindly after {error!r}")
+
+    def _stop_blindly(self) -> None:
+        """If the robot is still being driven, leave it with the command that is best in an unknown state."""
+        if self._driving:
+            self._send(self._guard.robot.controller.stop(None, [], None), self._now())
+        self._driving = False
 
     def _now(self) -> float:
         return float(self.get_clock().now().nanoseconds) * 1e-9
@@ -104,6 +112,8 @@ class SafetyFilterNode(LifecycleNode):
         else:
             self._fall_silent(decision, now)
         self._reporter.report(decision, now, seconds)
+        if not self._guard.halted:
+            self._monitor.report(decision)
 
     def _send(self, u: Array, now: float) -> None:
         odometry = self._guard.inputs.odometry
@@ -125,28 +135,8 @@ class SafetyFilterNode(LifecycleNode):
         self._feeds.follow_tf_if_wanted()
         if steady - self._checked >= 1:
             self._checked = steady
-            self._reporter.warnings = (*wiring_problems(self, self._guard, self._output_topic), *self._feeds.warnings)
-
-    def _resolved(self, topic: str) -> str:
-        try:
-            return str(self.resolve_topic_name(topic))
-        except Exception:  # which type depends on the release
-            raise InputError(f"'{topic}' is not a valid topic name: check each source's topic") from None
-
-    def _refuse_invalid_transitions(self) -> None:
-        """On Humble and Jazzy rclpy raises out of the executor on a transition that the state does not have."""
-        service = next(service for service in self.services if service.srv_type is ChangeState)
-        change_state = service.callback
-
-        def guarded(request: Any, response: Any) -> Any:
-            try:
-                return change_state(request, response)
-            except Exception as error:
-                self.get_logger().warning(f"lifecycle request refused: {error}")
-                response.success = False
-                return response
-
-        service.callback = guarded
+            wiring = wiring_problems(self, self._guard, self._output_topic)
+            self._reporter.warnings = (*wiring, *self._feeds.warnings, *self._monitor.warnings)
 
 
 def main() -> int:

@@ -10,17 +10,22 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from hcbf_ros.errors import HcbfError, InputError
-from hcbf_ros.settings.files import ParameterFile, ros_value
+from hcbf_ros.settings.files import ros_value, settle
 from hcbf_ros.settings.parameters import Settings
+from hcbf_ros.settings.sections import ParameterFile
 from hcbf_ros.settings.spec import Spec
 from hcbf_ros.settings.validation import belongs_to_ros, flatten, specs_of_settings, validate
+
+_QOS = "qos_overrides"
 
 
 def parameter_files(arguments: Sequence[str]) -> list[ParameterFile]:
     """The files named on the command line. One that ROS's parser would reject is refused with the cause."""
     files = [ParameterFile(Path(path)) for path in _following(arguments, "--params-file")]
+    rules = (rule.partition(":=") for rule in _following(arguments, "-r", "--remap"))
+    new_names = [name for key, _, name in rules if key.endswith(("__node", "__name"))]
     for file in files:
-        file.require_ros_syntax()
+        file.require_ros_syntax(*new_names)
     return files
 
 
@@ -31,25 +36,42 @@ def read_settings(node: Node, stand_in: str | None = None) -> Settings:
     """
     name = node.get_fully_qualified_name()
     names = [f"{name.rpartition('/')[0]}/{stand_in}", name] if stand_in else [name]
-    raw = {key: value for file in parameter_files(sys.argv) for key, value in file.values_for(*names).items()}
+    files = parameter_files(sys.argv)
+    in_files = {key for file in files for key in file.values_for(*names)}
     # Files are read as the library reads them, since the releases differ over wildcards. rclpy reads the flags.
     given = {key: p.value for key, p in node.get_parameters_by_prefix("").items() if not belongs_to_ros(key)}
-    flagged = {rule.partition(":=")[0].rpartition(":")[2] for rule in _following(sys.argv, "-p", "--param")}
-    raw |= {key: value for key, value in given.items() if key in flagged or key not in raw}
-    if all(map(belongs_to_ros, raw)):
+    flagged = _flagged()
+    overrides = {key: value for key, value in given.items() if key in flagged or key not in in_files}
+    settings, foreign = settle(files, names, overrides)
+    if all(belongs_to_ros(key) or key in foreign for key in (*in_files, *overrides)):
         raise InputError("no parameters were given. Add: --ros-args --params-file FILE")
-    settings = validate(raw)
+    if foreign:
+        node.get_logger().warning(f"not parameters of this node, and left to others: {', '.join(foreign)}")
     for key in given:
         node.undeclare_parameter(key)
+    for key in node.get_parameters_by_prefix(_QOS):  # each subscription declares its own again, as read-only
+        node.undeclare_parameter(f"{_QOS}.{key}")
     return settings
+
+
+def warn_of_unused_overrides(node: Node) -> None:
+    """Once the inputs are subscribed to. ROS passes over an override with a mistyped topic in silence."""
+    name = node.get_fully_qualified_name()
+    given = {key for file in parameter_files(sys.argv) for key in file.values_for(name)} | _flagged()
+    unused = sorted(key for key in given if key.startswith(f"{_QOS}.") and not node.has_parameter(key))
+    if unused:
+        node.get_logger().warning(
+            f"no input uses {', '.join(unused)}. The form is {_QOS}./full/topic/name.subscription.reliability"
+        )
 
 
 def declare_settings(node: Node, settings: Settings, apply: Callable[[Settings], None] | None) -> None:
     """Declare every parameter. A change is validated as a whole and passed to `apply`, or is refused."""
     specs, values = specs_of_settings(settings), flatten(settings)
     for name, spec in specs.items():
-        value = "[]" if spec.kind == "table" and not values[name] else ros_value(values[name])
-        node.declare_parameter(name, value, _descriptor(spec, apply is not None), ignore_override=True)
+        node.declare_parameter(
+            name, ros_value(values[name]), _descriptor(spec, apply is not None), ignore_override=True
+        )
 
     def on_set(parameters: list[Parameter]) -> SetParametersResult:
         changes = {p.name: p.value for p in parameters if not belongs_to_ros(p.name)}
@@ -64,6 +86,11 @@ def declare_settings(node: Node, settings: Settings, apply: Callable[[Settings],
         return SetParametersResult(successful=True)
 
     node.add_on_set_parameters_callback(on_set)
+
+
+def _flagged() -> set[str]:
+    """The names of the parameters that are set on the command line."""
+    return {rule.partition(":=")[0].rpartition(":")[2] for rule in _following(sys.argv, "-p", "--param")}
 
 
 def _following(arguments: Sequence[str], *flags: str) -> list[str]:

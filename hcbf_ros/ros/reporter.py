@@ -13,7 +13,12 @@ from hcbf_ros.ros.markers import filter_markers
 from hcbf_ros.runtime.decision import Decision
 from hcbf_ros.runtime.guard import Guard
 
-_SEVERITY = {"stopped": DiagnosticStatus.ERROR, "infeasible": DiagnosticStatus.ERROR, "relaxed": DiagnosticStatus.WARN}
+_SEVERITY = {
+    "stopped": DiagnosticStatus.ERROR,
+    "infeasible": DiagnosticStatus.ERROR,
+    "relaxed": DiagnosticStatus.WARN,
+    "disabled": DiagnosticStatus.WARN,
+}
 _LOG_GAP = 1.0  # s; the least time between two lines on things that keep changing
 _MARKER_GAP = 0.095
 

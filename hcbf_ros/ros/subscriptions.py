@@ -1,18 +1,24 @@
-"""The filter's subscriptions, other than the command's. Their callbacks only hand the message to the guard."""
+"""The filter's subscriptions. But for the command's, their callbacks only hand the message to the guard."""
 
 import functools
 from collections.abc import Callable
 from typing import Any
 
+from rclpy.exceptions import ParameterException
 from rclpy.node import Node
-from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.qos import DurabilityPolicy, QoSPolicyKind, QoSProfile, ReliabilityPolicy
+from rclpy.qos_overriding_options import QoSOverridingOptions
 
+from hcbf_ros.errors import InputError
 from hcbf_ros.messages.ports import Port
 from hcbf_ros.ros.outbound import message_type
 from hcbf_ros.runtime.guard import TF, TF_STATIC, Guard
 
 TF_TYPE = "tf2_msgs/TFMessage"
 _TF_DEPTH = 100  # as tf2's own listener has
+_OVERRIDABLE = QoSOverridingOptions(
+    (QoSPolicyKind.RELIABILITY, QoSPolicyKind.DURABILITY, QoSPolicyKind.HISTORY, QoSPolicyKind.DEPTH)
+)
 
 
 def qos_of(port: Port) -> QoSProfile:
@@ -25,13 +31,32 @@ def tf_qos(name: str) -> QoSProfile:
     return QoSProfile(depth=_TF_DEPTH, durability=durability)
 
 
+def resolved(node: Node, topic: str) -> str:
+    """A topic's full name, after remapping."""
+    try:
+        return str(node.resolve_topic_name(topic))
+    except Exception:  # which type depends on the release
+        raise InputError(f"'{topic}' is not a valid topic name: check the parameters that name topics") from None
+
+
 class Subscriptions:
     def __init__(self, node: Node, guard: Guard, now: Callable[[], float]) -> None:
         self._node, self._guard, self._now = node, guard, now
         self._tried_tf = False
         self.warnings: tuple[str, ...] = ()
-        for name, port in guard.robot.ports.items():
-            self._subscribe(name, port.type, port.topic, qos_of(port))
+        for name, port in guard.ports.items():
+            if name != guard.command_name:
+                self.subscribe(port, functools.partial(self._on_message, name))
+
+    def subscribe(self, port: Port, callback: Callable[[Any], None]) -> None:
+        """With the port's quality of service, but for what `qos_overrides` says."""
+        kind, topic = message_type(port.type), resolved(self._node, port.topic)
+        try:
+            self._node.create_subscription(
+                kind, port.topic, callback, qos_of(port), qos_overriding_options=_OVERRIDABLE
+            )
+        except (RuntimeError, ValueError, TypeError, AssertionError, ParameterException) as error:
+            raise InputError(f"qos_overrides.{topic}.subscription cannot be used: {error}") from None
 
     def follow_tf_if_wanted(self) -> None:
         """Only once a transform is needed: following a busy /tf in Python is not free."""
@@ -39,13 +64,12 @@ class Subscriptions:
             return
         self._tried_tf = True
         try:
-            for name in (TF, TF_STATIC):
-                self._subscribe(name, TF_TYPE, f"/{name}", tf_qos(name))
+            kind = message_type(TF_TYPE)
         except ImportError:
             self.warnings = ("tf2_msgs is not installed, so a sensor outside the base frame needs its mount parameter",)
-
-    def _subscribe(self, name: str, kind: str, topic: str, qos: QoSProfile) -> None:
-        self._node.create_subscription(message_type(kind), topic, functools.partial(self._on_message, name), qos)
+            return
+        for name in (TF, TF_STATIC):
+            self._node.create_subscription(kind, f"/{name}", functools.partial(self._on_message, name), tf_qos(name))
 
     def _on_message(self, name: str, message: Any) -> None:
         self._guard.receive(name, message, self._now())

@@ -11,7 +11,7 @@ _TWISTS = {"geometry_msgs/msg/Twist": "false", "geometry_msgs/msg/TwistStamped":
 
 
 def wiring_problems(node: Node, guard: Guard, output: str) -> Iterator[str]:
-    source, ports = guard.topics[guard.command_name], {"in": guard.robot.command_in, "out": guard.robot.command_out}
+    source, ports = guard.topics[guard.command_name], {"in": guard.robot.command_in, "out": guard.output}
     if source == output:
         yield f"the input is remapped onto the output {output}, so nothing is filtered: give them different topics"
         return

@@ -1,6 +1,8 @@
 """What one tick of `Guard` gives."""
 
+import enum
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from hcbf_ros.arrays import Array
 from hcbf_ros.methods.result import Result, Status
@@ -9,12 +11,35 @@ from hcbf_ros.perception.feed import Reason
 _PASSED = Reason("the command is safe")
 
 
+class Action(enum.IntEnum):
+    """The `action_type` of nav2_msgs/CollisionMonitorState."""
+
+    DO_NOTHING = 0
+    STOP = 1
+    SLOWDOWN = 2
+    APPROACH = 3
+    LIMIT = 4
+
+
+class MonitorState(NamedTuple):
+    """A decision as Nav2's collision monitor would report it."""
+
+    action: Action
+    polygon_name: str
+
+
+NO_ACTION = MonitorState(Action.DO_NOTHING, "")
+APPROACHING = MonitorState(Action.APPROACH, "footprint")
+INVALID_SOURCE = MonitorState(Action.STOP, "invalid source")
+
+
 @dataclass(slots=True)
 class Decision:
     command: Array | None
     """None: stay silent."""
     state: str
-    """A `Status`, or `stopped` for a fault, or `idle` once commands have ceased and the robot is at rest."""
+    """A `Status`; `stopped` for a fault; `disabled` while commands pass unchecked; or `idle` once commands have
+    ceased and the robot is at rest."""
     reasons: tuple[Reason, ...]
     """Why; every fault, if there are several."""
     nominal: Array | None = None
@@ -24,6 +49,7 @@ class Decision:
     limiting: str = ""
     blocked_for: float = 0.0
     warnings: tuple[str, ...] = ()
+    monitor: MonitorState = NO_ACTION
 
     @property
     def reason(self) -> str:

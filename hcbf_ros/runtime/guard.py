@@ -18,15 +18,21 @@ from hcbf_ros.methods.reckoning import Reckoning
 from hcbf_ros.perception.feed import Feed, Reason
 from hcbf_ros.perception.transforms import Transforms
 from hcbf_ros.robots.kinds import build_robot
-from hcbf_ros.runtime.decision import Decision, explain
+from hcbf_ros.runtime.decision import APPROACHING, INVALID_SOURCE, Decision, explain
+from hcbf_ros.runtime.outline import Outline
+from hcbf_ros.runtime.ports import FOOTPRINT, input_ports, output_port
+from hcbf_ros.runtime.silence import Silence
+from hcbf_ros.runtime.zones import Zones, attribute
 from hcbf_ros.settings.files import load
 from hcbf_ros.settings.parameters import Settings
 
 TF, TF_STATIC = "tf", "tf_static"
 
 _CLOCK_JITTER = 1e-3  # s; a smaller step back in time is no jump
+_SETTLING = 0.2  # s of gentle braking before silence, which take the last few cm/s off an accelerated robot
 _JUMPED = Reason("the clock jumped back", "earlier inputs were dropped")
 _PAUSED = Reason("the clock is paused", "is /clock being published?")
+_SWITCHED_OFF = Reason("THE FILTER IS SWITCHED OFF", "commands pass unchecked until enabled is true")
 _UNREADABLE = (AttributeError, TypeError, ValueError, IndexError, OverflowError)
 """What reading a message raises when a field is missing, or holds the wrong kind of thing."""
 
@@ -34,7 +40,8 @@ _UNREADABLE = (AttributeError, TypeError, ValueError, IndexError, OverflowError)
 class Guard:
     """Hand it each message with `receive`, and call `tick` at the filter's rate. One thread at a time.
 
-    Those two and `from_config` are kept from release to release. The other members serve the node and replay.
+    Those two, `from_config` and `clear_memory` are kept from release to release. The other members serve the node
+    and replay.
     """
 
     _clock_fault: Reason | None
@@ -42,11 +49,16 @@ class Guard:
     def __init__(self, settings: Settings, topic_of: Callable[[str, Port], str] | None = None) -> None:
         """`topic_of` gives, for an input's name and port, the topic that reasons should name."""
         self.settings, self.robot = settings, build_robot(settings)
+        self._configured = settings  # as given; in `settings` a published outline has replaced the footprint
         self.command_name = self.robot.command_in.topic
-        ports = self.robot.ports | {self.command_name: self.robot.command_in}
-        self.topics = {name: topic_of(name, port) if topic_of else port.topic for name, port in ports.items()}
+        self.ports, self.output = input_ports(self.robot), output_port(self.robot)
+        self.topics = {name: topic_of(name, port) if topic_of else port.topic for name, port in self.ports.items()}
         self.transforms = Transforms()
         self.inputs = self.robot.make_inputs(self.topics, self.transforms)
+        self._zones = Zones(settings)
+        self._outline = (
+            Outline(self.topics[FOOTPRINT], self.transforms, self.inputs) if FOOTPRINT in self.ports else None
+        )
         self.halted: Reason | None = None
         self.time_budget = math.inf
         """Real seconds that a tick may take before it brakes instead. Unlimited offline, so that runs repeat."""
@@ -70,6 +82,9 @@ class Guard:
         try:
             if topic == self.command_name:
                 self._on_command(self.robot.read_command(message), now)
+            elif topic == FOOTPRINT and self._outline:
+                self._outline.receive(message, now)
+                self._follow_outline()
             elif topic in self.topics:
                 self.inputs.receive(topic, message, now)
             else:
@@ -83,7 +98,9 @@ class Guard:
         deadline = time.perf_counter() + self.time_budget
         patience = self.settings.cmd_timeout + self.settings.period  # so a planner at 1 / cmd_timeout is not cut
         live = not self._commands.silent(now, patience)
-        faults = self._faults(now, patience)
+        self._follow_outline()
+        unheard = self._commands.fault(now, patience)
+        faults = self._faults(now, unheard)
         state, scene = self.inputs.snapshot(now)
         scene.previous, scene.deadline = self._log.last, deadline
         if not faults and state is not None:
@@ -97,12 +114,19 @@ class Guard:
         if faults:
             stop, braking = self.robot.stop(state, self.inputs.state_feed.stamp, scene, now, self._reckoning)
             decision = Decision(stop, "stopped", faults, self._nominal if live else None)
+            if live or faults != (unheard,):  # a planner at rest is nothing for a monitor to report
+                decision.monitor = INVALID_SOURCE
 
         self._fall_silent(decision, now, live, braking, known=state is not None)
         decision.blocked_for = self._blocked_for(now, live and self._vetoed(decision))
-        decision.warnings = (*self.inputs.warnings(), *self._unread.values())
+        decision.warnings = self._warnings()
         self.sent(decision.command, now)
         return decision
+
+    def clear_memory(self) -> int:
+        """Forget the obstacles that no source shows now. Returns how many places were forgotten."""
+        surroundings = self.inputs.surroundings
+        return 0 if surroundings is None else surroundings.clear_memory()
 
     def sent(self, command: Array | None, now: float) -> None:
         """Note what went to the robot. A later call for the same instant replaces an earlier one."""
@@ -110,13 +134,15 @@ class Guard:
 
     def configure(self, settings: Settings) -> None:
         """Take new settings. If they are refused, nothing has changed."""
-        self.robot, self.settings = build_robot(settings), settings
+        in_force = self._outline.applied_to(settings) if self._outline else settings
+        self.robot, self.settings, self._configured = build_robot(in_force), in_force, settings
         self.inputs.configure(self.robot)
+        self._zones = Zones(in_force)
 
     def halt(self, why: Reason | None) -> None:
         """Refuse commands, bring the robot to rest and fall silent. None resumes, with the next command."""
         self.halted, self._commands = why, Feed(self.topics[self.command_name])
-        self._stopped = self._handed_over = False
+        self._silence.restart()
 
     def clock_paused(self, now: float, steady: float) -> bool:
         """Whether the clock has stood still for `source_timeout` of real time. Call a few times a second."""
@@ -132,15 +158,15 @@ class Guard:
         self._commands, self._log = Feed(self.topics[self.command_name]), CommandLog()
         self._reckoning = Reckoning(self._log)
         self._nominal = np.zeros(self.robot.controller.inputs)
-        self._busy: float | None = None  # when there last was a live command, or motion to brake
+        self._silence = Silence()
         self._blocked: float | None = None
         self._clock_fault = None
-        self._stopped = False  # whether a stop has gone out since commands ceased
-        self._handed_over = False  # whether the robot was left at rest, so that any motion is now another's doing
 
     def _drop(self) -> None:
         """Forget every input, so that nothing old can move the robot."""
         self.inputs.drop()
+        if self._outline:
+            self._outline.drop()
         self._forget()
 
     def _observe_clock(self, now: float) -> None:
@@ -167,7 +193,17 @@ class Guard:
             self._nominal = command
             self._commands.accept(now)
 
+    def _follow_outline(self) -> None:
+        if self._outline and self._outline.update(self.settings):
+            try:
+                self.configure(self._configured)
+            except InputError as error:
+                self._outline.reject(str(error))
+
     def _reject(self, topic: str, why: str, now: float) -> None:
+        if topic == FOOTPRINT and self._outline:
+            self._outline.reject(why)
+            return
         feed = self.inputs.feed(topic) if topic in self.robot.ports else None
         if topic == self.command_name:
             feed = self._commands
@@ -176,35 +212,59 @@ class Guard:
         else:
             feed.reject(now, "is unusable", why)
 
-    def _faults(self, now: float, patience: float) -> tuple[Reason, ...]:
+    def _faults(self, now: float, of_command: Reason | None) -> tuple[Reason, ...]:
         of_inputs = self.inputs.faults(now)
         if self.halted:
             return (self.halted,)
-        return tuple(filter(None, (self._clock_fault, *of_inputs, self._commands.fault(now, patience))))
+        of_outline = self._outline.fault(now, self.settings.source_timeout) if self._outline else None
+        return tuple(filter(None, (self._clock_fault, *of_inputs, of_outline, of_command)))
+
+    def _warnings(self) -> tuple[str, ...]:
+        switch = () if self.settings.enabled else (str(_SWITCHED_OFF),)
+        outline = self._outline.warnings(self._configured) if self._outline else ()
+        return (*switch, *self.inputs.warnings(), *outline, *self._unread.values())
 
     def _filter(self, state: Array, scene: Scene, now: float) -> Decision:
+        """Zones come first and the controller last, so that all that is sent has passed the stopping check."""
+        if not self.settings.enabled:
+            return Decision(self._nominal.copy(), "disabled", (_SWITCHED_OFF,), self._nominal)
+        surroundings, restriction = self.inputs.surroundings, None
+        if self._zones and surroundings is not None:
+            restriction = self._zones.restriction(surroundings.latest_returns(), self._nominal)
+        if restriction is None:
+            return self._control(state, self._nominal, scene, now)
+        scene.speed_limits = restriction.speed, restriction.turn
+        slowed = self._nominal * restriction.share + 0.0  # adding zero turns −0 into 0
+        return attribute(self._control(state, slowed, scene, now), restriction, self._nominal)
+
+    def _control(self, state: Array, nominal: Array, scene: Scene, now: float) -> Decision:
         pending = self._log.pending(min(self.inputs.state_feed.stamp, now), now, self.settings.latency)
-        result = self.robot.controller.decide(state, pending, self._nominal, scene)
+        result = self.robot.controller.decide(state, pending, nominal, scene)
         if not all(map(math.isfinite, result.u.tolist())):
             raise SolverError("its answer is not finite")
         limiting = "" if result.limiting is None else self.inputs.name_of(result.limiting)
         reasons = (explain(result, limiting),)
-        return Decision(result.u, result.status.value, reasons, self._nominal, result, scene.obstacles, limiting)
+        decision = Decision(result.u, result.status.value, reasons, nominal, result, scene.obstacles, limiting)
+        if limiting:
+            decision.monitor = APPROACHING
+        return decision
 
     def _fall_silent(self, decision: Decision, now: float, live: bool, braking: bool, known: bool) -> None:
         """Once commands have ceased and the robot has been stopped for long enough, let a mux hand over."""
-        self._handed_over &= not live
-        busy = live or (braking and not self._handed_over)
-        if busy or self._busy is None:
-            self._busy = now
-        elif self._stopped and (self.halted or now - self._busy > self.settings.stop_pub_timeout):
+        linger = 0.0 if self.halted else self.settings.stop_pub_timeout
+        if decision.command is not None and not live and decision.command.any():
+            linger = max(linger, _SETTLING)
+        if not self._silence.is_due(now, linger, live, braking, known):
+            return
+        last = self._log.last
+        if last is not None and last.any() and self.inputs.odometry is not None:
+            decision.command = np.zeros_like(last)  # it may stand for ever, and a trace of braking would add up
+        else:
             decision.command, decision.state = None, "idle"
-            self._handed_over |= known and not braking
-        self._stopped = not busy
 
     def _vetoed(self, decision: Decision) -> bool:
         if decision.result is None:
-            return True
+            return decision.state != "disabled"
         return bool(decision.limiting) and self.robot.is_held(self._nominal, decision.result.u, self.inputs)
 
     def _blocked_for(self, now: float, blocked: bool) -> float:

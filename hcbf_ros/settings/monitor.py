@@ -1,11 +1,47 @@
-"""The parameters that connect a base to Nav2."""
+"""The parameters that connect a robot to Nav2. They have the names and meanings of its collision monitor's."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from hcbf_ros.settings.models import base
+from hcbf_ros.settings.models import base, fixed
+from hcbf_ros.settings.spec import Table, declare
+
+# fmt: off
+
+
+@dataclass(frozen=True)
+class Zone:
+    """An area round the base that stops or slows it. Its parameters are named `<zone>.<field>`."""
+
+    type: str = declare("polygon", "The shape.", choices=("polygon", "circle"))
+    points: Table = declare(
+        (), "A polygon's corners `x, y` in the base frame.", "m", -100, 100, kind="table", sizes=(2,))
+    radius: float = declare(0.0, "A circle's radius about the base frame's origin.", "m", 0, 100)
+    action_type: str = declare("stop", "What returns inside it do.", choices=("stop", "slowdown", "limit", "none"))
+    min_points: int = declare(4, "The fewest returns inside that trigger the action.", "", 1, 1_000_000)
+    slowdown_ratio: float = declare(0.5, "`slowdown`: the share of the command that is left.", "", 0, 1)
+    linear_limit: float = declare(0.5, "`limit`: the top speed.", "m/s", 0, 1000)
+    angular_limit: float = declare(0.5, "`limit`: the top rate of turn.", "rad/s", 0, 1000)
+    sources_names: tuple[str, ...] = declare((), "The sources whose returns count; all if empty.", kind="string[]")
+    enabled: bool = declare(True, "If false, the zone does nothing.")
+    visualize: bool = fixed(False, "Publish the outline as a PolygonStamped.")
+    polygon_pub_topic: str = fixed("", "The topic for that; the zone's name if empty.")
 
 
 @dataclass(frozen=True)
 class MonitorSettings:
+    bond_heartbeat_period: float = fixed(
+        0.1, "Between heartbeats to a lifecycle manager that has activated the node; no bond if 0.", "s", 0, 60)
+
+    enabled: bool = base(True, "If false, commands pass unchecked. A missing or stale input still stops the robot.")
+    enable_stamped_cmd_vel: bool = base(False, "Sets whichever of the next two is not given.", live=False)
     cmd_vel_in_stamped: bool = base(False, "`cmd_vel_in` is TwistStamped rather than Twist.", live=False)
     cmd_vel_out_stamped: bool = base(False, "`cmd_vel` is TwistStamped rather than Twist.", live=False)
+    cmd_vel_in_topic: str = base("", "The topic of the commands to filter; `cmd_vel_in` if empty.", live=False)
+    cmd_vel_out_topic: str = base("", "The topic of the filtered commands; `cmd_vel` if empty.", live=False)
+    odom_topic: str = base("", "The topic of odometry; `odom` if empty.", live=False)
+    footprint_topic: str = base(
+        "", "A PolygonStamped that replaces the footprint, as a costmap publishes it; none if empty.", live=False)
+    state_topic: str = base("", "Where to publish nav2_msgs/CollisionMonitorState; nowhere if empty.", live=False)
+    polygons: tuple[str, ...] = base((), "The names of the zones.", kind="string[]", live=False)
+
+    zones: dict[str, Zone] = field(default_factory=dict)

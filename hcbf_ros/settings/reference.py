@@ -2,16 +2,18 @@
 
 import json
 
-from hcbf_ros.settings.parameters import Settings, Source
+from hcbf_ros.settings.parameters import Settings
 from hcbf_ros.settings.spec import Spec, specs_of
+from hcbf_ros.settings.validation import GROUPS
 
 _INTRO = """# Parameters
 
 <!-- Written by `python -m hcbf_ros.settings.reference`. -->
 
 Both nodes, the library and `hcbf` read the same ROS 2 parameter file. A name that the model does not use is
-refused. Parameters marked *start* are fixed once the node runs; a change to the others is applied whole or
-refused whole. A `table` is a string of rows, as in `"[[5, 3, 2], [1, 4, 0.5]]"`.
+refused, unless it stands under `/**` and resembles none of these: then it is left to other nodes, and listed.
+Parameters marked *start* are fixed once the node runs; a change to the others is applied whole or refused whole.
+A `table` is a string of rows, as in `"[[5, 3, 2], [1, 4, 0.5]]"`.
 """
 
 
@@ -22,7 +24,9 @@ def reference_page() -> str:
         if name.startswith("sim_"):
             title = "Simulator"
         groups.setdefault(title, {})[name] = spec
-    groups["Each of `observation_sources`"] = {f"<source>.{key}": spec for key, spec in specs_of(Source).items()}
+    for listing, group in GROUPS.items():
+        fields = specs_of(group.declaration)
+        groups[f"Each of `{listing}`"] = {f"<{group.noun}>.{key}": spec for key, spec in fields.items()}
     lines = [_INTRO]
     for title, specs in groups.items():
         lines += [f"## {title}\n", "| Name | Type | Default | Unit | Range | Meaning |", "|---" * 6 + "|"]

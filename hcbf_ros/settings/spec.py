@@ -1,5 +1,6 @@
 """What a parameter's declaration holds, and how a raw value is checked against it."""
 
+import contextlib
 import math
 import numbers
 import re
@@ -44,7 +45,7 @@ class Spec:
         if self.kind == "double[]":
             return self._numbers(name, value)
         if self.kind == "string[]":
-            return tuple(filter(None, (self._text(name, item) for item in _as_list(value))))
+            return tuple(filter(None, (self._text(name, item) for item in _as_list(_unpacked(value)))))
         if self.kind == "string":
             return self._text(name, value)
         if self.kind == "bool":
@@ -89,22 +90,28 @@ class Spec:
         return float(value)
 
     def _numbers(self, name: str, value: Any) -> tuple[float, ...]:
-        items = _as_list(value)
+        items = _as_list(_unpacked(value))
         if self.sizes and len(items) not in self.sizes:
             wanted = " or ".join(map(str, self.sizes))
             raise InputError(f"{name} must have {wanted} numbers, got {len(items)}: {value!r:.60}")
         return tuple(self._number(name, item) for item in items)
 
     def _table(self, name: str, value: Any) -> tuple[tuple[float, ...], ...]:
-        if isinstance(value, str):
-            try:
-                value = yaml.load(value, getattr(yaml, "CBaseLoader", yaml.BaseLoader)) or []
-            except yaml.YAMLError:
-                value = [value]
-        rows = _as_list(value)
+        rows = _as_list(_unpacked(value))
         if not all(isinstance(row, list | tuple | np.ndarray) for row in rows):
             raise InputError(f'{name} must be rows of numbers, as in "[[1, 2], [3, 4]]", got {value!r:.60}')
         return tuple(self._numbers(f"each row of {name}", row) for row in rows)
+
+
+def _unpacked(value: Any) -> Any:
+    """The list that a string spells out. ROS carries a list so if it is nested, empty or of mixed types."""
+    if not isinstance(value, str):
+        return value
+    with contextlib.suppress(yaml.YAMLError):
+        items = yaml.load(value, getattr(yaml, "CBaseLoader", yaml.BaseLoader)) or []
+        if isinstance(items, list):
+            return items
+    return value
 
 
 def _as_list(value: Any) -> list[Any]:

@@ -13,14 +13,17 @@ _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _TRUE = ("Y", "y", "yes", "Yes", "YES", "true", "True", "TRUE", "on", "On", "ON")
 _FALSE = ("N", "n", "no", "No", "NO", "false", "False", "FALSE", "off", "Off", "OFF")
 _MAX_DEPTH = 32
+_MAX_VALUES = 600_000  # more than the largest file can spell out; only aliases of aliases come to that
+_MERGE = "<<"
+
+Keys = tuple[str, ...]
+"""The keys that lead to a value, from the outermost."""
 
 
 def scalar(text: str) -> Any:
     """An unquoted value, typed by ROS's rules. Unlike PyYAML's, they make `1e-3` a number."""
     if text in _TRUE or text in _FALSE:
         return text in _TRUE
-    if re.fullmatch(r"[-+]?0\d+", text):
-        raise InputError(f"ROS reads {text} as octal: drop the leading zero")
     for kind in (int, float):
         try:
             return kind(text) if "_" not in text else text
@@ -30,60 +33,88 @@ def scalar(text: str) -> Any:
 
 
 class YamlFile:
-    """`content` is the file's mapping. `ros_problems` says why ROS would not take it as parameters."""
+    """`content` is the file's mapping. `ros_problems` says why ROS would not take it as parameters.
+
+    `doubts` are values that ROS takes, though hardly as they were meant. Whoever reads one of them should refuse it.
+    """
 
     def __init__(self, path: Path) -> None:
         text, encoding = read_text(path, MAX_YAML_BYTES)
+        self.content: dict[str, Any] = {}
+        self.doubts: dict[Keys, str] = {}
         self.ros_problems: list[str] = []
         if encoding not in ("utf-8", "utf-16"):
             self.ros_problems.append(f"it is saved in {encoding}: save it as UTF-8")
-        self._seen: set[int] = set()
+        self._seen: set[yaml.Node] = set()
+        self._count, self._aliased = 0, False
         try:
             _check_depth(text)
-            documents = [self._convert(node, "") for node in yaml.compose_all(text, _LOADER)]
+            documents = [node for node in yaml.compose_all(text, _LOADER) if node.value != ""]
+            for node in documents:
+                if isinstance(node, yaml.MappingNode):
+                    self._fill(self.content, node, ())
         except yaml.MarkedYAMLError as error:
             where = f" at line {error.problem_mark.line + 1}" if error.problem_mark else ""
             hint = " (YAML cannot be indented with tabs)" if re.search(r"^ *\t", text, re.MULTILINE) else ""
             raise InputError(f"{path} is not valid YAML{where}: {error.problem}{hint}") from None
         except (yaml.YAMLError, InputError) as error:
             raise InputError(f"{path}: {str(error).splitlines()[0]}") from None
-        documents = [document for document in documents if document is not None]
-        if len(documents) != 1 or not isinstance(documents[0], dict):
-            raise InputError(f"{path} must hold one YAML document of `name: value` lines")
-        self.content: dict[str, Any] = documents[0]
+        if not documents or not all(isinstance(node, yaml.MappingNode) for node in documents):
+            raise InputError(f"{path} must hold YAML of `name: value` lines")
 
-    def _convert(self, node: yaml.Node, name: str) -> Any:
-        place = f"line {node.start_mark.line + 1}: {name}"
-        if id(node) in self._seen:
-            if not isinstance(node, yaml.ScalarNode):
-                raise InputError(f"{place} is a YAML alias, which ROS does not support: write it out")
-            self.ros_problems.append(f"{place} is a YAML alias: write the value out")
-        self._seen.add(id(node))
-        if isinstance(node, yaml.MappingNode):
-            mapping = {}
-            for key, value in node.value:
-                label = str(key.value).strip()
+    def _fill(self, mapping: dict[str, Any], node: yaml.MappingNode, keys: Keys) -> None:
+        """As in ROS, a mapping that is given twice adds up, and of two values the later counts."""
+        inherited: dict[str, Any] = {}
+        for key, value in node.value:
+            label = str(key.value).strip()
+            if isinstance(value, yaml.MappingNode) and isinstance(mapping.get(label), dict):
+                self._visit(value, (*keys, label))
+                self._fill(mapping[label], value, (*keys, label))
+            elif label == _MERGE:
+                for parent in value.value if isinstance(value, yaml.SequenceNode) else [value]:
+                    if not isinstance(parent, yaml.MappingNode):
+                        raise InputError(f"line {key.start_mark.line + 1}: {_MERGE} must be followed by an alias")
+                    inherited = self._convert(parent, (*keys, label)) | inherited
+            else:
                 if label in mapping:
-                    raise InputError(f"line {key.start_mark.line + 1}: {label} is given twice")
-                mapping[label] = self._convert(value, label)
+                    self.doubts[(*keys, label)] = f"line {key.start_mark.line + 1}: {label} is given twice"
+                mapping[label] = self._convert(value, (*keys, label))
+        mapping.update(inherited | mapping)
+
+    def _convert(self, node: yaml.Node, keys: Keys, depth: int = 0) -> Any:
+        place = self._visit(node, keys, depth)
+        if isinstance(node, yaml.MappingNode):
+            mapping: dict[str, Any] = {}
+            self._fill(mapping, node, keys)
             return mapping
         if isinstance(node, yaml.SequenceNode):
-            items = [self._convert(item, name) for item in node.value]
+            items = [self._convert(item, keys, depth + 1) for item in node.value]
             kinds = {type(item) for item in items}
             if list in kinds or dict in kinds:
                 self.ros_problems.append(f"{place} is a nested list, which ROS cannot hold: put it in quotes")
             elif len(kinds) > 1:
                 self.ros_problems.append(f"{place} mixes types: write every number with a decimal point")
-            elif not items:
-                self.ros_problems.append(f'{place} is an empty list: leave it out, or write [""] for no names')
             return items
         if isinstance(node, yaml.ScalarNode) and node.style:
             return node.value
         if not node.value:
-            if name:
-                self.ros_problems.append(f"{place} has no value")
+            self.ros_problems.append(f"{place} has no value")
             return None
+        if re.fullmatch(r"[-+]?0\d+", node.value):
+            self.doubts[keys] = f"{place}: ROS reads {node.value} as octal: drop the leading zero"
         return scalar(node.value)
+
+    def _visit(self, node: yaml.Node, keys: Keys, depth: int = 0) -> str:
+        """Where a value stands, in words. Aliases are followed, as Nav2's launch files do, but not without end."""
+        place = f"line {node.start_mark.line + 1}: {keys[-1]}"
+        self._count += 1
+        if self._count > _MAX_VALUES or len(keys) + depth > _MAX_DEPTH:
+            raise InputError(f"{place} has aliases that expand without end")
+        if node in self._seen and not self._aliased:
+            self._aliased = True
+            self.ros_problems.append(f"{place} is a YAML alias: write the value out")
+        self._seen.add(node)
+        return place
 
 
 def _check_depth(text: str) -> None:

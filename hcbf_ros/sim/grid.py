@@ -19,11 +19,14 @@ from hcbf_ros.settings.yaml_file import YamlFile
 from hcbf_ros.sim.world import beam_angles, outline_distance
 
 MAX_CELLS = 25_000_000
+_LUMA = (0.299, 0.587, 0.114)  # the weights of red, green and blue in grey, by ITU-R BT.601
+_WIDEN = 257  # from 8 bits to the 16 that map_server's image library works in
 _FIELDS = {
     "image": Spec(None, "", "string"),
     "resolution": Spec(None, "", "double", "m", 1e-3, 10),
     "origin": Spec(None, "", "double[]", sizes=(3,)),
     "occupied_thresh": Spec(None, "", "double", "", 0, 1),
+    "free_thresh": Spec(0.0, "", "double", "", 0, 1),
     "negate": Spec(None, "", "double", "", 0, 1),
     "mode": Spec("trinary", "", "string", choices=("trinary", "scale", "raw")),
 }
@@ -84,7 +87,10 @@ class GridWorld:
 
 
 def _read_fields(path: Path) -> dict[str, Any]:
-    given = {"mode": "trinary"} | YamlFile(path).content
+    file = YamlFile(path)
+    given = {"mode": "trinary", "free_thresh": 0.0} | file.content
+    if doubts := [text for keys, text in file.doubts.items() if keys[0] in _FIELDS]:
+        raise InputError(f"{path}: {doubts[0]}")
     if missing := [name for name in _FIELDS if name not in given]:
         raise InputError(f"{path} is not a Nav2 map: it lacks {', '.join(missing)}")
     if isinstance(given["negate"], bool):
@@ -93,7 +99,7 @@ def _read_fields(path: Path) -> dict[str, Any]:
 
 
 def _read_image(path: Path, fields: dict[str, Any]) -> Array:
-    """Which pixels are occupied, by map_server's rules."""
+    """Which pixels are occupied, by map_server's rules from Jazzy on."""
     try:
         from PIL import Image
     except ImportError:
@@ -106,13 +112,24 @@ def _read_image(path: Path, fields: dict[str, Any]) -> Array:
         if image.width * image.height > MAX_CELLS:
             raise Image.DecompressionBombError
         deep = image.mode.startswith("I")
-        pixels = np.asarray(image)[..., None] // 257 if deep else np.asarray(image.convert("RGBA"))
+        pixels = np.asarray(image if deep else image.convert("RGBA"))
     except Image.DecompressionBombError:
         raise InputError(f"{path} has more cells than the limit of {MAX_CELLS}") from None
     except (OSError, ValueError, SyntaxError) as error:
         raise InputError(f"{path} is not a readable image: {error}") from None
-    shade = pixels[..., :3].mean(axis=2, dtype=np.float32)
-    if fields["mode"] == "raw":
-        return np.asarray((shade > 100 * fields["occupied_thresh"]) & (shade <= 100))
-    occupied = (shade / 255 if fields["negate"] else 1 - shade / 255) > fields["occupied_thresh"]
-    return np.asarray(occupied if deep else occupied & (pixels[..., 3] == 255))
+    if deep:
+        return _occupied_shades(fields)[np.clip(pixels // _WIDEN, 0, 255)]
+    red, green, blue = (pixels[..., channel] * float(_WIDEN) * weight for channel, weight in enumerate(_LUMA))
+    occupied = _occupied_shades(fields)[((red + green + blue + 0.5) // _WIDEN).astype(np.uint8)]
+    return occupied if fields["mode"] == "raw" else occupied & (pixels[..., 3] == 255)
+
+
+def _occupied_shades(fields: dict[str, Any]) -> Array:
+    """For each shade from 0 to 255. map_server compares in single precision, which decides a shade at a threshold."""
+    shades = np.arange(256, dtype=np.float32)
+    if fields["mode"] == "raw":  # a shade is the occupancy in per cent
+        return np.asarray((shades / 100 >= np.float32(fields["occupied_thresh"])) & (shades <= 100))
+    brightness = shades / np.float32(255)
+    occupancy = brightness if fields["negate"] else np.float32(1) - brightness
+    free = occupancy <= np.float32(fields["free_thresh"])
+    return np.asarray((occupancy >= np.float32(fields["occupied_thresh"])) & ~free)

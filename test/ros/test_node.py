@@ -14,10 +14,9 @@ with contextlib.suppress(ImportError):  # the fixtures skip these tests without 
     from diagnostic_msgs.msg import DiagnosticArray
     from geometry_msgs.msg import AccelStamped, PoseStamped, TransformStamped, Twist, TwistStamped, Vector3
     from lifecycle_msgs.msg import Transition
-    from lifecycle_msgs.srv import ChangeState, GetState
+    from lifecycle_msgs.srv import GetState
     from nav_msgs.msg import Odometry
-    from rcl_interfaces.srv import DescribeParameters, GetParameters, SetParametersAtomically
-    from rclpy.parameter import Parameter
+    from rcl_interfaces.srv import DescribeParameters, GetParameters
     from rosgraph_msgs.msg import Clock
     from sensor_msgs.msg import PointCloud2, PointField
     from std_msgs.msg import Float64MultiArray, Header
@@ -34,15 +33,9 @@ def speed(sent):
     return sent[-1].linear.x if sent else None
 
 
-def driving(graph, space="", **robot):
-    """The commands that come out, the status, and the planner's and the lidar's timers."""
-    sent, status = graph.listen(Twist, f"{space}/cmd_vel"), graph.status(f"{space}/safety_filter")
-    return sent, status, graph.repeat(f"{space}/cmd_vel_in", forward), graph.robot(space, **robot)
-
-
 def test_it_stops_on_a_dead_lidar_and_a_dead_planner_and_says_so_once(graph):
     graph.start("diff_drive")
-    (sent, status, planner, lidar), diagnostics = (driving(graph), graph.listen(DiagnosticArray, "/diagnostics"))
+    (sent, status, planner, lidar), diagnostics = (graph.driving(), graph.listen(DiagnosticArray, "/diagnostics"))
     graph.until(lambda: speed(sent) == 0.3 and status["state"] == "passed")
     assert {"blocked_for", "least_h", "slack", "solve_time", "overruns"} < set(status)
     lidar.cancel()
@@ -57,7 +50,7 @@ def test_it_stops_on_a_dead_lidar_and_a_dead_planner_and_says_so_once(graph):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_stop_goes_out_on_a_signal(graph, number):
-    process, (sent, *_) = graph.start("diff_drive"), driving(graph)
+    process, (sent, *_) = graph.start("diff_drive"), graph.driving()
     graph.until(lambda: speed(sent) == 0.3)
     process.send_signal(number)
     graph.until(lambda: speed(sent) == 0 and process.poll() is not None)
@@ -74,7 +67,7 @@ def test_a_stop_goes_out_on_an_exception_in_a_callback(graph):
             [sys.executable, "-c", code, "--ros-args", "--params-file", find_config("diff_drive")], stderr=log
         )
     graph.callback(process.kill)
-    sent, *_ = driving(graph)
+    sent, *_ = graph.driving()
     graph.until(lambda: speed(sent) == 0.3)
     graph.odometry(x=1.0)
     graph.until(lambda: speed(sent) == 0 and process.poll() is not None)
@@ -87,16 +80,17 @@ def test_an_agv_is_braked_to_rest_before_the_node_exits(graph):
     odometry = graph.listen(Odometry, "odom")
     graph.until(lambda: odometry and odometry[-1].twist.twist.linear.x > 1 and sent and "time" in plant)
     process.send_signal(signal.SIGTERM)
-    graph.until(lambda: process.poll() is not None and abs(sent[-1].accel.linear.x) < 0.4)
+    graph.until(lambda: process.poll() is not None and sent[-1].accel.linear.x == sent[-1].accel.linear.y == 0)
+    graph.until(lambda: abs(odometry[-1].twist.twist.linear.x) < 0.01)
     assert process.returncode == 0 and min(message.accel.linear.x for message in sent[-200:]) < -3
 
 
 def test_lifecycle(graph):
     def change(transition):
-        return graph.call(ChangeState, "safety_filter/change_state", transition=Transition(id=transition)).success
+        return graph.transition(transition)[0]
 
     graph.start("diff_drive", autostart="false")
-    sent, status, *_ = driving(graph)
+    sent, status, *_ = graph.driving()
     graph.until(lambda: "not active" in status["reason"])
     assert not change(Transition.TRANSITION_ACTIVATE) and not change(99) and not sent
     assert change(Transition.TRANSITION_CONFIGURE) and change(Transition.TRANSITION_ACTIVATE)
@@ -109,14 +103,9 @@ def test_lifecycle(graph):
 
 
 def test_parameters_change_whole_or_not_at_all(graph):
-    def change(**values):
-        parameters = [Parameter(name, value=value).to_parameter_msg() for name, value in values.items()]
-        return graph.call(
-            SetParametersAtomically, "safety_filter/set_parameters_atomically", parameters=parameters
-        ).result
-
+    change = graph.set
     graph.start("diff_drive", rate=50, max_velocity=[1, 0, 2], steer="false")
-    sent, status, *_ = driving(graph, ahead=1.0)
+    sent, status, *_ = graph.driving(ahead=1.0)
     graph.until(lambda: speed(sent) == 0.3)
     refused = change(margin=1.0, footprint="[[1, 1], [-1, -1], [-1, 1], [1, -1]]")
     assert not refused.successful and "crosses itself" in refused.reason and not change(rate=10.0).successful
@@ -127,7 +116,7 @@ def test_parameters_change_whole_or_not_at_all(graph):
         .descriptors[0]
         .description
     )
-    assert change(max_velocity=[0.2, 0.0, 1.0]).successful
+    assert change(max_velocity=[1, 0, 2]).successful and change(max_velocity="[0.2, 0, 1]").successful
     graph.until(lambda: speed(sent) == pytest.approx(0.2))
     assert change(margin=1).successful
     graph.until(lambda: speed(sent) == 0 and status["limiting"] == "/scan")
@@ -140,6 +129,7 @@ def test_parameters_change_whole_or_not_at_all(graph):
         ({"margin": -1.0}, "margin must be from"),
         ({"section": "other_node", "margin": 0.1}, "no section for /safety_filter"),
         ({"max_velocity": "[0.5, 0, 1]"}, "mixes types"),
+        ({"rate": 50, "qos_overrides./scan.subscription.reliability": "sure"}, "/scan.subscription cannot be used"),
         ({"scan.topic": "two words"}, "not a valid topic name"),
         (None, "no parameters were given"),
     ],
@@ -152,7 +142,7 @@ def test_bad_parameters_are_refused_at_start(graph, tmp_path, values, message):
 def test_two_robots_are_independent_and_markers_show_why(graph):
     for space in ("/a", "/b"):
         graph.start("diff_drive", "-r", f"__ns:={space}")
-    (free, *_), (held, status, *_) = driving(graph, "/a"), driving(graph, "/b", ahead=0.25)
+    (free, *_), (held, status, *_) = graph.driving("/a"), graph.driving("/b", ahead=0.25)
     markers = graph.listen(MarkerArray, "/b/safety_filter/markers")
     graph.until(lambda: speed(free) == 0.3 and status["limiting"] == "/b/scan" and held)
     graph.until(
@@ -194,7 +184,7 @@ def test_a_clock_that_pauses_or_jumps_back(graph):
     graph.start("diff_drive", use_sim_time="true")
     real, origin = graph.now, [graph.now() - 500]
     graph.now = lambda: real() - origin[0]
-    clock, (sent, status, *_) = (graph.repeat("/clock", lambda: Clock(clock=stamp(graph.now())), 1), driving(graph))
+    clock, (sent, status, *_) = (graph.repeat("/clock", lambda: Clock(clock=stamp(graph.now())), 1), graph.driving())
     graph.until(lambda: speed(sent) == 0.3)
     clock.cancel()
     graph.until(lambda: speed(sent) == 0 and "clock is paused" in status["reason"])
@@ -212,14 +202,14 @@ def settles_at(graph, status, planner, least_h):
 
 def test_a_mount_from_parameters_needs_no_tf(graph):
     graph.start("diff_drive", **{"scan.mount": "[0.0, 0.0, 0.2, 0.0, 0.0, 3.14159]"})
-    sent, status, planner, _ = driving(graph, ahead=0.25, frame="laser")
+    sent, status, planner, _ = graph.driving(ahead=0.25, frame="laser")
     graph.until(lambda: speed(sent) == 0.3 and status["state"] == "passed")
     settles_at(graph, status, planner, pytest.approx(0.25 - 0.27))
 
 
 def test_no_motion_until_the_mount_arrives_on_tf(graph):
     graph.start("diff_drive")
-    sent, status, planner, _ = driving(graph, ahead=0.25, frame="laser")
+    sent, status, planner, _ = graph.driving(ahead=0.25, frame="laser")
     graph.until(lambda: "no transform" in status["reason"] and sent)
     assert not any(message.linear.x for message in sent)
     tf2_ros = pytest.importorskip("tf2_ros", reason="tf2_ros is not installed")
@@ -229,6 +219,27 @@ def test_no_motion_until_the_mount_arrives_on_tf(graph):
     broadcaster.sendTransform(link)
     graph.until(lambda: speed(sent) == 0.3 and status["state"] == "passed")
     settles_at(graph, status, planner, pytest.approx(0.45, abs=0.02))
+
+
+def test_a_mount_that_was_sent_once_outlives_a_jump_of_the_clock(graph):
+    tf2_ros = pytest.importorskip("tf2_ros", reason="tf2_ros is not installed")
+    graph.start("diff_drive", use_sim_time="true")
+    real, origin = graph.now, [graph.now() - 500]
+    graph.now = lambda: real() - origin[0]
+    graph.repeat("/clock", lambda: Clock(clock=stamp(graph.now())), 1)
+    link = TransformStamped(header=Header(frame_id="base_link"), child_frame_id="laser")
+    link.transform.rotation.w = 1.0
+    broadcaster = tf2_ros.StaticTransformBroadcaster(graph.node)
+    broadcaster.sendTransform(link)
+    graph.driving(frame="laser")
+    diagnostics = graph.listen(DiagnosticArray, "/diagnostics")
+
+    def passed_before(time):
+        return any(m.header.stamp.sec < time and m.status[0].message.startswith("passed") for m in diagnostics)
+
+    graph.until(lambda: passed_before(1000))
+    origin[0] += 400
+    graph.until(lambda: passed_before(400))
 
 
 def test_the_agv_follows_goal_pose_and_obstacle_markers(graph):

@@ -105,3 +105,24 @@ def test_a_bad_map_is_refused_with_the_cause(room, file, data, message):
     room.with_name(file).write_bytes(data)
     with pytest.raises(InputError, match=message):
         load_world(load("diff_drive", sim_world=room))
+
+
+@pytest.mark.parametrize(
+    ("colour", "fields", "occupied"),
+    [
+        ((51, 51, 51), "occupied_thresh: 0.8", True),  # exactly at the threshold
+        ((52, 52, 52), "occupied_thresh: 0.8", False),
+        ((0, 0, 0), "occupied_thresh: 1.0", True),
+        ((51, 51, 51), "occupied_thresh: 0.8\nfree_thresh: 0.9", False),  # free wins
+        ((65, 65, 65), "occupied_thresh: 0.65\nmode: raw", True),
+        ((0, 255, 0), "occupied_thresh: 0.65", False),  # the channels' mean is dark, but green is bright
+        ((100, 40, 255), "occupied_thresh: 0.65", True),  # and the other way round
+        ((0, 0, 0, 254), "occupied_thresh: 0.65", False),
+    ],
+)
+def test_a_pixel_is_occupied_as_it_is_for_map_server(room, colour, fields, occupied):
+    from PIL import Image
+
+    Image.new("RGBA"[: len(colour)], (1, 1), colour).save(room.with_name("dot.png"))
+    room.write_text(MAP.replace("room.pgm", "dot.png").replace("occupied_thresh: 0.65", fields))
+    assert len(load_world(load("diff_drive", sim_world=room)).discs) == occupied
