@@ -1,4 +1,6 @@
 from glob import glob
+from pathlib import Path
+from xml.etree import ElementTree
 
 from setuptools import find_packages, setup
 
@@ -20,7 +22,7 @@ def ros_wheels(rclpy: str, messages: str) -> list[str]:
 
 setup(
     name="hcbf_ros",
-    version="0.1.0",
+    version=ElementTree.parse(Path(__file__).with_name("package.xml")).findtext("version"),
     description="A safety filter on control barrier functions in a strict hierarchy",
     maintainer="The hcbf_ros project",
     maintainer_email="hcbf_ros@example.com",
@@ -42,7 +44,8 @@ setup(
         "bags": ["rosbags>=0.11"],
         "jazzy": ros_wheels("7.1.6", "5.3.6"),
         "kilted": ros_wheels("9.1.2", "5.5.1"),
-        "test": ["pytest<8", "pytest-xdist", "hypothesis", "mujoco"],  # launch_testing's plugin breaks on pytest 8
+        # Up to Kilted, whose Python is 3.12, launch_testing's plugin breaks on pytest 8. Lyrical's does not.
+        "test": ["pytest", 'pytest<8; python_version < "3.13"', "pytest-xdist", "hypothesis", "mujoco"],
     },
     entry_points={
         "console_scripts": [

@@ -1,11 +1,20 @@
 """Bags that the tests write."""
 
 import dataclasses
+import functools
 
 import numpy as np
 import pytest
 
 START = 1_700_000_000
+BEARINGS = np.radians(np.arange(-10, 10))
+
+
+@functools.cache
+def typestore(release):
+    from rosbags.typesys import Stores, get_typestore
+
+    return get_typestore(Stores[release])
 
 
 def blank(types, name):
@@ -16,55 +25,92 @@ def blank(types, name):
             return blank(types, detail)
         if kind.name == "BASE":
             return "" if detail[0] == "string" else 0
-        return np.zeros(detail[1] if kind.name == "ARRAY" else 0, "f8" if kind.name == "ARRAY" else "f4")
+        (item_kind, item), size = detail
+        if item_kind.name == "NAME":
+            return []
+        return np.zeros(size if kind.name == "ARRAY" else 0, item[0])
 
     return types.types[name](**{field: value(*kind) for field, kind in types.fielddefs[name][1]})
+
+
+def sensed(types, kind, distance):
+    """The message of a sensor with a wall at this distance ahead. An `optical` cloud has z forward."""
+    if kind == "scan":
+        ranges = np.full(360, np.inf, "f4")
+        ranges[170:190] = distance
+        fields = {"ranges": ranges, "angle_min": -np.pi, "angle_increment": np.pi / 180, "range_max": 5.0}
+        return dataclasses.replace(blank(types, "sensor_msgs/msg/LaserScan"), **fields)
+    if kind == "range":
+        fields = {"range": distance, "field_of_view": 0.3, "min_range": 0.02, "max_range": 5.0}
+        return dataclasses.replace(blank(types, "sensor_msgs/msg/Range"), **fields)
+    ahead, left, up = distance * np.cos(BEARINGS), distance * np.sin(BEARINGS), np.full(len(BEARINGS), 0.1)
+    points = np.column_stack((-left, -up, ahead) if kind == "optical" else (ahead, left, up)).astype("<f4")
+    fields = [types.types["sensor_msgs/msg/PointField"](name, 4 * i, 7, 1) for i, name in enumerate("xyz")]
+    sizes = {"height": 1, "width": len(points), "point_step": 12, "row_step": points.nbytes}
+    cloud = blank(types, "sensor_msgs/msg/PointCloud2")
+    return dataclasses.replace(cloud, fields=fields, data=points.ravel().view("u1"), **sizes)
+
+
+def post(types, x):
+    marker = blank(types, "visualization_msgs/msg/Marker")
+    marker.header.frame_id, marker.ns, marker.type, marker.pose.position.x = "odom", "post", marker.CYLINDER, x
+    marker.scale.x = marker.scale.y = marker.scale.z = 0.2
+    marker.pose.orientation.w = 1.0
+    return types.types["visualization_msgs/msg/MarkerArray"]([marker])
 
 
 @pytest.fixture
 def record(tmp_path):
     """Six seconds of driving at 0.3 m/s. A wall is just ahead from 1 s to 2 s, and no scan comes from 3 s to 5 s."""
     rosbag2 = pytest.importorskip("rosbags.rosbag2")
-    from rosbags.typesys import Stores, get_typestore
+    from rosbags import rosbag1
 
-    types = get_typestore(Stores.ROS2_HUMBLE)
+    def write(
+        storage="SQLITE3",
+        scans=("/scan",),
+        epoch=START,
+        backwards=None,
+        sensor="scan",
+        near=0.32,
+        commanded=range(300),
+        markers=None,
+        release="ROS2_HUMBLE",
+    ):
+        """`commanded` are the ticks of 20 ms that have a command. `markers` is a topic with a post at x = 2.15 m."""
+        if storage == "ROS1":
+            types, path = typestore("ROS1_NOETIC"), tmp_path / "run.bag"
+            writer, serialize = rosbag1.Writer(path), types.serialize_ros1
+        else:
+            types, path = typestore(release), tmp_path / "bag"
+            writer = rosbag2.Writer(path, version=8, storage_plugin=rosbag2.StoragePlugin[storage])
+            serialize = types.serialize_cdr
+        connections = {}
 
-    def write(storage="SQLITE3", scans=("/scan",), epoch=START, backwards=None):
-        with rosbag2.Writer(tmp_path / "bag", version=8, storage_plugin=rosbag2.StoragePlugin[storage]) as writer:
-            connections = {}
+        def put(topic, message, tick, frame=""):
+            if frame:
+                message.header.frame_id, stamp = frame, message.header.stamp
+                stamp.sec, stamp.nanosec = epoch + tick // 50, tick % 50 * 20_000_000
+            if topic not in connections:
+                connections[topic] = writer.add_connection(topic, message.__msgtype__, typestore=types)
+            writer.write(connections[topic], START * 10**9 + tick * 20_000_000, serialize(message, message.__msgtype__))
 
-            def put(topic, message, tick, frame=""):
-                if frame:
-                    message.header.frame_id, stamp = frame, message.header.stamp
-                    stamp.sec, stamp.nanosec = epoch + tick // 50, tick % 50 * 20_000_000
-                if topic not in connections:
-                    connections[topic] = writer.add_connection(topic, message.__msgtype__, typestore=types)
-                writer.write(
-                    connections[topic],
-                    START * 10**9 + tick * 20_000_000,
-                    types.serialize_cdr(message, message.__msgtype__),
-                )
-
+        with writer:
             if backwards:
                 link = blank(types, "geometry_msgs/msg/TransformStamped")
                 link.header.frame_id, link.child_frame_id, link.transform.rotation.z = ("base_link", "laser", 1.0)
                 put("/tf_static", types.types["tf2_msgs/msg/TFMessage"]([link]), 0)
-            odometry, twist, scan = (
-                blank(types, n)
-                for n in ("nav_msgs/msg/Odometry", "geometry_msgs/msg/Twist", "sensor_msgs/msg/LaserScan")
-            )
+            odometry, twist = blank(types, "nav_msgs/msg/Odometry"), blank(types, "geometry_msgs/msg/Twist")
             odometry.pose.pose.orientation.w, odometry.twist.twist.linear.x, twist.linear.x = 1.0, 0.3, 0.3
             for tick in range(300):
                 odometry.pose.pose.position.x = 0.006 * tick
                 put("/odom", odometry, tick, "odom")
-                put("/cmd_vel", twist, tick)
-                ranges = np.full(360, np.inf, "f4")
-                ranges[170:190] = 0.32 if 50 <= tick < 100 else 3.0
+                if tick in commanded:
+                    put("/cmd_vel", twist, tick)
+                if markers and tick == 1:
+                    put(markers, post(types, 2.15), tick)
                 for topic in scans if tick % 5 == 0 and not 150 < tick < 250 else ():
-                    sample = dataclasses.replace(
-                        scan, ranges=ranges, angle_min=-np.pi, angle_increment=np.pi / 180, range_max=5.0
-                    )
-                    put(topic, sample, tick, "laser")
-        return tmp_path / "bag"
+                    frame = "camera_optical_frame" if sensor == "optical" else "laser"
+                    put(topic, sensed(types, sensor, near if 50 <= tick < 100 else 3.0), tick, frame)
+        return path
 
     return write

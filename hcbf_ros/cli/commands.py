@@ -9,8 +9,9 @@ from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
 
-from hcbf_ros.cli.console import Progress, finish, output, settings_of
+from hcbf_ros.cli.console import Progress, finish, output, overrides_of, settings_of
 from hcbf_ros.errors import HcbfError
+from hcbf_ros.nav2.importer import import_parameters
 from hcbf_ros.replay.bag import Bag
 from hcbf_ros.replay.replay import Replay
 from hcbf_ros.report import tables
@@ -20,8 +21,9 @@ from hcbf_ros.report.paper import draw_paper, run_paper
 from hcbf_ros.report.plots import METHOD_NAMES, new_figure, plot_runs
 from hcbf_ros.report.timeline import plot_timeline, timeline_text
 from hcbf_ros.robots.kinds import build_robot
-from hcbf_ros.settings.files import ParameterFile, find_config, ros_document
-from hcbf_ros.settings.validation import validate
+from hcbf_ros.runtime.ports import USUAL_TOPICS
+from hcbf_ros.settings.files import find_config, ros_document, settle
+from hcbf_ros.settings.sections import ParameterFile, last_part
 from hcbf_ros.sim.loop import simulate
 from hcbf_ros.sim.plants.kinds import build_plant
 from hcbf_ros.sim.record import Run
@@ -30,13 +32,14 @@ from hcbf_ros.sim.record import Run
 def demo(options: Namespace) -> int:
     """Run the filter and the simulator as ROS 2 nodes, on this host only."""
     settings = settings_of(options)
-    settings = replace(settings, sim_nominal=settings.sim_nominal and not options.teleop)
+    settings = replace(settings, sim_nominal=settings.sim_nominal and not options.teleop, **USUAL_TOPICS)
     build_plant(settings)  # so that a bad world is reported once, before any node starts
     try:
         from hcbf_ros.ros.demo import run_demo
     except ImportError as error:
-        hint = 'source your ROS 2, or in a clone: pip install ".[jazzy]". `hcbf sim` needs no ROS'
-        raise HcbfError(f"the demo needs ROS 2 ({error}): {hint}") from None
+        from hcbf_ros.ros.absence import HOW_TO_GET_ROS
+
+        raise HcbfError(f"the demo needs ROS 2 ({error}): {HOW_TO_GET_ROS}") from None
     namespace = f"hcbf_demo_{os.getpid()}" if settings.sim_nominal else "hcbf_demo"
     if not settings.sim_nominal:
         port = build_robot(settings).command_in
@@ -111,10 +114,11 @@ def paper(options: Namespace) -> int:
 
 
 def replay(options: Namespace) -> int:
-    """Report when and why the filter would have acted on a rosbag2 recording."""
+    """Report when and why the filter would have acted on a recording."""
     settings = settings_of(options)
     with contextlib.closing(Bag(Path(options.bag))) as bag, Progress() as progress:
-        run = Replay(bag, settings, {"--scan": options.scan, "--odom": options.odom, "--cmd": options.cmd})
+        chosen = {f"--{flag}": getattr(options, flag) for flag in ("scan", "odom", "cmd", "markers")}
+        run = Replay(bag, settings, chosen)
         run.run(progress)
     lines = [
         f"{bag.path}: {bag.duration:.1f} s of {', '.join(run.topics.values())}",
@@ -127,11 +131,21 @@ def replay(options: Namespace) -> int:
     return 0
 
 
+def import_(options: Namespace) -> int:
+    """Print a parameter file made from Nav2's. -p sets a parameter, or fills a <placeholder> of that name."""
+    paths = [Path(name).expanduser() for name in options.files]
+    draft = import_parameters(paths, overrides_of(options), os.environ.get("ROS_DISTRO", ""))
+    print(draft.text(), end="")
+    print(draft.summary(), file=sys.stderr)
+    return 0
+
+
 def check(options: Namespace) -> int:
     """Validate a parameter file as the node would, and print what it implies."""
     file = ParameterFile(find_config(options.config))
-    settings = validate(file.values_for(*(["/" + options.node.strip("/")] if options.node else [])))
-    print(tables.columns(implications(settings)))
-    file.require_ros_syntax()
+    nodes = ["/" + options.node.strip("/")] if options.node else []
+    settings, foreign = settle([file], nodes, {})
+    print(tables.columns(implications(settings, foreign)))
+    file.require_ros_syntax(*map(last_part, nodes))
     print(f"\n{file.path} is valid.")
     return 0

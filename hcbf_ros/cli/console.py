@@ -15,17 +15,20 @@ from hcbf_ros.settings.files import find_config, load
 from hcbf_ros.settings.parameters import Settings
 
 
-def settings_of(options: argparse.Namespace) -> Settings:
-    """The config with its `-p name:=value` overrides. No output may overwrite what they name."""
-    overrides: dict[str, Any] = {}
+def overrides_of(options: argparse.Namespace) -> dict[str, str]:
+    """Each `-p name:=value`. Values stay text, which each parameter reads by its own type."""
+    overrides = {}
     for assignment in options.param:
         name, found, text = (part.strip() for part in assignment.partition(":="))
         if not (name and found):
             raise InputError(f"-p takes name:=value, got '{assignment}'")
-        text = text.strip("'\"")
-        flat_list = text.startswith("[") and text.endswith("]") and "[" not in text[1:]
-        overrides[name] = [item.strip(" '\"") for item in text[1:-1].split(",") if item.strip()] if flat_list else text
-    settings = load(options.config, **overrides)
+        overrides[name] = text.strip("'\"")
+    return overrides
+
+
+def settings_of(options: argparse.Namespace) -> Settings:
+    """The config with its overrides. No output may overwrite what they name."""
+    settings = load(options.config, **overrides_of(options))
     inputs = [find_config(options.config), settings.sim_world, settings.sim_lead, getattr(options, "bag", "")]
     _check_outputs(options, [Path(path).expanduser().resolve() for path in inputs if path])
     return settings

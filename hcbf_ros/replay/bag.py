@@ -1,11 +1,24 @@
-"""Reading a rosbag2 recording, sqlite3 or MCAP, without ROS. The bag is only ever opened for reading."""
+"""Reading a recording without ROS: rosbag2's sqlite3 or MCAP, or a ROS 1 bag. It is only ever opened for reading."""
 
 import contextlib
+import functools
 from collections.abc import Collection, Generator, Iterator
 from pathlib import Path
 from typing import Any
 
 from hcbf_ros.errors import InputError, missing_extra
+
+_ROS1_MAGIC = b"#ROSBAG V"
+_ROS1_ALIASES = {"tf/msg/tfMessage": "tf2_msgs/msg/TFMessage"}  # an older name for the same bytes
+_ROS2_RELEASES = ("ROS2_HUMBLE", "ROS2_JAZZY", "ROS2_FOXY")
+"""Old bags hold no definitions, so these are tried in turn. Range grew after Humble, and Marker before it."""
+
+
+@functools.cache
+def _typestore(release: str) -> Any:
+    from rosbags.typesys import Stores, get_typestore
+
+    return get_typestore(Stores[release])
 
 
 class Bag:
@@ -13,8 +26,7 @@ class Bag:
 
     def __init__(self, path: Path) -> None:
         try:
-            from rosbags.rosbag2 import Reader
-            from rosbags.typesys import Stores, get_typestore
+            from rosbags import rosbag1, rosbag2
         except ImportError:
             raise missing_extra("Replaying a bag", "rosbags") from None
         self.path = path.parent if path.name == "metadata.yaml" else path
@@ -22,15 +34,14 @@ class Bag:
             raise InputError(f"there is no bag at {path}")
         if self.path.is_dir() and not (self.path / "metadata.yaml").exists():
             raise InputError(
-                f"{path} has no metadata.yaml: give the .db3 or .mcap file itself, or run `ros2 bag reindex`"
+                f"{path} has no metadata.yaml: give the .db3, .mcap or .bag file itself, or run `ros2 bag reindex`"
             )
-        # The standard types have not changed since Humble, so a bag's own definitions need no parsing.
-        self._types = get_typestore(Stores.ROS2_HUMBLE)
+        self._is_ros1 = self.path.is_file() and _starts_with(self.path, _ROS1_MAGIC)
         with self._reading():
-            self._reader = Reader(self.path)
+            self._reader: Any = (rosbag1.Reader if self._is_ros1 else rosbag2.Reader)(self.path)
             self._reader.open()
         self._connections = [connection for connection in self._reader.connections if connection.msgcount]
-        self.types = {connection.topic: connection.msgtype.rpartition("/")[2] for connection in self._connections}
+        self.types = {connection.topic: _type_of(connection).rpartition("/")[2] for connection in self._connections}
         self.start, self.duration = self._reader.start_time * 1e-9, self._reader.duration * 1e-9
 
     def close(self) -> None:
@@ -42,7 +53,7 @@ class Bag:
         with self._reading():
             for connection, time, data in self._reader.messages(connections) if connections else ():
                 count += 1
-                yield connection.topic, time * 1e-9, self._types.deserialize_cdr(data, connection.msgtype)
+                yield connection.topic, time * 1e-9, self._decode(data, _type_of(connection))
         if count < (promised := sum(connection.msgcount for connection in connections)):
             raise InputError(f"{self.path} is truncated: it holds {count} of the {promised} messages that it lists")
 
@@ -50,9 +61,26 @@ class Bag:
         with contextlib.closing(self.messages([topic])) as messages:
             return next(messages)[1:]
 
+    def _decode(self, data: bytes, kind: str) -> Any:
+        if self._is_ros1:
+            return _typestore("ROS1_NOETIC").deserialize_ros1(data, kind)
+        for release in _ROS2_RELEASES[:-1]:
+            with contextlib.suppress(Exception):  # the last release's error is the one that is reported
+                return _typestore(release).deserialize_cdr(data, kind)
+        return _typestore(_ROS2_RELEASES[-1]).deserialize_cdr(data, kind)
+
     @contextlib.contextmanager
     def _reading(self) -> Iterator[None]:
         try:
             yield
         except Exception as error:  # a damaged file raises whatever its storage, compression or decoder does
-            raise InputError(f"{self.path} is truncated, damaged or not a rosbag2 recording: {error}") from None
+            raise InputError(f"{self.path} is truncated, damaged or not a bag: {error}") from None
+
+
+def _type_of(connection: Any) -> str:
+    return str(_ROS1_ALIASES.get(connection.msgtype, connection.msgtype))
+
+
+def _starts_with(path: Path, magic: bytes) -> bool:
+    with path.open("rb") as file:
+        return file.read(len(magic)) == magic

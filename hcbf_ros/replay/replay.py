@@ -1,58 +1,32 @@
 """A bag run through `Guard`."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
-
-import numpy as np
 
 from hcbf_ros.errors import InputError
 from hcbf_ros.messages import inbound
 from hcbf_ros.perception.feed import UNIX_TIME
+from hcbf_ros.perception.footprint import Footprint
 from hcbf_ros.replay.bag import Bag
+from hcbf_ros.replay.fit import Fit
+from hcbf_ros.replay.mounts import settle_mount
 from hcbf_ros.replay.timeline import Timeline
-from hcbf_ros.robots.interface import Robot
+from hcbf_ros.replay.topics import Chosen, find_topics, with_recorded_sensor
 from hcbf_ros.robots.kinds import build_robot
 from hcbf_ros.robots.odometric import ODOM
 from hcbf_ros.runtime.guard import TF, Guard
 from hcbf_ros.settings.parameters import Settings
 
 _LONGEST_GAP = 600.0  # s; a longer silence is a jump of the recorder's clock, and is not ticked through
-
-
-def find_topics(bag: Bag, robot: Robot, chosen: Mapping[str, str | None]) -> dict[str, str]:
-    """The bag's topic for each input: the one chosen, else the one of the usual name, else the only one."""
-    settings = robot.settings
-    wanted = {
-        "state": ("--odom", ("Odometry",), [ODOM]),
-        "command": ("--cmd", ("Twist", "TwistStamped"), [robot.command_in.topic, robot.command_out.topic]),
-    }
-    for name in settings.sources:
-        option = "--scan" if name == next(iter(settings.sources)) else f"-p {name}.topic:=TOPIC"
-        wanted[name] = option, (robot.ports[name].type.partition("/")[2],), [robot.ports[name].topic]
-    found: dict[str, str] = {}
-    for role, (option, types, names) in wanted.items():
-        candidates = sorted(topic for topic, kind in bag.types.items() if kind in types and topic not in found.values())
-        if choice := chosen.get(option):
-            guesses = [[topic for topic in candidates if topic.strip("/") == choice.strip("/")]]
-        else:
-            guesses = [[t for t in candidates if f"/{t}".endswith(f"/{name.strip('/')}")] for name in names] + [
-                candidates
-            ]
-        matches = next(filter(None, guesses), [])
-        if not candidates:
-            held = ", ".join(f"{topic} ({kind})" for topic, kind in sorted(bag.types.items()))
-            raise InputError(f"{bag.path} has no {' or '.join(types)} messages. It has: {held or 'nothing'}")
-        if len(matches) != 1:
-            raise InputError(f"choose the {types[0]} topic with {option}. The candidates are: {', '.join(candidates)}")
-        found[role] = matches[0]
-    return found
+_OWN_PARTS = "inside the footprint"  # how the guard words its warning that a source may see the robot itself
 
 
 class Replay:
     """The robot in the bag followed the recorded commands, so those are what the filter takes to be in flight."""
 
-    def __init__(self, bag: Bag, settings: Settings, chosen: Mapping[str, str | None]) -> None:
+    def __init__(self, bag: Bag, configured: Settings, chosen: Chosen) -> None:
+        settings = with_recorded_sensor(bag, configured, chosen)
         robot = build_robot(settings)
         if "Twist" not in robot.command_in.type:
             raise InputError(f"replay is for robots that take a twist, but the config's model is {settings.model}")
@@ -60,9 +34,17 @@ class Replay:
         names = {"state": ODOM, "command": robot.command_in.topic}
         found = {names.get(role, role): topic for role, topic in self.topics.items()}
         self._inputs = {topic: name for name, topic in found.items()}
-        self._guard = Guard(settings, lambda name, port: found.get(name, port.topic))
         self.timeline = Timeline(settings.period)
+        self._fits = {name: Fit() for name in settings.sources if name in found}
         self._notes: dict[str, str] = {}
+        if "command" not in self.topics:
+            found[names["command"]] = f"the twist of {found[ODOM]}"
+            self._notes["command"] = f"the bag has no commands, so the twist of {found[ODOM]} stands in for them"
+        for name, source in settings.sources.items():
+            if source.type != configured.sources[name].type:
+                self._notes["type"] = f"{name}.type is taken to be {source.type}, as in the bag"
+        self._guard = Guard(settings, lambda name, port: found.get(name, port.topic))
+        self._not_started = {f"{topic} is missing" for topic in found.values()}
         self._offset, self._ceiling, self._now = 0.0, math.inf, -math.inf
 
         recorded, odometry = bag.first(self.topics["state"])
@@ -107,6 +89,7 @@ class Replay:
                 self._deliver(roles[topic], message, self._time(recorded))
             elif topic in tf:
                 self._guard.receive(TF, message, self._time(recorded))
+        self._judge_the_outline()
 
     def _set_clock(self, recorded: float, simulated: float) -> None:
         """Between /clock's messages time runs on, but not far: the simulation may have been paused."""
@@ -122,31 +105,28 @@ class Replay:
         now = self._time(self._bag.start + elapsed)
         decision = self._guard.tick(now)
         self._guard.sent(decision.nominal, now)
-        waiting = {f"{topic} is missing" for topic in self.topics.values()} | {f"{self.topics['command']} is stale"}
-        self.timeline.add(elapsed, decision, waiting)
+        self.timeline.add(elapsed, decision, self._not_started)
 
     def _deliver(self, name: str, message: Any, now: float) -> None:
-        if name in self._settings.sources:
-            self._note_mount(name, inbound.frame_of(message), inbound.seconds(message.header.stamp))
-        self._guard.receive(name, message, now)
+        guard = self._guard
+        if name in self._fits:
+            on_arrival = self._settings.sources[name].stamp == "arrival"
+            stamp = now if on_arrival else inbound.seconds(message.header.stamp)
+            guessed, note = settle_mount(guard, name, inbound.frame_of(message), stamp, self._odometry_child)
+            self._notes.setdefault(f"{name} mount, guessed {guessed}", note)
+        guard.receive(name, message, now)
+        if name == ODOM and "command" not in self.topics:
+            guard.receive(guard.command_name, message.twist.twist, now)
+        if name in self._fits and guard.inputs.surroundings is not None:
+            returns = guard.inputs.surroundings.latest_returns().get(name)
+            if returns is not None:
+                self._fits[name].add(returns, Footprint(guard.settings))
 
-    def _note_mount(self, name: str, frame: str, stamp: float) -> None:
-        """Say where a sensor is taken to sit. Where the bag does not tell, the guard is told what to assume."""
-        settings, topic, transforms = self._settings, self.topics[name], self._guard.transforms
-        if settings.sources[name].mount:
-            self._notes[name] = f"{topic} is mounted as {name}.mount says"
-            return
-        key = settings.base_frame, frame
-        transforms.assumed.pop(key, None)
-        for base in (settings.base_frame, self._odometry_child):
-            if (mount := transforms.lookup(base, frame, stamp, settings.source_timeout)) is not None:
-                origin = "the bag's TF" if frame != base else "its frame"
-                self._notes.setdefault(name, f"{topic} is at {mount[:3, 3].round(3).tolist()} m in {base}, by {origin}")
-                transforms.assumed[key] = mount
-                return
-        self._notes.setdefault(
-            f"{name} assumed",
-            f"the bag has no TF for '{frame}', so {topic} is assumed to sit at the base's origin, facing forward. "
-            f"To say otherwise: -p {name}.mount:=[x,y,z,roll,pitch,yaw]",
-        )
-        transforms.assumed[key] = np.eye(4)
+    def _judge_the_outline(self) -> None:
+        """Returns that come and go inside the outline are not parts of the robot: masking them would blind it."""
+        for name, fit in self._fits.items():
+            topic, warnings = self.topics[name], self.timeline.warnings
+            if fit.is_too_large:
+                if not fit.may_be_own_part:
+                    warnings -= {text for text in warnings if text.startswith(f"{topic} ") and _OWN_PARTS in text}
+                warnings.add(fit.advice(topic, self._guard.settings))

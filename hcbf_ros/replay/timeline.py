@@ -17,7 +17,8 @@ class Episode:
     start: float
     end: float
     kind: str
-    """`filtered` or `relaxed`; `stopped`, for a fault; or `waiting`, for a first message or the next command."""
+    """`filtered`, `relaxed` or `disabled`; `stopped`, for a fault or a pause in the commands; or `waiting`, for an
+    input's first message."""
     cause: str
     detail: str
 
@@ -35,9 +36,10 @@ class Timeline:
         self._stride = 1
 
     def add(self, time: float, decision: Decision, waiting: set[str]) -> None:
-        """`waiting` holds the causes that are no fault: an input that has yet to start, or a planner at rest."""
-        faulty = decision.result is None and any(reason.cause not in waiting for reason in decision.reasons)
-        state = decision.state if decision.result is not None else "stopped" if faulty else "waiting"
+        """`waiting` holds the causes that are no fault: those of inputs that have yet to start."""
+        state = decision.state
+        if state in ("stopped", "idle"):
+            state = "waiting" if all(reason.cause in waiting for reason in decision.reasons) else "stopped"
         for reason in decision.reasons if state != "passed" else ():
             key = "waiting" if reason.cause in waiting else state, reason.cause
             episode = self._open.get(key)

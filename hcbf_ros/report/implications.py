@@ -1,14 +1,44 @@
 """What a set of parameters implies for the robot, for `hcbf check`."""
 
+from collections.abc import Iterator, Sequence
+
 from hcbf_ros.robots.kinds import build_robot
+from hcbf_ros.runtime.ports import input_ports, output_port
+from hcbf_ros.settings.monitor import Zone
 from hcbf_ros.settings.parameters import Settings
 
 
-def implications(settings: Settings) -> list[tuple[str, str]]:
+def implications(settings: Settings, foreign: Sequence[str] = ()) -> list[tuple[str, str]]:
+    """`foreign` are the names in the file that were left to other nodes."""
     robot = build_robot(settings)
+    source, output = input_ports(robot)[robot.command_in.topic], output_port(robot)
+    commands = " -> ".join(f"{port.topic} ({port.type.partition('/')[2]})" for port in (source, output))
     return [
         ("model", f"{settings.model}, by {settings.method} on {settings.solver} at {settings.rate:g} Hz"),
-        ("commands", f"{robot.command_in.topic} -> {robot.command_out.topic}, acting after {settings.latency:g} s"),
+        ("commands", f"{commands}, acting after {settings.latency:g} s"),
         ("stops when", f"data is {settings.source_timeout:g} s old, or the command {settings.cmd_timeout:g} s"),
         *robot.describe(),
+        *_as_a_monitor(settings),
+        *([("left to other nodes", ", ".join(foreign))] if foreign else []),
     ]
+
+
+def _as_a_monitor(settings: Settings) -> Iterator[tuple[str, str]]:
+    if settings.footprint_topic:
+        yield "outline", f"follows {settings.footprint_topic}, once that has arrived"
+    for name, zone in settings.zones.items():
+        yield f"zone {name}", _zone(zone)
+    if not settings.enabled:
+        yield "SWITCHED OFF", "commands pass unchecked, since enabled is false"
+
+
+def _zone(zone: Zone) -> str:
+    if not zone.enabled or zone.action_type == "none":
+        return "does nothing"
+    shape = f"within {zone.radius:g} m" if zone.type == "circle" else f"within its {len(zone.points)} corners"
+    actions = {
+        "stop": "stops",
+        "slowdown": f"slows to {zone.slowdown_ratio:.0%}",
+        "limit": f"limits to {zone.linear_limit:g} m/s and {zone.angular_limit:g} rad/s",
+    }
+    return f"{actions[zone.action_type]} on {zone.min_points} returns {shape}"

@@ -47,5 +47,5 @@ def plot_timeline(timeline: Timeline, title: str, path: Path) -> None:
         colours = [{"stopped": COLOURS[2], "waiting": "0.65"}.get(e.kind, COLOURS[1]) for e in episodes]
         causes.broken_barh([(e.start, e.end - e.start) for e in episodes], (row - 0.4, 0.8), color=colours)
     causes.set_yticks(range(len(labels)), [literal(label[:48]) for label in labels], fontsize="small")
-    causes.set_xlabel("time in the bag (s); red: stopped for a fault, amber: filtered, grey: waiting")
+    causes.set_xlabel("time in the bag (s); red: stopped, amber: filtered, grey: waiting")
     save(figure, path)

@@ -1,8 +1,11 @@
 import csv
 import json
+import subprocess
+import sys
+from pathlib import Path
 
 import pytest
-from helpers import parameter_file
+from helpers import ROOT, parameter_file
 
 PNG = b"\x89PNG"
 
@@ -60,3 +63,52 @@ def test_check_gives_the_stopping_distance(hcbf, tmp_path):
 def test_bad_input_ends_with_a_message(hcbf, words, message):
     status, text, errors = hcbf(*words)
     assert status == 2 and not text and message in errors
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "--json agv",
+        "agv --json",
+        "--json - agv",
+        "--csv run.csv --json agv",
+        "--json agv --csv run.csv",
+        "--json a.yaml",
+    ],
+)
+def test_flags_work_before_and_after_the_config(hcbf, tmp_path, monkeypatch, words):
+    monkeypatch.chdir(tmp_path)
+    config = parameter_file(tmp_path / "a.yaml", model="agv").read_text()
+    status, text, _ = hcbf("sim", "-p", "sim_duration:=0.1", *words.split())
+    assert status == 0 and json.loads(text)["duration"] < 0.2 and (tmp_path / "a.yaml").read_text() == config
+    assert {path.name for path in tmp_path.iterdir()} == {"a.yaml", *({"run.csv"} & set(words.split()))}
+
+
+@pytest.mark.parametrize(
+    ("words", "message"), [("", "required"), ("--json run.json", "required"), ("--json agv --csv acc", "ambiguous")]
+)
+def test_a_config_is_not_guessed(hcbf, capsys, words, message):
+    with pytest.raises(SystemExit, match="2"):
+        hcbf("sim", *words.split())
+    assert f"CONFIG is {message}" in capsys.readouterr().err
+
+
+def test_the_version_is_the_one_in_package_xml(hcbf, capsys):
+    with pytest.raises(SystemExit, match="0"):
+        hcbf("--version")
+    assert f"<version>{capsys.readouterr().out.split()[1]}</version>" in (ROOT / "package.xml").read_text()
+
+
+@pytest.mark.parametrize("node", ["filter_node", "simulator_node"])
+@pytest.mark.parametrize("start", [["-m", "hcbf_ros.ros.{}"], ["-c", "from hcbf_ros.ros.{} import main; main()"]])
+def test_a_node_started_without_ros_says_so_in_a_line(tmp_path, node, start):
+    """Python is given every library here but ROS's."""
+    libraries = {
+        path.name: path for folder in sys.path[::-1] if "-packages" in folder for path in Path(folder).glob("*")
+    }
+    for name, path in libraries.items():
+        if not name.endswith(("rclpy", "_msgs", "_srvs", "_interfaces")):
+            (tmp_path / name).symlink_to(path)
+    command = [sys.executable, "-S", start[0], start[1].format(node)]
+    done = subprocess.run(command, env={"PYTHONPATH": f"{ROOT}:{tmp_path}"}, capture_output=True, text=True)
+    assert done.returncode == 2 and done.stderr.count("\n") == 1 and "needs ROS 2" in done.stderr, done.stderr

@@ -51,3 +51,63 @@ def test_a_truncated_bag_gets_a_clear_message(hcbf, record, storage):
     data.write_bytes(data.read_bytes()[: data.stat().st_size // 2])
     status, _, errors = hcbf("replay", bag)
     assert status == 2 and "truncated" in errors
+
+
+def report(hcbf, bag, *words):
+    status, text, errors = hcbf("replay", "--json", bag, "-p", "steer:=false", *words)
+    assert status == 0, errors
+    return text
+
+
+def test_a_ros_1_bag_gives_the_same_report(hcbf, record):
+    old, new = (json.loads(report(hcbf, record(storage))) for storage in ("ROS1", "MCAP"))
+    assert old["episodes"] == new["episodes"] and len(old["episodes"]) > 1
+
+
+def test_a_pause_in_the_commands_is_the_stop_that_it_would_be(hcbf, record):
+    text = report(hcbf, record(commanded=[*range(10, 101), *range(140, 300)]))
+    assert ("/cmd_vel is stale", 2.5, 2.8) in episodes(text, "stopped")
+    assert ("/cmd_vel is missing", 0.0, 0.2) in episodes(text, "waiting")
+
+
+def test_without_commands_the_twist_of_odometry_stands_in(hcbf, record):
+    text = report(hcbf, record(commanded=()))
+    assert "the twist of /odom stands in" in text and episodes(text, "filtered", "relaxed")[0][1] == 1.0
+
+
+@pytest.mark.parametrize(
+    ("sensor", "kind", "release"),
+    [
+        ("cloud", "pointcloud", "ROS2_HUMBLE"),
+        ("optical", "pointcloud", "ROS2_HUMBLE"),
+    ],
+)
+def test_clouds_and_sonars_are_found_and_read(hcbf, record, sensor, kind, release):
+    text = report(hcbf, record(scans=["/front"], sensor=sensor, release=release, near=0.28))
+    acted = [start for cause, start, _ in episodes(text, "filtered", "relaxed") if "/front" in cause]
+    assert f"scan.type is taken to be {kind}" in text and 1.0 <= acted[0] <= 1.1
+
+
+@pytest.mark.parametrize(
+    ("topic", "words", "read"), [("/obstacles", [], True), ("/plan", [], False), ("/plan", ["--markers", "plan"], True)]
+)
+def test_the_obstacles_topic_is_replayed_but_not_any_markers(hcbf, record, topic, words, read):
+    assert ("marker post/0" in report(hcbf, record(markers=topic, near=3.0), *words)) == read
+
+
+@pytest.mark.parametrize("release", ["ROS2_HUMBLE", "ROS2_JAZZY"])
+def test_a_sonar_is_decoded_in_either_releases_layout(hcbf, record, release):
+    text = report(hcbf, record(scans=["/front"], sensor="range", release=release))
+    assert "scan.type is taken to be range" in text and ("/front is stale", 3.5, 5.0) in episodes(text, "stopped")
+
+
+def test_a_radius_that_is_too_large_is_named_with_what_fits(hcbf, record):
+    bag = record()
+    (warning,) = json.loads(report(hcbf, bag, "-p", "robot_radius:=0.4"))["warnings"]
+    assert "robot_radius 0.4 may be too large" in warning and "0.320 m" in warning
+    assert json.loads(report(hcbf, bag))["warnings"] == []
+
+
+def test_zones_are_replayed(hcbf, record):
+    zone = ["-p", "polygons:=[near]", "-p", "near.type:=circle", "-p", "near.radius:=1.0"]
+    assert ("limited by the stop zone near", 1.0, 2.0) in episodes(report(hcbf, record(near=0.9), *zone), "filtered")
