@@ -8,6 +8,7 @@
   <license>Apache-2.0</license>
 
   <!-- osqp and daqp have no rosdep key: install them with pip. -->
+  <exec_depend>ament_index_python</exec_depend>
   <exec_depend>builtin_interfaces</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>
   <exec_depend>geometry_msgs</exec_depend>
@@ -24,14 +25,26 @@
   <exec_depend>rclpy</exec_depend>
   <exec_depend>ros2launch</exec_depend>
   <exec_depend>rosgraph_msgs</exec_depend>
+  <exec_depend>rviz2</exec_depend>
   <exec_depend>sensor_msgs</exec_depend>
   <exec_depend>std_msgs</exec_depend>
-  <exec_depend>tf2_ros_py</exec_depend>
+  <exec_depend>std_srvs</exec_depend>
+  <exec_depend>tf2_msgs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
+
+  <!-- Only for use with Nav2. With HCBF_NAV2=1 in its environment, rosdep installs these too. -->
+  <exec_depend condition="$HCBF_NAV2 == 1">bondpy</exec_depend>
+  <exec_depend condition="$HCBF_NAV2 == 1">nav2_bringup</exec_depend>
+  <exec_depend condition="$HCBF_NAV2 == 1">nav2_common</exec_depend>
+  <exec_depend condition="$HCBF_NAV2 == 1">nav2_lifecycle_manager</exec_depend>
+  <exec_depend condition="$HCBF_NAV2 == 1">nav2_msgs</exec_depend>
+  <exec_depend condition="$HCBF_NAV2 == 1">rclcpp_components</exec_depend>
 
   <test_depend>launch_testing</test_depend>
   <test_depend>python3-pytest</test_depend>
   <test_depend>python3-sympy</test_depend>
+  <test_depend>ros2param</test_depend>
+  <test_depend>tf2_ros_py</test_depend>
 
   <export>
     <build_type>ament_python</build_type>

@@ -1,17 +1,29 @@
 """What the launch files share."""
 
 from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
+from ament_index_python.packages import PackageNotFoundError, get_package_prefix
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch.launch_description import LaunchDescription
 from launch_ros.actions import Node
 
+from hcbf_ros.errors import HcbfError
 from hcbf_ros.ros.isolation import local_only
+from hcbf_ros.ros.optional import how_to_install
+from hcbf_ros.runtime.ports import USUAL_TOPICS
 from hcbf_ros.settings.files import FILTER_NODE, SIMULATOR_NODE, config_directory, find_config
+from hcbf_ros.settings.sections import ParameterFile
 
 Arguments = Mapping[str, str]
-_REMAPPED = ("cmd_vel_in", "cmd_vel", "odom", "scan")
+_REMAPPED = {
+    "cmd_vel_in": "cmd_vel_in_topic",
+    "cmd_vel": "cmd_vel_out_topic",
+    "odom": "odom_topic",
+    "scan": "scan.topic",
+}
+"""The topics that are launch arguments, and the parameter by which a file may have renamed each."""
 
 
 def flag(name: str, default: bool, description: str) -> DeclareLaunchArgument:
@@ -31,83 +43,102 @@ def simulation(
     """The filter and the simulator, on a shipped config with the user's `params_file` on top."""
 
     def nodes(given: Arguments) -> list[Node]:
-        options = {"additional_env": {} if is_set(given, "network") else local_only(), "remappings": _tf(True)}
+        files = _files(config(given), given["params_file"])
+        options = {
+            "additional_env": {} if is_set(given, "network") else local_only(),
+            "remappings": tf_remappings(True),
+        }
+        together = {"on_exit": [Shutdown()], **options}  # half a simulation is of no use
+        usual = {name: "" for name in _written(given, files, SIMULATOR_NODE) if name in USUAL_TOPICS}
         extra = {"sim_nominal": False} if is_set(given, "planner") else {}
         return [
-            _node(given, "safety_filter_node", FILTER_NODE, config(given), {}, **options),
-            _node(given, "simulator_node", SIMULATOR_NODE, config(given), extra | parameters(given), **options),
-            *_rviz(given, **options),
+            our_node(given, "safety_filter_node", FILTER_NODE, files, usual, **together),
+            our_node(given, "simulator_node", SIMULATOR_NODE, files, extra | parameters(given), **together),
+            *rviz(given, **options),
         ]
 
     planner = flag("planner", False, "Your planner or teleop sends the nominal command.")
     network = flag("network", False, "Let the simulation reach other machines.")
-    return _description([*arguments, planner, network], nodes)
+    return description([*arguments, _params_file(), planner, network], nodes)
 
 
 def filter_alone() -> LaunchDescription:
     def nodes(given: Arguments) -> list[Node]:
-        config = given["config"] or ("" if given["params_file"] else "diff_drive")
-        remappings = [(topic, given[topic]) for topic in _REMAPPED] + _tf(is_set(given, "namespaced_tf"))
+        files = _files(given["config"] or ("" if given["params_file"] else "diff_drive"), given["params_file"])
+        written = _written(given, files)
+        remappings = tf_remappings(is_set(given, "namespaced_tf"))
+        for topic, parameter in _REMAPPED.items():
+            if given[topic] != topic:  # an argument wins over the file
+                remappings += [(name, given[topic]) for name in (topic, written.get(parameter)) if name]
         return [
-            _node(given, "safety_filter_node", FILTER_NODE, config, {}, remappings=remappings),
-            *_rviz(given, remappings=remappings),
+            our_node(given, "safety_filter_node", FILTER_NODE, files, {}, remappings=remappings),
+            *rviz(given, remappings=remappings),
         ]
 
     arguments = [
         DeclareLaunchArgument(
             "config", default_value="", description="A shipped config; diff_drive if no file is given."
         ),
+        _params_file(),
         *(
             DeclareLaunchArgument(topic, default_value=topic, description=f"The topic for {topic}.")
             for topic in _REMAPPED
         ),
         flag("namespaced_tf", False, "Read tf and tf_static within the namespace, as Nav2's bringup does."),
     ]
-    return _description(arguments, nodes)
+    return description(arguments, nodes)
 
 
-def _description(arguments: list[DeclareLaunchArgument], nodes: Callable[[Arguments], list[Node]]) -> LaunchDescription:
+def description(arguments: list[DeclareLaunchArgument], actions: Callable[[Arguments], list[Any]]) -> LaunchDescription:
+    """`actions` returns before any of them runs, so an error in it leaves no process behind."""
     return LaunchDescription(
         [
             *arguments,
-            DeclareLaunchArgument(
-                "params_file", default_value="", description="Your parameters, on top of the config."
-            ),
             DeclareLaunchArgument("namespace", default_value="", description="The namespace of nodes and topics."),
             flag("use_sim_time", False, "Follow /clock."),
             flag("rviz", False, "Start RViz with the shipped view."),
-            OpaqueFunction(function=lambda context: nodes(context.launch_configurations)),
+            OpaqueFunction(function=lambda context: actions(context.launch_configurations)),
         ]
     )
 
 
-def _node(given: Arguments, executable: str, name: str, config: str, values: dict[str, Any], **options: Any) -> Node:
+def namespace_of(given: Arguments) -> str:
+    """Absolute, or empty. A launch file that pushes its `namespace` argument also hands it down: it counts once."""
+    pushed, own = (given.get("ros_namespace") or "").rstrip("/"), given["namespace"]
+    if own.startswith("/"):
+        return own.rstrip("/") or pushed
+    own = own.rstrip("/")
+    return pushed if not own or pushed.endswith(f"/{own}") else f"{pushed}/{own}"
+
+
+def our_node(
+    given: Arguments, executable: str, name: str, files: Sequence[Path], values: dict[str, Any], **options: Any
+) -> Node:
     """Files go as plain arguments: launch_ros would skip a missing one with no more than a warning."""
-    files = [str(find_config(file)) for file in (config, given["params_file"]) if file]
     if is_set(given, "use_sim_time"):
         values = values | {"use_sim_time": True}
     return Node(
         package="hcbf_ros",
         executable=executable,
         name=name,
-        namespace=given["namespace"],
-        ros_arguments=[word for file in files for word in ("--params-file", file)],
+        namespace=namespace_of(given),
+        ros_arguments=[word for file in files for word in ("--params-file", str(file))],
         parameters=[values] if values else [],
         output="screen",
-        on_exit=[Shutdown()] if "additional_env" in options else None,  # half a simulation is of no use
         **options,
     )
 
 
-def _rviz(given: Arguments, **options: Any) -> list[Node]:
+def rviz(given: Arguments, **options: Any) -> list[Node]:
     if not is_set(given, "rviz"):
         return []
+    require("rviz2", "rviz:=true")
     view, clock = str(config_directory() / "view.rviz"), {"use_sim_time": is_set(given, "use_sim_time")}
     return [
         Node(
             package="rviz2",
             executable="rviz2",
-            namespace=given["namespace"],
+            namespace=namespace_of(given),
             arguments=["-d", view],
             parameters=[clock],
             **options,
@@ -115,5 +146,26 @@ def _rviz(given: Arguments, **options: Any) -> list[Node]:
     ]
 
 
-def _tf(namespaced: bool) -> list[tuple[str, str]]:
+def require(package: str, purpose: str) -> None:
+    try:
+        get_package_prefix(package)
+    except PackageNotFoundError:
+        raise HcbfError(f"{purpose} {how_to_install(package)}") from None
+
+
+def tf_remappings(namespaced: bool) -> list[tuple[str, str]]:
     return [("/tf", "tf"), ("/tf_static", "tf_static")] if namespaced else []
+
+
+def _params_file() -> DeclareLaunchArgument:
+    return DeclareLaunchArgument("params_file", default_value="", description="Your parameters, on top of the config.")
+
+
+def _files(*configs: str) -> list[Path]:
+    return [find_config(config) for config in configs if config]
+
+
+def _written(given: Arguments, files: Sequence[Path], *others: str) -> dict[str, Any]:
+    """What the files say to the filter, and to these other nodes."""
+    nodes = [f"{namespace_of(given)}/{name}" for name in (*others, FILTER_NODE)]
+    return {name: value for path in files for name, value in ParameterFile(path).values_for(*nodes).items()}
