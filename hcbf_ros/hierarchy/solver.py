@@ -15,6 +15,7 @@ from hcbf_ros.hierarchy.precise import solve_precisely
 from hcbf_ros.hierarchy.stages import Uncertified, project
 
 SOLVERS = ("osqp", "daqp")
+NO_SLACK = 1e-9
 
 Ranking: TypeAlias = Callable[[], tuple[Array, Array]]
 """Gives each row's rank (lowest first; equal ranks share a level) and weight. Called only in a conflict."""
@@ -31,7 +32,7 @@ class Solver:
             from hcbf_ros.hierarchy.osqp_backend import OsqpBackend  # slow to import
 
             self._backends.insert(0, OsqpBackend())
-        self.name = name
+        self.name, self.deadline = name, float("inf")
         self.finished_by = name
         """The last solver that was needed since the caller set this back to `name`."""
 

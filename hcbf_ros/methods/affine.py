@@ -1,66 +1,86 @@
 """The controller for control-affine models: predict, build the rows, run the method, report."""
 
+from collections.abc import Callable
+from typing import TypeAlias
+
 import numpy as np
 
 from hcbf_ros.arrays import Array
+from hcbf_ros.hierarchy.deadline import check_deadline
 from hcbf_ros.hierarchy.limits import Limits
-from hcbf_ros.hierarchy.solver import Solver, slacks_at
-from hcbf_ros.methods.interface import Pending, Scene, delay_of
-from hcbf_ros.methods.model import Barriers, Model
+from hcbf_ros.hierarchy.solver import NO_SLACK, Solver, slacks_at
+from hcbf_ros.methods.interface import Pending, Scene
+from hcbf_ros.methods.model import Barriers, Conditions, Goal, Model, Pursuit
 from hcbf_ros.methods.result import Result, Status
 from hcbf_ros.methods.rivals import unified
 from hcbf_ros.methods.safety_first import safety_first
 
+_Comfort: TypeAlias = list[tuple[Array, Array]]
+_Method: TypeAlias = Callable[[Solver, Model, Limits, Barriers, _Comfort, list[Goal], Array], Array | None]
+
+_ACTIVE = 1e-7  # of 1 + |bound|; a row with less room than this holds the command back
+_PLAINLY_ROUNDING = 1e-13  # a shortfall below this needs no comparison with its row's range
+
 
 class AffineController:
     def __init__(self, model: Model) -> None:
+        settings = model.settings
         self.model = model
         self.states, self.inputs = model.states, len(model.limits.lower)
-        self._solver = Solver(model.settings.solver)
-        first = model.settings.method == "safety_first"
-        self._method = safety_first if first else unified
-        self._sampled_goals = first and model.settings.sampled_data  # a rival's goal is a soft row as it is
-        self._rounds = 1 if model.exact_rows or not model.settings.sampled_data else 4
+        self._solver = Solver(settings.solver)
+        first = settings.method == "safety_first"
+        self._method: _Method = safety_first if first else unified
+        # A rival's goal is a soft row as it is.
+        self._pursuit = Pursuit.SAMPLED if first and settings.sampled_data else Pursuit.INSTANT
 
     def decide(self, state: Array, pending: Pending, nominal: Array, scene: Scene) -> Result:
-        model, solver = self.model, self._solver
-        if pending:
-            state, scene = model.move_scene(model.predict(state, pending), scene, delay_of(pending))
-        limits, comfort = model.limits_at(state), model.comfort(state, scene)
-        solver.finished_by = solver.name
-        guess = nominal
-        for remaining in range(self._rounds - 1, -1, -1):
-            barriers = model.barriers(state, scene, guess)
-            goals = model.goals(state, scene, guess, self._sampled_goals)
-            u = self._method(solver, model, limits, barriers, comfort, goals, nominal)
-            if not remaining or u is None or (np.abs(u - guess) <= 1e-4 * limits.half).all():
-                break
-            guess = u
+        model = self.model
+        conditions = model.conditions(model.full_state(state, scene), pending, scene, self._pursuit)
+        limits, comfort = model.limits_at(conditions.state), model.comfort(conditions.state, conditions.scene)
+        u = self._meet(self._method, conditions, limits, comfort, nominal)
 
-        status = Status.PASSED if u is nominal else Status.FILTERED
-        if u is None:
-            u, status = model.brake(state), Status.INFEASIBLE
-        slacks, limiting = np.zeros(len(barriers.h)), None
-        if u is not nominal and len(slacks):
-            limiting = _tightest(limits, barriers, u, slacks)
+        barriers, finished_by = conditions.barriers, self._solver.finished_by
+        slacks = np.zeros(len(barriers.h))
+        if u is nominal:
+            result = Result(nominal.copy(), Status.PASSED, barriers.h, slacks, None, finished_by)
+        else:
+            status = Status.FILTERED
+            if u is None:
+                u, status = model.brake(conditions.state), Status.INFEASIBLE
+            limiting = _tightest(limits, barriers, u, slacks) if len(slacks) else None
             if status is Status.FILTERED and limiting is not None and slacks[limiting]:
                 status = Status.RELAXED
-        result = Result(u.copy() if u is nominal else u, status, barriers.h, slacks, limiting, solver.finished_by)
-        if goals:
-            result.lyapunov = tuple(goal.value for goal in goals)
-            result.goal_slacks = tuple(goal.slack(limits, u) for goal in goals)
+            result = Result(u, status, barriers.h, slacks, limiting, finished_by)
+            if model.names and limiting is not None:
+                result.limiting_name = model.names[limiting]
+        if conditions.goals:
+            result.lyapunov = tuple(goal.value for goal in conditions.goals)
+            result.goal_slacks = tuple(goal.slack(limits, result.u) for goal in conditions.goals)
         return result
 
     def stop(self, state: Array | None, pending: Pending, scene: Scene | None) -> Array:
+        """`state` is the model's full state here."""
         model = self.model
         if state is None:
             return model.brake(None)
-        state = model.predict(state, pending)
-        brake = model.brake(state)
         if scene is None or not model.steers_while_braking:
-            return brake
-        barriers = model.barriers(*model.move_scene(state, scene, delay_of(pending)), brake)
-        return safety_first(self._solver, model, model.limits_at(state), barriers, [], [], brake)
+            return model.brake(model.predict(state, pending))
+        check_deadline(scene.deadline, "about to brake under the barriers")
+        conditions = model.conditions(state, pending, scene, Pursuit.NONE)
+        brake = model.brake(conditions.state)
+        u = self._meet(safety_first, conditions, model.limits_at(conditions.state), [], brake)
+        return brake if u is None else u
+
+    def _meet(
+        self, method: _Method, conditions: Conditions, limits: Limits, comfort: _Comfort, nominal: Array
+    ) -> Array | None:
+        """The method's answer, once the conditions accept it. It is `nominal` itself if that meets them all."""
+        solver = self._solver
+        solver.finished_by, solver.deadline = solver.name, conditions.scene.deadline
+        while True:
+            u = method(solver, self.model, limits, conditions.barriers, comfort, conditions.goals, nominal)
+            if u is None or not conditions.refine(u):
+                return u
 
 
 def _tightest(limits: Limits, barriers: Barriers, u: Array, slacks: Array) -> int | None:
@@ -68,6 +88,6 @@ def _tightest(limits: Limits, barriers: Barriers, u: Array, slacks: Array) -> in
     shortfall = barriers.b - barriers.A.dot(u)
     row = int(shortfall.argmax())
     worst = float(shortfall[row])
-    if worst > 1e-13 and worst > np.abs(barriers.A[row]).dot(limits.half) * 1e-9:
+    if worst > _PLAINLY_ROUNDING and worst > NO_SLACK * np.abs(barriers.A[row]).dot(limits.half):
         slacks[:] = slacks_at(limits, barriers.A, barriers.b, u).reshape(-1, len(slacks)).max(axis=0)
-    return row % len(slacks) if worst > -1e-7 * (1 + abs(float(barriers.b[row]))) else None
+    return row % len(slacks) if worst > -_ACTIVE * (1 + abs(float(barriers.b[row]))) else None

@@ -1,5 +1,7 @@
 """A control-affine model with its certificates, as the methods see it."""
 
+import enum
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -8,7 +10,8 @@ import numpy as np
 
 from hcbf_ros.arrays import Array, vector
 from hcbf_ros.hierarchy.limits import Limits
-from hcbf_ros.methods.interface import Pending, Scene
+from hcbf_ros.hierarchy.solver import NO_SLACK
+from hcbf_ros.methods.interface import Pending, Scene, delay_of
 from hcbf_ros.settings.parameters import Settings
 
 HOLD_TICKS = 3
@@ -39,25 +42,48 @@ class Goal:
     weight: float = 1.0
 
     def shortfall(self, u: Array) -> float:
+        """By how much `u` misses the condition; negative if it has room."""
         bend = 0.0 if self.curvature is None else u.dot(self.curvature).dot(u)
         return float(self.b - self.a.dot(u) + bend)
 
     def slack(self, limits: Limits, u: Array) -> float:
         """The shortfall, or zero where that is mere rounding."""
         shortfall = self.shortfall(u)
-        return shortfall if shortfall > 1e-9 * (1 + np.abs(self.a).dot(limits.half)) else 0.0
+        return shortfall if shortfall > NO_SLACK * (1 + np.abs(self.a).dot(limits.half)) else 0.0
+
+
+class Pursuit(enum.Enum):
+    """How the goals are stated."""
+
+    NONE = "left out, as when braking"
+    INSTANT = "the paper's linear rows"
+    SAMPLED = "quadratic conditions over the hold"
+
+
+class Conditions:
+    """What the input has to meet in one tick, and the state and the scene once it takes effect."""
+
+    def __init__(self, state: Array, scene: Scene, barriers: Barriers, goals: list[Goal]) -> None:
+        self.state, self.scene, self.barriers, self.goals = state, scene, barriers, goals
+
+    def refine(self, u: Array) -> bool:
+        """Whether the rows had to change in the light of this answer, so that it must be sought again.
+
+        Rows that are exact never do. Others must stop changing after a bounded number of calls.
+        """
+        return False
 
 
 class Model(ABC):
     states: int
     limits: Limits
+    names: Sequence[str] = ()
+    """The barriers' names, if the model knows them."""
     levels: Sequence[float | None] = ()
     """The first barriers' levels. A barrier without one comes after them, in its own level by lowest h."""
     weights: Sequence[float] = ()
     steers_while_braking = True
     """Whether the barriers may change a braking command. A car has nothing better to do than brake."""
-    exact_rows = True
-    """False if sampled-data rows are linearised about a guess of the input, and gain from a second round."""
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
@@ -69,14 +95,16 @@ class Model(ABC):
         """The state after holding `u`."""
 
     @abstractmethod
-    def barriers(self, state: Array, scene: Scene, guess: Array) -> Barriers: ...
-
-    @abstractmethod
-    def goals(self, state: Array, scene: Scene, guess: Array, sampled: bool) -> list[Goal]: ...
+    def conditions(self, state: Array, pending: Pending, scene: Scene, pursuit: Pursuit) -> Conditions:
+        """The conditions on a command that takes effect after those that are `pending`."""
 
     @abstractmethod
     def brake(self, state: Array | None) -> Array:
         """The input within the limits that brings the robot to rest, from an unknown state too."""
+
+    def full_state(self, state: Array, scene: Scene) -> Array:
+        """The measured state and whatever else the model moves along with it. All other methods take this."""
+        return state
 
     def cruise(self, state: Array) -> Array:
         """The input that changes nothing: the paper's nominal command."""
@@ -87,10 +115,6 @@ class Model(ABC):
         for duration, u in pending:
             state = self.advance(state, self.cruise(state) if u is None else u, duration)
         return state
-
-    def move_scene(self, state: Array, scene: Scene, delay: float) -> tuple[Array, Scene]:
-        """The predicted state and the scene, once everything but the robot has moved on by `delay` too."""
-        return state, scene
 
     def limits_at(self, state: Array) -> Limits:
         return self.limits
@@ -104,13 +128,37 @@ class Model(ABC):
         return self.gamma * h
 
 
+class ClosedFormModel(Model):
+    """A model whose rows are formulas that hold for every input, so that one solve is enough."""
+
+    @abstractmethod
+    def barriers(self, state: Array, scene: Scene) -> Barriers: ...
+
+    @abstractmethod
+    def goal(self, state: Array, target: Array, sampled: bool) -> Goal:
+        """The condition that leads to the scene's goal, over the hold if `sampled`."""
+
+    @abstractmethod
+    def move_scene(self, state: Array, scene: Scene, delay: float) -> tuple[Array, Scene]:
+        """The predicted state and the scene, once everything but the robot has moved on by `delay` too."""
+
+    def conditions(self, state: Array, pending: Pending, scene: Scene, pursuit: Pursuit) -> Conditions:
+        if pending:
+            state, scene = self.move_scene(self.predict(state, pending), scene, delay_of(pending))
+        goals = []
+        if scene.goal is not None and pursuit is not Pursuit.NONE:
+            goals.append(self.goal(state, scene.goal, pursuit is Pursuit.SAMPLED))
+        return Conditions(state, scene, self.barriers(state, scene), goals)
+
+
 def metric(settings: Settings, inputs: int) -> Array:
+    """H, from `input_weight`."""
     return np.diag(vector("input_weight", settings.input_weight or np.ones(inputs), inputs))
 
 
 def runge_kutta(rate: Callable[[Array], Array], state: Array, duration: float, longest: float) -> Array:
-    """Classical fourth-order steps, none longer than `longest`."""
-    count = max(1, int(np.ceil(duration / longest - 1e-9)))
+    """Classical fourth-order steps, none longer than `longest`. A negative `duration` goes back in time."""
+    count = max(1, math.ceil(abs(duration) / longest - 1e-9))  # so that rounding adds no step
     dt = duration / count
     for _ in range(count):
         k1 = rate(state)

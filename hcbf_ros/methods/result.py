@@ -38,3 +38,5 @@ class Result:
     """By how much each goal's condition is missed."""
     note: str = ""
     """What changed the command, where no barrier did and the controller can tell."""
+    limiting_name: str = ""
+    """For a user's system, the name of that barrier, with the entry's index if it is an array."""

@@ -25,12 +25,12 @@ class AffineRobot(Robot):
         self.model, self.controller = model, AffineController(model)
 
     def stop(self, state: Array | None, stamp: float, scene: Scene, now: float, past: Reckoning) -> tuple[Array, bool]:
-        """Under the barriers if that works, else without them, else as from an unknown state."""
+        """Under the barriers if that works, else without them, else with no prediction, else as from no state."""
         if state is not None:
-            state, pending = past.carry(self.model, state, stamp, now)
-            for around in (scene, None):
+            state, pending = past.carry(self.model, self.model.full_state(state, scene), stamp, now)
+            for acting, around in ((pending, scene), (pending, None), ([], None)):
                 with contextlib.suppress(*FAILURES):
-                    command = self.controller.stop(state, pending, around)
+                    command = self.controller.stop(state, acting, around)
                     if np.isfinite(command).all():
                         return command, bool((np.abs(command) > _STILL_BRAKING * self.model.limits.half).any())
         return self.controller.stop(None, [], None), False

@@ -1,6 +1,7 @@
 """`SafetyFilter`: the library's one call per tick."""
 
 import os
+import warnings
 from typing import Any
 
 from hcbf_ros.arrays import Array, bounded, vector
@@ -10,6 +11,7 @@ from hcbf_ros.methods.result import Result
 from hcbf_ros.perception.obstacles import configured_obstacles, join_obstacles
 from hcbf_ros.robots.custom.robot import CustomRobot
 from hcbf_ros.robots.custom.system import System
+from hcbf_ros.robots.custom.system_checks import checked_system
 from hcbf_ros.robots.interface import Robot
 from hcbf_ros.robots.kinds import build_robot, kinds_taking
 from hcbf_ros.settings.files import load
@@ -28,7 +30,8 @@ class SafetyFilter:
         """A filter for your own system. Keywords are parameters; `latency` defaults to 0 here."""
         if not isinstance(system, System):
             raise InputError("system must be a System; for a shipped model use SafetyFilter.from_config")
-        self._start(CustomRobot(validate({"latency": 0.0, **parameters, "model": "custom"}), system))
+        settings = validate({"latency": 0.0, **parameters, "model": "custom"})
+        self._start(CustomRobot(settings, checked_system(system)))
 
     @classmethod
     def from_config(cls, config: str | os.PathLike[str], **parameters: Any) -> "SafetyFilter":
@@ -42,13 +45,29 @@ class SafetyFilter:
         self._robot, self._obstacles = robot, configured_obstacles(settings)
         self._remembers = bool(settings.latency or settings.comfort_jerk)
         self._log, self._ticks = CommandLog(), 0
+        self._data_size, self._timed = 0, False
+        if isinstance(robot, CustomRobot):
+            self._data_size, self._timed = robot.model.layout.data, robot.model.layout.timed
+            for warning in robot.model.system.warnings:
+                warnings.warn(warning, stacklevel=3)
 
-    def step(self, state: Any, nominal: Any, obstacles: Any = None, goal: Any = None, lead_speed: Any = None) -> Result:
+    def step(
+        self,
+        state: Any,
+        nominal: Any,
+        obstacles: Any = None,
+        goal: Any = None,
+        lead_speed: Any = None,
+        *,
+        data: Any = None,
+        time: Any = None,
+    ) -> Result:
         """The command for this tick.
 
         `obstacles` are rows `x, y[, radius[, vx, vy]]` in the state's frame, added to the configured ones.
         `goal` replaces, for this call, the AGV's configured `x, y` or the car's set speed.
         `lead_speed` is the measured speed of the car ahead, in m/s.
+        `data`, and `time` in seconds, are those at the state's instant, for a `System` that declares them.
         """
         settings, controller = self._robot.settings, self._robot.controller
         state = vector("state", state, controller.states, largest=MAX_COORDINATE)
@@ -60,6 +79,10 @@ class SafetyFilter:
         if lead_speed is not None:
             self._require("lead_speed")
             scene.lead_speed = float(vector("lead_speed", lead_speed, 1, largest=MAX_COORDINATE)[0])
+        if self._data_size or data is not None:
+            scene.data = _declared("data", data, self._data_size)
+        if self._timed or time is not None:
+            scene.time = float(_declared("time", time, self._timed)[0])
         if not self._remembers:
             return controller.decide(state, [], nominal, scene)
         now, scene.previous = self._ticks * settings.period, self._log.last
@@ -85,3 +108,12 @@ class SafetyFilter:
         if table.shape[1] > 2 and table[table[:, 2].argmin(), 2] < 0:
             raise InputError("obstacles has a negative radius")
         return join_obstacles(self._obstacles, table) if len(self._obstacles) else table
+
+
+def _declared(name: str, value: Any, size: int) -> Array:
+    """An argument that must be given if, and only if, the system declares `size` numbers of it."""
+    if not size:
+        raise InputError(f"{name} is for a System that declares it")
+    if value is None:
+        raise InputError(f"the system declares {name}, so each step needs {name}=")
+    return vector(name, value, int(size), largest=MAX_COORDINATE)

@@ -45,29 +45,45 @@ class RoadAcc(Acc):
         lower = self.brake(state)
         return self.limits if lower[0] == self.limits.lower[0] else Limits(lower, self.limits.upper, self.limits.H)
 
-    def barriers(self, state: Array, scene: Scene, guess: Array) -> Barriers:
-        """One row: the greatest acceleration that keeps both terms of `h` above `(1 − γt)·h` over the hold."""
+    def barriers(self, state: Array, scene: Scene) -> Barriers:
+        """One row: the greatest acceleration that keeps both terms of `h` above `(1 − γt)·h` over the hold T."""
         speed, lead = max(float(state[1]), 0.0), self.lead_speed(scene)
-        T, D, tau = self.hold, self.braking, self._tau
-        h = float(state[2]) - self.safe_gap(speed, lead)
-        room = state[2] - self.settings.standstill_gap - (1 - self.gamma * T) * h - speed * T
-        following, stopping = room - tau * speed, room + lead * lead / (2 * self._lead_braking)
-        # The final speed w at which the car's travel plus F(w) uses up the room to the lead's stopping point.
-        left = stopping + speed * T / 2
-        final = left / (tau + T / 2)
-        if final > tau * D:
-            final = D * (math.sqrt(T * T / 4 + 2 * left / D - tau * tau) - T / 2)
-        lever = max(tau, speed / D)
-        accel = min(
-            (following + self.lead_travel(lead, T)[0]) / (T * (tau + T / 2)),
-            (final - speed) / T,
-            # Where a term is convex in time, its tangent at the start bounds it from below.
-            (following + lead * T) / (T * tau),
-            (stopping - self._reserve(speed)) / (T * lever),
-        )
-        force = self.mass * accel + self.drag(speed - T * (D + self.drag(speed) / self.mass))
+        gap, T, D = float(state[2]), self.hold, self.braking
+        h = gap - self.safe_gap(speed, lead)
+        # What is left of the gap, in m, once the car has gone on for T and h has been given its due.
+        room = gap - self.settings.standstill_gap - (1 - self.gamma * T) * h - speed * T
+        lever = max(self._tau, speed / D)  # s; F′(v), by which acceleration lowers ḣ
+        accel = min(self._to_keep_time_gap(room, speed, lead), self._to_stop_in_time(room, speed, lead, lever))
+        slowest = speed - T * (D + self.drag(speed) / self.mass)  # in the hold; drag helps least there
+        force = self.mass * accel + self.drag(slowest)
         return Barriers(np.array([[-lever / self.mass]]), np.array([-lever * force / self.mass]), np.array([h]))
 
+    def _to_keep_time_gap(self, room: float, speed: float, lead: float) -> float:
+        """The greatest acceleration for the term `τv`.
+
+        A term that is concave in time is least at the end of the hold. One that is convex lies above its tangent
+        at the start. Which it is depends on the acceleration, so both are asked for.
+        """
+        T, tau = self.hold, self._tau
+        spare = room - tau * speed
+        at_the_end = (spare + self.lead_travel(lead, T)[0]) / (T * (tau + T / 2))
+        along_the_tangent = (spare + lead * T) / (T * tau)
+        return min(at_the_end, along_the_tangent)
+
+    def _to_stop_in_time(self, room: float, speed: float, lead: float, lever: float) -> float:
+        """The greatest acceleration for the term `F(v) − v_lead²/2L`, at the end and along the tangent likewise."""
+        T, D, tau = self.hold, self.braking, self._tau
+        spare = room + lead * lead / (2 * self._lead_braking)  # up to where the lead stops
+        # The final speed w uses that up where w·T/2 + F(w) = spare + v·T/2, on one or the other branch of F.
+        budget = spare + speed * T / 2
+        final = budget / (tau + T / 2)
+        if final > tau * D:
+            final = D * (math.sqrt(T * T / 4 + 2 * budget / D - tau * tau) - T / 2)
+        at_the_end = (final - speed) / T
+        along_the_tangent = (spare - self._reserve(speed)) / (T * lever)
+        return min(at_the_end, along_the_tangent)
+
     def _reserve(self, speed: float) -> float:
+        """F(v), in m."""
         knee = self._tau * self.braking
         return self._tau * speed if speed <= knee else (speed * speed + knee * knee) / (2 * self.braking)

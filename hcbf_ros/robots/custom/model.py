@@ -1,116 +1,80 @@
-"""A user's `System` as a model. Its sampled-data rows come from integrating it over the hold."""
-
-import math
-from typing import Any, cast
+"""A user's `System` as a model. Its state is the full one: the state, the run-time data and the time."""
 
 import numpy as np
 
-from hcbf_ros.arrays import Array, finite
+from hcbf_ros.arrays import Array
 from hcbf_ros.hierarchy.api import checked_limits, solve_hierarchy
-from hcbf_ros.methods.interface import Scene
-from hcbf_ros.methods.model import Barriers, Goal, Model, metric, runge_kutta
-from hcbf_ros.robots.custom.system import System
-from hcbf_ros.robots.custom.system_checks import checked_system
+from hcbf_ros.hierarchy.deadline import check_deadline
+from hcbf_ros.methods.interface import Pending, Scene
+from hcbf_ros.methods.model import Barriers, Conditions, Model, Pursuit, metric
+from hcbf_ros.robots.custom.checked import CheckedSystem
+from hcbf_ros.robots.custom.conditions import HeldConditions
+from hcbf_ros.robots.custom.flow import integrate
+from hcbf_ros.robots.custom.functions import all_finite
+from hcbf_ros.robots.custom.goals import instant_goals
+from hcbf_ros.robots.custom.hold import Hold
+from hcbf_ros.robots.custom.start import start_of_hold
 from hcbf_ros.settings.parameters import Settings
 
 
 class Custom(Model):
-    exact_rows = False
-
-    def __init__(self, settings: Settings, system: System) -> None:
+    def __init__(self, settings: Settings, system: CheckedSystem) -> None:
         super().__init__(settings)
-        inputs = finite("lower", system.lower).size
-        H = metric(settings, inputs) if settings.input_weight else system.H
-        self.limits = limits = checked_limits(inputs, system.lower, system.upper, H, system.polytope)
-        self.system = system = checked_system(system, inputs)
-        self.states = cast(int, system.states)
-        self.levels = [barrier.level for barrier in system.barriers]
-        self.weights = [barrier.weight for barrier in system.barriers]
-        self._idle = self._within_limits(limits.mid * 0)
+        declared, inputs = system.declared, system.dynamics.inputs
+        H = metric(settings, inputs) if settings.input_weight else declared.H
+        self.limits = checked_limits(inputs, declared.lower, declared.upper, H, declared.polytope)
+        self.system, self.layout = system, system.dynamics.layout
+        self.states, self.names = self.layout.states, system.barriers.names
+        pairs = zip(declared.barriers, system.barriers.parts, strict=True)
+        owners = [barrier for barrier, part in pairs for _ in part.names]
+        self.levels = [barrier.level for barrier in owners]
+        self.weights = [barrier.weight for barrier in owners]
+        self._idle = self._within_limits(np.zeros(inputs))
+
+    def full_state(self, state: Array, scene: Scene) -> Array:
+        data = scene.data if self.layout.data else ()
+        return np.concatenate((state, data, [scene.time] * self.layout.timed))
 
     def advance(self, state: Array, u: Array, duration: float) -> Array:
-        def rate(x: Array) -> Array:
-            drift, effect = self._fields(x)
-            return drift + effect.dot(u)
+        with np.errstate(all="ignore"):
+            return integrate(self.system.dynamics, state, u, duration).state
 
-        return runge_kutta(rate, state, duration, self.settings.period)
-
-    def barriers(self, state: Array, scene: Scene, guess: Array) -> Barriers:
-        """The paper's row; and with sampled data also `h(x⁺) ≥ h − T·α(h)` at the end of the hold."""
-        drift, effect = self._fields(state)
-        h, gradients = self._barriers_at(state)
-        decay = self.decay(h)
-        A, b = gradients.dot(effect), -gradients.dot(drift) - decay
+    def conditions(self, state: Array, pending: Pending, scene: Scene, pursuit: Pursuit) -> Conditions:
+        system = self.system
+        acting = [(duration, self._idle if u is None else u) for duration, u in pending]
+        if not system.goals.names:
+            pursuit = Pursuit.NONE
+        with np.errstate(all="ignore"):  # NaN is looked for wherever a user's function may give it
+            start = start_of_hold(system, self.limits, self.decay, state, acting, scene.deadline)
+            goals = instant_goals(system, start.state) if pursuit is Pursuit.INSTANT else []
+        check_deadline(scene.deadline, "evaluating the system's functions")
         if not self.settings.sampled_data:
-            return Barriers(A, b, h)
-        guess, end, effect = self._end_of_hold(state, guess)
-        later, gradients = self._barriers_at(end)
-        rows = gradients.dot(effect) / self.hold
-        return Barriers(np.vstack((A, rows)), np.append(b, rows.dot(guess) - (later - h) / self.hold - decay), h)
-
-    def goals(self, state: Array, scene: Scene, guess: Array, sampled: bool) -> list[Goal]:
-        """With sampled data, `V(x⁺)` is taken to second order in the input."""
-        goals: list[Goal] = []
-        if not self.system.goals:
-            return goals
-        drift, effect = self._fields(state)
-        if sampled:
-            guess, end, effect = self._end_of_hold(state, guess)
-        for goal in self.system.goals:
-            value = float(_call("a goal", goal.V, state)[0])
-            if not sampled:
-                slope = _call("a goal's gradient", goal.gradient, state)
-                a, b, curvature = -slope.dot(effect), slope.dot(drift) + goal.rate * value, None
-            else:
-                slope = _call("a goal's gradient", goal.gradient, end)
-                bends = [(_call("a goal's gradient", goal.gradient, end + 1e-4 * e) - slope) / 1e-4 for e in effect.T]
-                half = np.dot(bends, effect) / 2
-                sizes, axes = np.linalg.eigh((half + half.T) / 2)
-                curvature, rise = (
-                    (axes * np.maximum(sizes, 0.0)).dot(axes.T) / self.hold,
-                    slope.dot(effect) / self.hold,
-                )
-                excess = (_call("a goal", goal.V, end)[0] - math.exp(-goal.rate * self.hold) * value) / self.hold
-                a, b = 2 * curvature.dot(guess) - rise, excess + guess.dot(curvature.dot(guess) - rise)
-            goals.append(Goal(value, a, b, curvature, goal.level, goal.weight))
-        return goals
+            return Conditions(start.state, scene, Barriers(start.A, start.b, start.h), goals)
+        hold = Hold(system, self.limits, start, self.settings.period, scene.deadline)
+        return HeldConditions(hold, scene, goals, with_sampled_goals=pursuit is Pursuit.SAMPLED)
 
     def decay(self, h: Array) -> Array:
-        pairs = zip((barrier.alpha for barrier in self.system.barriers), h.tolist(), strict=True)
-        decay = finite("alpha", [alpha(value) if callable(alpha) else alpha * value for alpha, value in pairs])
+        decay = self.system.alpha(h)
+        if not self.settings.sampled_data:
+            return decay
         most = np.abs(h) / self.hold  # more would carry h past zero within the hold
-        return np.clip(decay, -most, most) if self.settings.sampled_data else decay
+        return np.minimum(np.maximum(decay, -most), most)
 
     def cruise(self, state: Array) -> Array:
         return self._idle.copy()
 
     def brake(self, state: Array | None) -> Array:
-        if state is None or self.system.brake is None:
+        brake = self.system.brake
+        if state is None or brake is None:
             return self._idle.copy()
-        return self._within_limits(_call("brake", self.system.brake, state))
+        with np.errstate(all="ignore"):
+            u = brake(state[: self.states])
+        if not all_finite(u):
+            raise brake.undefined()
+        return self._within_limits(u)
 
     def _within_limits(self, u: Array) -> Array:
         limits = self.limits
         if limits.polytope is None:
             return np.clip(u, limits.lower, limits.upper)
         return solve_hierarchy([], u, limits.lower, limits.upper, limits.H, limits.polytope, "daqp").u
-
-    def _fields(self, state: Array) -> tuple[Array, Array]:
-        return _call("f", self.system.f, state), _call("g", self.system.g, state).reshape(self.states, -1)
-
-    def _barriers_at(self, state: Array) -> tuple[Array, Array]:
-        barriers = self.system.barriers
-        h = [_call("a barrier", barrier.h, state)[0] for barrier in barriers]
-        gradients = [_call("a barrier's gradient", barrier.gradient, state) for barrier in barriers]
-        return np.array(h), np.reshape(gradients, (-1, self.states))
-
-    def _end_of_hold(self, state: Array, guess: Array) -> tuple[Array, Array, Array]:
-        """The guess within the box, the state that holding it leads to, and that state's derivative by it."""
-        guess = np.clip(guess, self.limits.lower, self.limits.upper)
-        end, steps = self.advance(state, guess, self.hold), 1e-4 * np.maximum(self.limits.half, 1e-6)
-        nudged = [self.advance(state, guess + step, self.hold) - end for step in np.diag(steps)]
-        return guess, end, np.transpose(nudged) / steps
-
-
-def _call(name: str, function: Any, state: Array) -> Array:
-    return finite(f"the value of {name} at this state", function(state)).ravel()

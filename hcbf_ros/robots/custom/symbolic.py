@@ -1,62 +1,172 @@
-"""SymPy expressions to plain functions, once, with higher-order barriers where they are needed."""
+"""A `System` of SymPy expressions to one of plain functions, with higher-order barriers where they are needed.
 
-from collections.abc import Callable
+This module imports SymPy, so it is itself imported only for such a system.
+"""
+
+import contextlib
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from hcbf_ros.errors import InputError, missing_extra
-from hcbf_ros.robots.custom.system import Barrier, System
+import numpy as np
+import sympy
+from sympy.core.function import AppliedUndef
+
+from hcbf_ros.errors import InputError
+from hcbf_ros.robots.custom.system import Barrier, Lyapunov, System, entry_names, label
+from hcbf_ros.robots.custom.vanishing import vanishes
 
 
 def compile_system(system: System) -> System:
-    try:
-        import sympy
-    except ImportError:
-        raise missing_extra("A System of symbols", "sympy") from None
-    symbols = list(system.states) if hasattr(system.states, "__iter__") else []
-    if not symbols or not all(isinstance(symbol, sympy.Symbol) for symbol in symbols):
-        raise InputError("states must be a positive count or a list of SymPy symbols")
+    compiler = _Compiler(system)
+    return replace(
+        system,
+        states=len(compiler.states),
+        data=len(compiler.data),
+        time=bool(compiler.time),
+        f=compiler.function("f", list(compiler.f)),
+        g=compiler.function("g", compiler.g.tolist()),
+        disturbance=compiler.function("disturbance", compiler.E.tolist()) if compiler.E.cols else None,
+        data_rate=compiler.function("data_rate", list(compiler.data_rate), of_state=False) if compiler.data else None,
+        barriers=[compiler.barrier(label(barrier, index), barrier) for index, barrier in enumerate(system.barriers)],
+        goals=[compiler.goal(label(goal, index), goal) for index, goal in enumerate(system.goals)],
+    )
 
-    def expression(name: str, given: Any) -> Any:
-        try:
-            matrix = sympy.Matrix(given)
-        except (TypeError, ValueError) as error:
-            raise InputError(f"{name} must be made of SymPy expressions, as states is: {error}") from None
-        if strangers := matrix.free_symbols - set(symbols):
-            raise InputError(f"{name} uses {sorted(map(str, strangers))}, which are not in states")
-        return matrix
 
-    def function(value: Any) -> Callable[[Any], Any]:
-        return sympy.lambdify([symbols], value, "numpy")
+class _Compiler:
+    """The dynamics in symbols of our own. They are real: a plain symbol is complex, and its norm has no derivative."""
 
-    def gradient(value: Any) -> Any:
-        return sympy.Matrix([value]).jacobian(symbols)
+    def __init__(self, system: System) -> None:
+        states = _symbols(system.states, "states must be a positive count or a list of SymPy symbols", least=1)
+        no_data = isinstance(system.data, int) and system.data == 0
+        data = [] if no_data else _symbols(system.data, "data must be a list of SymPy symbols, as states is")
+        time = [] if system.time is False else _symbols([system.time], "time must be a SymPy symbol, as states are")
+        given = states + data + time
+        if len(set(given)) < len(given):
+            raise InputError("a symbol stands twice in states, data and time")
+        self._real = {symbol: sympy.Symbol(f"z_{index}", real=True) for index, symbol in enumerate(given)}
+        self.states, self.data, self.time = ([self._real[symbol] for symbol in part] for part in (states, data, time))
 
-    f, g = expression("f", system.f), expression("g", system.g)
-    if f.shape != (len(symbols), 1) or g.rows != len(symbols):
-        raise InputError(f"f and g must each have {len(symbols)} rows, got shapes {f.shape} and {g.shape}")
+        self.f, self.g = self._matrix("f", system.f), self._matrix("g", system.g)
+        if self.f.shape != (len(states), 1) or self.g.rows != len(states):
+            raise InputError(f"f and g must each have {len(states)} rows, got shapes {self.f.shape} and {self.g.shape}")
+        self.E = self._disturbance(system.disturbance)
+        self.data_rate = self._matrix("data_rate", system.data_rate if data else [])
+        if len(self.data_rate) != len(data) or self.data_rate.free_symbols & set(self.states):
+            raise InputError(f"data_rate must be {len(data)} expressions in data and time; make the rest states")
 
-    def raised(name: str, barrier: Barrier) -> Barrier:
-        """Replace `h` by `ḣ + α(h)` until the input appears in its derivative."""
-        h = expression(name, [barrier.h])[0]
-        for _ in symbols:
-            if not sympy.simplify(gradient(h) * g).is_zero_matrix:
-                return replace(barrier, h=function(h), gradient=function(list(gradient(h))))
+    def function(self, name: str, expressions: list[Any], of_state: bool = True) -> Any:
+        """A function of `x, data, t` for a list, or a list of rows. An array, if it depends on none of them."""
+        arguments = [self.states] * of_state + [self.data] * bool(self.data) + self.time
+        flat = sympy.flatten(expressions)
+        shape = (len(expressions), -1) if isinstance(expressions[0], list) else (-1,)
+        with _explained(name):
+            if all(entry.is_number for entry in flat):
+                return np.array(flat, dtype=float).reshape(shape)
+            evaluate = sympy.lambdify(arguments, flat, ["scipy", "numpy"], cse=True)
+            # A function that scipy lacks shows only in a call.
+            with contextlib.suppress(ArithmeticError, ValueError), np.errstate(all="ignore"):
+                evaluate(*(np.ones(len(part)) if isinstance(part, list) else np.float64(1) for part in arguments))
+        return lambda *values: np.array(evaluate(*values)).reshape(shape)
+
+    def barrier(self, name: str, barrier: Barrier) -> Barrier:
+        given = self._matrix(name, barrier.h)
+        if not len(given):
+            raise InputError(f"{name} has no entries")
+        names = entry_names(name, given.shape)
+        entries = [self._raised(entry, h, barrier.alpha) for entry, h in zip(names, given, strict=True)]
+        h, gradient = self._with_gradients(name, entries)
+        return replace(barrier, h=_reshaped(h, given.shape), gradient=_reshaped(gradient, (*given.shape, -1)))
+
+    def goal(self, name: str, goal: Lyapunov) -> Lyapunov:
+        V, gradient = self._with_gradients(name, list(self._matrix(name, goal.V)))
+        return replace(goal, V=V, gradient=gradient)
+
+    def _with_gradients(self, name: str, entries: list[Any]) -> tuple[Any, Any]:
+        gradients = [self._gradient(name, entry, self.states) for entry in entries]
+        return self.function(name, entries), self.function(f"the gradient of {name}", gradients)
+
+    def _raised(self, name: str, h: Any, alpha: Any) -> Any:
+        """Replace `h` by `ḣ + α(h)` until the input appears in its derivative. `ḣ` is under the worst disturbance."""
+        for _ in self.states:
+            gradient = sympy.Matrix([self._gradient(name, h, self.states)])
+            with _explained(name):
+                if not vanishes(gradient, self.g, list(self._real.values())):
+                    return h
+            outside = zip(self._gradient(name, h, self.data + self.time), [*self.data_rate, 1], strict=False)
+            rate = (gradient * self.f)[0] + sum(slope * speed for slope, speed in outside)
+            worst_push = sum(_magnitude(push) for push in gradient * self.E)
             try:
-                h = (gradient(h) * f)[0] + (barrier.alpha(h) if callable(barrier.alpha) else barrier.alpha * h)
-            except TypeError as error:
+                h = rate - worst_push + (alpha(h) if callable(alpha) else alpha * h)
+            except Exception as error:
                 raise InputError(f"{name}: alpha must accept a SymPy expression: {error}") from None
         raise InputError(f"the input cannot affect {name}: it appears in none of its time derivatives")
 
-    values = [expression(goal.name or f"goals[{i}]", [goal.V])[0] for i, goal in enumerate(system.goals)]
-    return replace(
-        system,
-        states=len(symbols),
-        f=function(list(f)),
-        g=function(g),
-        barriers=[raised(barrier.name or f"barriers[{i}]", barrier) for i, barrier in enumerate(system.barriers)],
-        goals=[
-            replace(goal, V=function(V), gradient=function(list(gradient(V))))
-            for goal, V in zip(system.goals, values, strict=True)
-        ],
-    )
+    def _gradient(self, name: str, value: Any, symbols: list[Any]) -> list[Any]:
+        with _explained(name):
+            gradient = [value.diff(symbol) for symbol in symbols]
+        if any(entry.has(sympy.DiracDelta) for entry in gradient):
+            raise InputError(
+                f"{name} jumps, or has a corner that the input reaches only through a derivative. For Abs, Min or "
+                "Max, give each side as an entry of a Matrix; otherwise write a smooth form"
+            )
+        if any(entry.has(sympy.Derivative) for entry in gradient):
+            raise InputError(f"SymPy cannot differentiate {name}: write a smooth form, or use plain functions")
+        return gradient
+
+    def _disturbance(self, given: Any) -> Any:
+        if given is None:
+            return sympy.zeros(len(self.states), 0)
+        E = self._matrix("disturbance", given)
+        if E.rows != len(self.states):
+            raise InputError(f"disturbance must have {len(self.states)} rows, got shape {E.shape}")
+        return sympy.diag(*E) if np.ndim(given) == 1 else E
+
+    def _matrix(self, name: str, given: Any) -> Any:
+        """What the user wrote as a matrix in our symbols. One expression is a matrix of one entry."""
+        if isinstance(given, sympy.Rel):
+            raise InputError(f"{name} must be an expression: write a condition `a >= b` as `a - b`")
+        try:
+            listed = isinstance(given, list | tuple | np.ndarray | sympy.MatrixBase | sympy.NDimArray)
+            matrix = sympy.Matrix(given if listed else [given])
+        except Exception as error:
+            raise InputError(f"{name} must be made of SymPy expressions, as states is: {error}") from None
+        if not all(isinstance(entry, sympy.Expr) for entry in matrix):
+            raise InputError(f"{name} must be made of SymPy expressions, as states is")
+        if strangers := matrix.free_symbols - set(self._real):
+            raise InputError(
+                f"{name} uses {sorted(map(str, strangers))}, which are not in states: "
+                "substitute numbers, or declare them as data or time"
+            )
+        if unknown := [call for call in matrix.atoms(AppliedUndef) if not hasattr(call, "_imp_")]:
+            raise InputError(f"{name} uses {sorted(map(str, unknown))}, which have no definition: write them out")
+        with _explained(name):
+            real = matrix.xreplace(self._real)
+            return real.replace(sympy.Abs, _magnitude) if real.has(sympy.Abs) else real
+
+
+def _symbols(given: Any, complaint: str, least: int = 0) -> list[Any]:
+    symbols = list(given) if np.iterable(given) else [None]
+    if len(symbols) < least or not all(isinstance(symbol, sympy.Symbol) for symbol in symbols):
+        raise InputError(complaint)
+    return symbols
+
+
+def _magnitude(value: Any) -> Any:
+    """`|value|` in a form that has a derivative, also where SymPy cannot tell that the value is real."""
+    return sympy.Abs(value) if value.is_real else sympy.sqrt(value**2)
+
+
+def _reshaped(function: Any, shape: tuple[int, ...]) -> Any:
+    return (lambda *values: function(*values).reshape(shape)) if callable(function) else function.reshape(shape)
+
+
+@contextlib.contextmanager
+def _explained(name: str) -> Iterator[None]:
+    """SymPy's errors have no common root, and do not say which expression they are about."""
+    try:
+        yield
+    except Exception as error:
+        raise InputError(
+            f"SymPy cannot compile {name} ({error!r:.200}): write it in elementary functions, or use plain functions"
+        ) from error

@@ -1,5 +1,6 @@
 """A user's own control-affine system, with its barriers and Lyapunov functions."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
@@ -9,13 +10,14 @@ from typing import Any
 class Barrier:
     """The safe set `h(x) ≥ 0`, kept by `ḣ + α(h) ≥ 0`.
 
-    `h` and `gradient` are functions of the state, or `h` is a SymPy expression and needs no gradient.
+    `h` and its `gradient` by the state are functions, or `h` is a SymPy expression and needs no gradient.
+    If `h` is an array or a SymPy matrix, each entry is a barrier, and `gradient` has shape (*h.shape, states).
     `alpha` is a gain or a class-K function. The lowest `level` is the most important, and within a level
     `weight` prices slack. Barriers without a level follow, each in one of its own, lowest `h` first.
     """
 
     h: Any
-    gradient: Callable[[Any], Any] | None = None
+    gradient: Any = None
     _: KW_ONLY
     alpha: float | Callable[[Any], Any] = 1.0
     level: int | None = None
@@ -28,7 +30,7 @@ class Lyapunov:
     """A goal, pursued by `V̇ + rate·V ≤ 0`. Goals rank below every barrier, and among themselves by `level`."""
 
     V: Any
-    gradient: Callable[[Any], Any] | None = None
+    gradient: Any = None
     _: KW_ONLY
     rate: float = 1.0
     level: int = 0
@@ -38,11 +40,20 @@ class Lyapunov:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class System:
-    """`ẋ = f(x) + g(x) u`, with `lower ≤ u ≤ upper` and, if given, `polytope = (G, h)`: `G u ≤ h`.
+    """`ẋ = f(x) + g(x) u + E(x) w`, with `lower ≤ u ≤ upper` and, if given, `polytope = (G, h)`: `G u ≤ h`.
 
-    If `states` is a count, `f` and `g` are functions that give shapes (states,) and (states, inputs).
-    If it is a list of SymPy symbols, they are lists of expressions of those shapes.
-    `brake(x)` is the input that brings the system to rest; zero by default.
+    If `states` is a count, `f` and `g` are functions that give shapes (states,) and (states, inputs). An array
+    will do for a function that is constant. If `states` is a list of SymPy symbols, they are lists of expressions.
+
+    `disturbance` is E, of shape (states, k), for an unknown `w` with each entry within ±1. A flat list of
+    numbers is its diagonal: the most by which each state's rate may be off.
+
+    `data` declares numbers that are passed at each step, as a count or as symbols, and `data_rate` is their time
+    derivative. `time` is True, or a symbol, if anything depends on it. Functions then take `(x, data)`, `(x, t)`
+    or `(x, data, t)`, and `data_rate` takes the same without `x`.
+
+    `brake(x)` is the input that brings the system to rest; zero by default. It takes the state alone, since it
+    has to work when the data is missing.
     """
 
     states: int | Sequence[Any]
@@ -55,3 +66,18 @@ class System:
     H: Any = None
     polytope: tuple[Any, Any] | None = None
     brake: Callable[[Any], Any] | None = None
+    disturbance: Any = None
+    data: int | Sequence[Any] = 0
+    data_rate: Any = None
+    time: Any = False
+
+
+def label(item: Barrier | Lyapunov, index: int) -> str:
+    """What an error calls the barrier or goal at this place in its list."""
+    return item.name or f"{'barriers' if isinstance(item, Barrier) else 'goals'}[{index}]"
+
+
+def entry_names(name: str, shape: tuple[int, ...]) -> list[str]:
+    """`name[i, j]` for each entry of an array, in the order of `ravel`. Axes of length 1 get no index."""
+    indices = itertools.product(*(range(length) for length in shape if length != 1))
+    return [f"{name}{list(index)}" if index else name for index in indices]

@@ -21,4 +21,7 @@ class ModelPlant(Plant):
     def _move(self, u: Array | None, duration: float) -> None:
         limits = self.model.limits
         held = self.model.cruise(self.state) if u is None else np.clip(u, limits.lower, limits.upper)
-        self.state = self.model.advance(self.state, held, duration)
+        self.state = self._advanced(held, duration)
+
+    def _advanced(self, u: Array, duration: float) -> Array:
+        return self.model.advance(self.state, u, duration)

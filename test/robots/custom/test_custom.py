@@ -9,7 +9,7 @@ from helpers import PENDULUM, ROOT, SOLVERS
 from scipy.integrate import solve_ivp
 
 from hcbf_ros import Barrier, InputError, Lyapunov, SafetyFilter, System
-from hcbf_ros.robots.custom.system_checks import load_system
+from hcbf_ros.robots.custom.loading import load_system
 
 BY_HAND = System(
     states=2,
