@@ -1,5 +1,6 @@
 """`solve_hierarchy`: the checked, one-off entry to the solvers."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -47,7 +48,7 @@ def solve_hierarchy(
     The limits `lower ≤ u ≤ upper` and `polytope = (G, h)`, meaning `G u ≤ h`, are never relaxed.
     `H` is positive definite, and the identity by default. `solver` is `osqp` or `daqp`.
     """
-    engine = Solver(solver)
+    engine = Solver(solver, patience=math.inf)
     nominal = np.atleast_1d(finite("nominal", nominal))
     size = len(nominal)
     if nominal.ndim != 1 or not size:
@@ -56,9 +57,10 @@ def solve_hierarchy(
     if not isinstance(levels, Iterable):
         raise InputError("levels must be a list of Level")
     blocks = [_checked_level(f"levels[{index}]", level, size) for index, level in enumerate(levels)]
-    empty = np.zeros((0, size)), np.zeros(0), np.zeros(0)
-    A, b, weights = (np.concatenate(part) for part in zip(empty, *blocks, strict=True))
-    counts = [len(block[1]) for block in blocks]
+    A = np.concatenate([np.zeros((0, size)), *(block.A for block in blocks)])
+    b = np.concatenate([np.zeros(0), *(block.b for block in blocks)])
+    weights = np.concatenate([np.zeros(0), *(block.weights for block in blocks)])
+    counts = [len(block.b) for block in blocks]
     rank = np.repeat(np.arange(len(blocks), dtype=float), counts)
     u = engine.solve(limits, A, b, nominal, lambda: (rank, weights)).copy()
     slacks = np.split(slacks_at(limits, A, b, u), np.cumsum(counts, dtype=int))[:-1]
@@ -66,6 +68,7 @@ def solve_hierarchy(
 
 
 def checked_limits(size: int, lower: Any, upper: Any, H: Any, polytope: Any) -> Limits:
+    """A caller's limits and metric, refused unless some input lies within them all."""
     lower, upper = vector("lower", lower, size).copy(), vector("upper", upper, size).copy()
     if (lower > upper).any():
         raise InputError(f"lower must not exceed upper, got {lower.tolist()} and {upper.tolist()}")
@@ -82,11 +85,11 @@ def checked_limits(size: int, lower: Any, upper: Any, H: Any, polytope: Any) -> 
     return Limits(lower, upper, box.H, (G, h))
 
 
-def _checked_level(name: str, level: Level, size: int) -> tuple[Array, Array, Array]:
+def _checked_level(name: str, level: Level, size: int) -> Level:
     if not isinstance(level, Level):
         raise InputError(f"{name} must be a Level, got {type(level).__name__}")
     A = matrix(f"{name}.A", level.A, size)
     weights = np.ones(len(A)) if level.weights is None else vector(f"{name}.weights", level.weights, len(A))
     if (weights <= 0).any():
         raise InputError(f"{name}.weights must be positive")
-    return A, vector(f"{name}.b", level.b, len(A)), weights
+    return Level(A, vector(f"{name}.b", level.b, len(A)), weights)

@@ -5,51 +5,104 @@ solvers fail. So whatever a relaxed level fixes is removed as a dimension instea
 there are inputs can do that; the levels between them are taken in one go.
 """
 
+import bisect
+from typing import NamedTuple
+
 import numpy as np
 
-from hcbf_ros.arrays import Array
-from hcbf_ros.hierarchy.backend import Backend
-from hcbf_ros.hierarchy.stages import ROUNDING, Uncertified, null_space, project, relax
+from hcbf_ros.arrays import Array, least
+from hcbf_ros.hierarchy.backend import Backend, Uncertified
+from hcbf_ros.hierarchy.projection import ROUNDING, project
+from hcbf_ros.hierarchy.relaxation import Relaxed, Rows, relax
 
 
-def cascade(backend: Backend, P: Array, q: Array, G: Array, g: Array, rank: Array, weights: Array) -> Array:
-    """Solve the hierarchy whose rows `G x ≥ g` are sorted by `rank`, where rank −∞ marks the limits."""
-    size = len(q)
-    origin, basis, x = np.zeros(size), np.eye(size), np.zeros(size)
-    settled = int(np.isneginf(rank).sum())
+class Problem(NamedTuple):
+    """Rows `G x ≥ g` sorted by `rank`, and below them all the cost `½ xᵀPx + qᵀx`."""
+
+    P: Array
+    q: Array
+    G: Array
+    g: Array
+    rank: Array
+    weights: Array
+    settled: int
+    """How many rows at the top must hold as they are: the limits, and the levels that have been dealt with."""
+
+
+def cascade(backend: Backend, problem: Problem) -> Array:
+    """The answer to a hierarchy in the unit box whose rows could not all be met at once."""
+    size = len(problem.q)
+    origin, basis = np.zeros(size), np.eye(size)  # the answer is origin + basis·x, for the x of `problem`
+    unreachable = _first_true(problem.g > 1)  # by any point of the box
     while True:
-        # Bisect for the longest run of levels that needs no slack. A miss only costs time: see `relax`.
-        ends = [settled, *(np.flatnonzero(rank[settled + 1 :] != rank[settled:-1]) + settled + 1), len(g)]
-        low, high, identity = 0, len(ends) - 1, np.eye(len(x))
-        if not (G[:settled].dot(x) - g[:settled] >= -ROUNDING).all():
-            low = -1
-        while high - low > 1:
-            middle = (low + high) // 2
-            rows, bounds = G[: ends[middle]], g[: ends[middle]]
-            found = x if (rows.dot(x) >= bounds).all() else project(backend, identity, -x, rows, bounds)
-            if found is None:
-                high = middle
-            else:
-                low, x = middle, found
-        if low < 0:
-            raise Uncertified
-        start, settled = ends[low], ends[high]
-        if start == settled:
-            raise Uncertified
-        level = slice(start, settled)
-        x, fixed = relax(backend, G[:start], g[:start], G[level], g[level], weights[level], x)
-
-        free = null_space(fixed) if len(fixed) else identity
-        origin, basis = origin + basis.dot(x), basis.dot(free)
-        if not basis.size:
+        level, x = _first_level_in_conflict(backend, problem, unreachable)
+        G, g = problem.G, problem.g
+        rows = Rows(G[level], g[level], problem.weights[level])
+        relaxed = relax(backend, G[: level.start], g[: level.start], rows, x)
+        origin = origin + basis.dot(relaxed.x)
+        if not relaxed.free.size:
             return origin
-        P, q = free.T.dot(P).dot(free), (P.dot(x) + q).dot(free)
-        G, g, x = G.dot(free), g - G.dot(x), np.zeros(free.shape[1])
-        g[:settled] = np.minimum(g[:settled], 0.0)
-        norms = np.abs(G).sum(axis=1)
-        kept = norms > ROUNDING
-        settled, norms = int(kept[:settled].sum()), norms[kept]
-        G, g, rank, weights = G[kept] / norms[:, None], g[kept] / norms, rank[kept], weights[kept] * norms**2
-
-        if (answer := project(backend, P, q, G, g)) is not None:
+        basis, problem = basis.dot(relaxed.free), _what_is_left(problem, relaxed, level.stop)
+        if (answer := project(backend, problem.P, problem.q, problem.G, problem.g)) is not None:
             return origin + basis.dot(answer)
+        unreachable = len(problem.g)  # x is no longer in the unit box
+
+
+def _first_level_in_conflict(backend: Backend, problem: Problem, unreachable: int) -> tuple[slice, Array]:
+    """The first level that needs slack, by bisection, and a point that meets every row above it.
+
+    The level of the row `unreachable` needs slack for certain. If the library misses a feasible point, an
+    earlier level is returned. That only costs time, since `relax` then finds that its slack is zero.
+    """
+    G, g, rank, settled = problem.G, problem.g, problem.rank, problem.settled
+    if settled == len(g):
+        raise Uncertified
+    changes = (rank[settled + 1 :] != rank[settled:-1]).nonzero()[0] + (settled + 1)
+    starts = [settled, *changes.tolist(), len(g)]  # of each level, and the end of the last
+
+    def level_of(row: int) -> int:
+        """−1 for a settled row, and the last level for one beyond the end."""
+        return min(bisect.bisect_right(starts, row) - 1, len(starts) - 2)
+
+    # The levels before `met` hold at x. Those up to `failed` cannot all hold.
+    x, identity = np.zeros(G.shape[1]), np.eye(G.shape[1])
+    met = 0 if not settled or least(-g[:settled]) >= -ROUNDING else -1
+    failed = level_of(unreachable)
+    while True:
+        if met >= 0:
+            met = min(failed, level_of(starts[met] + _first_true(G[starts[met] :].dot(x) < g[starts[met] :])))
+        if met >= failed:
+            break
+        middle = (met + failed + 1) // 2
+        found = project(backend, identity, -x, G[: starts[middle]], g[: starts[middle]])
+        if found is None:
+            failed = middle - 1
+        else:
+            met, x = middle, found
+    if met < 0:
+        raise Uncertified
+    return slice(starts[met], starts[met + 1]), x
+
+
+def _what_is_left(problem: Problem, relaxed: Relaxed, settled: int) -> Problem:
+    """The problem in the directions that are still free, with the relaxed point as its origin.
+
+    The first `settled` rows keep their slack. Rows that no free direction changes are dropped.
+    """
+    x, free = relaxed
+    P, q = free.T.dot(problem.P).dot(free), (problem.P.dot(x) + problem.q).dot(free)
+    G, g = problem.G.dot(free), problem.g - problem.G.dot(x)
+    g[:settled] = np.minimum(g[:settled], 0.0)
+    norms = np.abs(G).sum(axis=1)
+    kept = norms > ROUNDING
+    norms = norms[kept]
+    weights = problem.weights[kept] * norms**2  # so that scaling a row does not change the price of its slack
+    return Problem(
+        P, q, G[kept] / norms[:, None], g[kept] / norms, problem.rank[kept], weights, int(kept[:settled].sum())
+    )
+
+
+def _first_true(mask: Array) -> int:
+    """Its index, or the length if there is none."""
+    first = int(mask.argmax())
+    return first if mask[first] else len(mask)

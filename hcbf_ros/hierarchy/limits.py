@@ -7,6 +7,8 @@ import numpy as np
 
 from hcbf_ros.arrays import Array
 
+_PRECISION = 1e-16  # of doubles; an eigenvalue below this share of the greatest is not known to be positive
+
 
 class Scaled(NamedTuple):
     """The limits and the metric for `x` in the unit box, where `u = mid + half·x`."""
@@ -14,15 +16,34 @@ class Scaled(NamedTuple):
     P: Array
     """The metric, with a least eigenvalue of 1."""
     pull: Array
+    """Turns the nominal's offset from `mid` into the cost's gradient at `x = 0`."""
     condition: float
+    """The metric's greatest diagonal entry."""
     G: Array
     """`G x ≥ g` holds the box, then the polytope."""
     g: Array
 
 
+class ScaledRows(NamedTuple):
+    """Rows `G x ≥ g` of unit 1-norm. One with a right side above 1 is out of reach."""
+
+    G: Array
+    g: Array
+    kept: Array
+    """Their indices among the rows that were given."""
+    norms: Array
+    """What each was divided by."""
+
+
 @functools.cache
-def _unit_box(size: int) -> tuple[Array, Array, Array]:
-    return np.ones(size), np.concatenate((np.eye(size), -np.eye(size))), np.full(2 * size, -1.0)
+def _unit_box(size: int) -> tuple[Array, Array]:
+    return np.concatenate((np.eye(size), -np.eye(size))), np.full(2 * size, -1.0)
+
+
+@functools.cache
+def _ones(size: int) -> Array:
+    """A product with these sums short rows several times faster than `sum` does."""
+    return np.ones(size)
 
 
 class Limits:
@@ -43,38 +64,40 @@ class Limits:
         pull = self.half[:, None] * self.H
         P = pull * self.half
         if np.count_nonzero(self.half) < size:
-            P.flat[:: size + 1] += (self.half == 0) * (P.max() or 1.0)
+            P += np.diag((self.half == 0) * (P.max() or 1.0))
         diagonal = P.diagonal().tolist()
         least = float(np.linalg.eigvalsh(P)[0]) if self.compliance is None else min(diagonal)
-        least = max(least, 1e-16 * max(diagonal))
-        _, G, g = _unit_box(size)
+        least = max(least, _PRECISION * max(diagonal))
+        G, g = _unit_box(size)
         if self.polytope is not None:
-            rows, bounds, _, _ = self.scale(-self.polytope[0], -self.polytope[1])
-            G, g = np.concatenate((G, rows)), np.concatenate((g, bounds))
+            faces = self.scale(-self.polytope[0], -self.polytope[1])
+            G, g = np.concatenate((G, faces.G)), np.concatenate((g, faces.g))
         return Scaled(P / least, pull / -least, max(diagonal) / least, G, g)
 
     def with_metric(self, H: Array) -> "Limits":
         return Limits(self.lower, self.upper, H, self.polytope)
 
     def contain(self, u: Array) -> bool:
+        """In plain floats, which for a few inputs is faster than numpy."""
         for value, (low, high) in zip(u.tolist(), self._bounds, strict=True):
             if not low <= value <= high:
                 return False
         return self.polytope is None or bool((self.polytope[0] @ u <= self.polytope[1]).all())
 
-    def scale(self, A: Array, b: Array) -> tuple[Array, Array, Array, Array]:
-        """The rows of `A u ≥ b` that can bind, in `x` and of unit 1-norm; their indices; their norms.
+    def scale(self, A: Array, b: Array) -> ScaledRows:
+        """The rows of `A u ≥ b` that the input can change and that can bind, in `x`.
 
         A row that the whole box satisfies never has slack and never limits a lower level, so dropping it
-        changes no answer. Of the rows left, one with a right side above 1 is out of reach.
+        changes no answer. Nor does dropping one that is the same for every input.
         """
         if not self.centred:
             b = b - A.dot(self.mid)
         A = A * self.half
-        norms = np.abs(A).dot(_unit_box(len(self.half))[0])
-        kept = (np.minimum(b + norms, norms) > 0).nonzero()[0]
+        norms = np.abs(A).dot(_ones(len(self.half)))
+        worst_shortfall = b + norms
+        kept = (np.minimum(worst_shortfall, norms) > 0).nonzero()[0]
         norms = norms.take(kept)
-        return A.take(kept, 0) / norms[:, None], b.take(kept) / norms, kept, norms
+        return ScaledRows(A.take(kept, 0) / norms[:, None], b.take(kept) / norms, kept, norms)
 
     def gradient(self, nominal: Array) -> Array:
         """`q` such that `½ xᵀPx + qᵀx` is least where `u` is nearest to the nominal."""

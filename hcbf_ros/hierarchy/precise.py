@@ -1,7 +1,8 @@
 """The last resort: the nested QPs in a few hundred decimal digits.
 
 Rows of scale 1e4 and 1e-4 in one level weigh 1e16 to 1, which no double-precision certificate can resolve.
-This solver is slow (milliseconds), and runs only when DAQP's answer cannot be certified either.
+This solver is slow (milliseconds for a few inputs, seconds for dozens), and runs only when DAQP's answer cannot be
+certified either. Its arrays hold `Decimal` objects.
 """
 
 import bisect
@@ -12,63 +13,91 @@ import numpy as np
 
 from hcbf_ros.arrays import Array
 from hcbf_ros.errors import SolverError
+from hcbf_ros.hierarchy.deadline import check_deadline
 from hcbf_ros.hierarchy.limits import Limits
+from hcbf_ros.hierarchy.relaxation import Rows
+
+_DIGITS = 200  # half of them count as zero, which leaves room for the ridge and its square
+_DIGITS_PER_DECADE = 8  # of the data's spread; a Newton step multiplies several weighted squares
+_RIDGE = Decimal("1e-45")  # of the least weight; makes a level's minimum unique, and moves it by less than a trifle
+_TRIFLE = 1e-40  # by which a frozen row is loosened
+_PARALLEL_DIGITS = 12  # unit rows that agree in this many are parallel
+_STEPS, _STEPS_PER_ROW = 200, 20  # far more than an active-set method takes, unless it cycles
+_DOING = "solving in decimal arithmetic, since the rows' scales or weights are too far apart for floating point"
 
 _exact = np.vectorize(Decimal, otypes=[object])
 
 
-def solve_precisely(limits: Limits, A: Array, b: Array, rank: Array, weights: Array, nominal: Array) -> Array:
+def solve_precisely(
+    limits: Limits, A: Array, b: Array, rank: Array, weights: Array, nominal: Array, deadline: float
+) -> Array:
     """The input for the rows `A u ≥ b`, none of which may be zero on the box."""
-    if limits.polytope is not None:
-        outer = limits.scale(-limits.polytope[0], -limits.polytope[1])[2]
-        A, b = np.concatenate((-limits.polytope[0][outer], A)), np.append(-limits.polytope[1][outer], b)
-        rank, weights = np.append(np.full(len(outer), -np.inf), rank), np.append(np.ones(len(outer)), weights)
+    if limits.polytope is not None:  # as the first level, which has no slack since the polytope has a point
+        faces, offsets = -limits.polytope[0], -limits.polytope[1]
+        kept = limits.scale(faces, offsets).kept
+        A, b = np.concatenate((faces[kept], A)), np.append(offsets[kept], b)
+        rank, weights = np.append(np.full(len(kept), -np.inf), rank), np.append(np.ones(len(kept)), weights)
     magnitudes = np.abs(np.concatenate((A.ravel(), b, weights, nominal, limits.H.ravel(), limits.half, [1.0])))
-    spread = int(np.ptp(np.log10(magnitudes[magnitudes > 0])))
-    with decimal.localcontext(decimal.Context(prec=200 + 8 * spread)):
-        size = len(nominal)
-        lower, upper, identity = _exact(limits.lower), _exact(limits.upper), _exact(np.eye(size))
+    decades = int(np.ptp(np.log10(magnitudes[magnitudes > 0])))
+
+    with decimal.localcontext(decimal.Context(prec=_DIGITS + _DIGITS_PER_DECADE * decades)):
+        lower, upper = _exact(limits.lower), _exact(limits.upper)
         mid, half = (upper + lower) / 2, (upper - lower) / 2
-        R, r, w = _unit_rows(_exact(A) * half, _exact(b) - _exact(A).dot(mid), _exact(weights))
-        G, g = np.concatenate((identity, -identity)), _exact(np.full(2 * size, -1.0))
-        x = origin = _exact(np.zeros(size))
-        order = rank.argsort(kind="stable")
-        for level in np.split(order, np.flatnonzero(rank[order][1:] != rank[order][:-1]) + 1):
-            if (R[level].dot(x) < r[level]).any():
-                ridge = identity * (min(w[level]) * Decimal("1e-45"))
-                x = _descend(ridge, origin, R[level], r[level], w[level], G, g, x)
-            # Each frozen row is loosened by a different trifle, so that no vertex is degenerate.
-            trifle = _exact(1e-40 * np.sqrt(2.0 + level))
-            G, g = np.concatenate((G, R[level])), np.append(g, np.minimum(r[level], R[level].dot(x)) - trifle)
+        rows = _unit_rows(_exact(A) * half, _exact(b) - _exact(A).dot(mid), _exact(weights))
+        G, g, x = _freeze_levels(rows, rank, deadline)
         pull = half[:, None] * _exact(limits.H)
-        P = pull * half + identity * _exact((limits.half == 0) * 1.0)
-        x = _descend(P, pull.dot(mid - _exact(nominal)), R[:0], r[:0], w[:0], G, g, x)
+        P = pull * half + _exact(np.diag((limits.half == 0) * 1.0))
+        no_rows = Rows(rows.R[:0], rows.r[:0], rows.weights[:0])
+        x = _descend(P, pull.dot(mid - _exact(nominal)), no_rows, G, g, x, deadline)
         return np.clip((mid + half * x).astype(float), limits.lower, limits.upper)
 
 
-def _unit_rows(A: Array, b: Array, weights: Array) -> tuple[Array, Array, Array]:
+def _freeze_levels(rows: Rows, rank: Array, deadline: float) -> tuple[Array, Array, Array]:
+    """`G x ≥ g`, which holds the unit box and every row at its least slack, and a point that meets it."""
+    size = rows.R.shape[1]
+    identity = _exact(np.eye(size))
+    G, g = np.concatenate((identity, -identity)), _exact(np.full(2 * size, -1.0))
+    x = origin = _exact(np.zeros(size))
+    order = rank.argsort(kind="stable")
+    for indices in np.split(order, np.flatnonzero(rank[order][1:] != rank[order][:-1]) + 1):
+        check_deadline(deadline, _DOING)
+        level = Rows(rows.R[indices], rows.r[indices], rows.weights[indices])
+        if (level.R.dot(x) < level.r).any():
+            x = _descend(identity * (min(level.weights) * _RIDGE), origin, level, G, g, x, deadline)
+        # Each frozen row is loosened by a different trifle, so that no vertex is degenerate.
+        trifles = _exact(_TRIFLE * np.sqrt(2.0 + indices))
+        G, g = np.concatenate((G, level.R)), np.append(g, np.minimum(level.r, level.R.dot(x)) - trifles)
+    return G, g, x
+
+
+def _unit_rows(A: Array, b: Array, weights: Array) -> Rows:
     """Rows of unit 1-norm. Those that are parallel but for rounding are made parallel, as in floating point."""
     norms = np.abs(A).sum(axis=1)
     A = A / norms[:, None]
     seen: dict[tuple[float, ...], Array] = {}
-    for index, rounded in enumerate(A.astype(float).round(12)):
+    for index, rounded in enumerate(A.astype(float).round(_PARALLEL_DIGITS)):
         seen.setdefault(tuple(-rounded), -A[index])
         A[index] = seen.setdefault(tuple(rounded), A[index].copy())
-    return A, b / norms, weights * norms * norms
+    return Rows(A, b / norms, weights * norms * norms)
 
 
-def _descend(P: Array, q: Array, R: Array, r: Array, w: Array, G: Array, g: Array, x: Array) -> Array:
-    """Least `½ xᵀPx + qᵀx + ½ Σ w·max(0, r − R x)²` over `G x ≥ g`, by a primal active-set method."""
+def _descend(P: Array, q: Array, level: Rows, G: Array, g: Array, x: Array, deadline: float) -> Array:
+    """Least `½ xᵀPx + qᵀx + ½ Σ w·max(0, r − R x)²` over `G x ≥ g`, by a primal active-set method.
+
+    Each step is Newton's along the active rows. It ends at the line's minimum, or at a row that then becomes
+    active. Where no step is left, a row that pulls rather than pushes is let go; if there is none, `x` is optimal.
+    """
+    R, r, w = level
     tiny = Decimal(10) ** -(decimal.getcontext().prec // 2)
     active: list[int] = []
-    for _ in range(200 + 20 * len(g) + 20 * len(r)):
+    for _ in range(_STEPS + _STEPS_PER_ROW * (len(g) + len(r))):
         shortfall, smooth = r - R.dot(x), P.dot(x) + q
         broken = shortfall > 0
         weighted = R[broken].T * w[broken]
         curvature, gradient = P, smooth
         if broken.any():  # older numpy gives None for an empty product of objects
             curvature, gradient = P + weighted.dot(R[broken]), smooth - weighted.dot(shortfall[broken])
-        step, multipliers = _newton(curvature, gradient, G[active])
+        step, multipliers = _newton(curvature, gradient, G[active], deadline)
         length = max(abs(step))
         if length < tiny:
             if not active or min(multipliers) >= 0:
@@ -86,12 +115,14 @@ def _descend(P: Array, q: Array, R: Array, r: Array, w: Array, G: Array, g: Arra
     raise SolverError("the hierarchy did not converge, even in extended precision")
 
 
-def _newton(curvature: Array, gradient: Array, rows: Array) -> tuple[Array, Array]:
+def _newton(curvature: Array, gradient: Array, rows: Array, deadline: float) -> tuple[Array, Array]:
     """The Newton step along the active rows and their multipliers, by Gauss-Jordan elimination."""
     n, size = len(gradient), len(gradient) + len(rows)
     table = np.full((size, size + 1), Decimal(0), dtype=object)
-    table[:n, :n], table[:n, n:size], table[n:, :n], table[:n, size] = curvature, -rows.T, rows, -gradient
+    table[:n, :n], table[:n, n:size], table[:n, size] = curvature, -rows.T, -gradient
+    table[n:, :n] = rows
     for column in range(size):
+        check_deadline(deadline, _DOING)
         pivot = column + int(np.abs(table[column:, column]).argmax())
         row = table[pivot] / table[pivot, column]
         table[pivot] = table[column]

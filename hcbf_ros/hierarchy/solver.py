@@ -1,21 +1,30 @@
 """One hierarchy after another, on workspaces that are kept between calls."""
 
+import math
+import time
 from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
 
-from hcbf_ros.arrays import Array
+from hcbf_ros.arrays import Array, greatest, least
 from hcbf_ros.errors import InputError, SolverError
-from hcbf_ros.hierarchy.backend import Backend
-from hcbf_ros.hierarchy.cascade import cascade
+from hcbf_ros.hierarchy.backend import Backend, Uncertified
+from hcbf_ros.hierarchy.cascade import Problem, cascade
 from hcbf_ros.hierarchy.daqp_backend import DaqpBackend
-from hcbf_ros.hierarchy.limits import Limits
+from hcbf_ros.hierarchy.limits import Limits, ScaledRows
 from hcbf_ros.hierarchy.precise import solve_precisely
-from hcbf_ros.hierarchy.stages import Uncertified, project
+from hcbf_ros.hierarchy.projection import project
 
 SOLVERS = ("osqp", "daqp")
+
 NO_SLACK = 1e-9
+"""Of a row's range over the box. A smaller shortfall is rounding."""
+
+_OFFSET_ROUNDING = 1e-14  # of a row's value at the middle of the box, which may dwarf its range
+_WORST_CONDITION = 1e9  # of the metric; beyond it floating point is not tried
+_TINY, _HUGE = 1e-200, 1e200  # a squared length outside these is near underflow or overflow
+_DECIMAL_PATIENCE = 0.5  # s; no robot can use a later answer
 
 Ranking: TypeAlias = Callable[[], tuple[Array, Array]]
 """Gives each row's rank (lowest first; equal ranks share a level) and weight. Called only in a conflict."""
@@ -24,7 +33,8 @@ Ranking: TypeAlias = Callable[[], tuple[Array, Array]]
 class Solver:
     """Solves with the named library, and hands what that cannot certify to a more exact one."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, patience: float = _DECIMAL_PATIENCE) -> None:
+        """Decimal arithmetic, the last resort, raises `OutOfTimeError` after `patience` seconds."""
         if name not in SOLVERS:
             raise InputError(f"solver must be one of {', '.join(SOLVERS)}, got {name!r}")
         self._backends: list[Backend] = [DaqpBackend()]
@@ -32,45 +42,40 @@ class Solver:
             from hcbf_ros.hierarchy.osqp_backend import OsqpBackend  # slow to import
 
             self._backends.insert(0, OsqpBackend())
-        self.name, self.deadline = name, float("inf")
+        self.name, self._patience = name, patience
         self.finished_by = name
         """The last solver that was needed since the caller set this back to `name`."""
+        self.deadline = math.inf
+        """The reading of `time.perf_counter` after which no further QP is begun: `OutOfTimeError` is raised."""
 
     def solve(self, limits: Limits, A: Array, b: Array, nominal: Array, ranking: Ranking) -> Array:
         """The input for the rows `A u ≥ b`. It is the `nominal` object itself if that breaks nothing."""
         room = A.dot(nominal) - b
         worst = int(room.argmin()) if len(b) else 0
-        least = float(room[worst]) if len(b) else 0.0
-        if least != least:
+        least_room = float(room[worst]) if len(b) else 0.0
+        if math.isnan(least_room):
             raise SolverError("a row is NaN, or overflows")
         if limits.contain(nominal):
-            if least >= 0:
+            if least_room >= 0:
                 return nominal
-            if self.name == "daqp" and (u := _one_step(limits, A, b, nominal, worst, least)) is not None:
+            if self.name == "daqp" and (u := _one_step(limits, A, b, nominal, worst, least_room)) is not None:
                 return u
-        scaled, (rows, bounds, kept, norms) = limits.scaled, limits.scale(A, b)
-        G, g = np.concatenate((scaled.G, rows)), np.concatenate((scaled.g, bounds))
-        P, q = scaled.P, limits.gradient(nominal)
-        within_reach = g[g.argmax()] <= 1
 
-        for backend in self._backends if scaled.condition < 1e9 else ():
+        rows = limits.scale(A, b)
+        for backend in self._backends if limits.scaled.condition < _WORST_CONDITION else ():
+            backend.begin(self.deadline)
             try:
-                x = project(backend, P, q, G, g) if within_reach else None
-                if x is None:
-                    rank, weights = ranking()
-                    rank = np.append(np.full(len(scaled.g), -np.inf), rank[kept])
-                    weights = np.append(np.ones(len(scaled.g)), weights[kept] * norms**2)
-                    order = rank.argsort(kind="stable")
-                    x = cascade(backend, P, q, G[order], g[order], rank[order], weights[order])
-                return limits.restore(x)
+                return limits.restore(_solve_scaled(backend, limits, rows, nominal, ranking))
             except (Uncertified, np.linalg.LinAlgError):
                 if self.finished_by == "osqp":
                     self.finished_by = "daqp"
-        self.finished_by = "decimal"
+
+        self.finished_by, kept = "decimal", rows.kept
         if not (np.isfinite(A).all() and np.isfinite(b[kept]).all()):
             raise SolverError("a row overflows")
         rank, weights = ranking()
-        return solve_precisely(limits, A[kept], b[kept], rank[kept], weights[kept], nominal)
+        deadline = min(self.deadline, time.perf_counter() + self._patience)
+        return solve_precisely(limits, A[kept], b[kept], rank[kept], weights[kept], nominal, deadline)
 
 
 def _one_step(limits: Limits, A: Array, b: Array, nominal: Array, row: int, room: float) -> Array | None:
@@ -80,17 +85,40 @@ def _one_step(limits: Limits, A: Array, b: Array, nominal: Array, row: int, room
     """
     if limits.compliance is None:
         return None
-    direction = A[row] * limits.compliance
-    gain = float(direction.dot(A[row]))
-    if not 1e-200 < gain < 1e200:
+    normal = A[row]
+    direction = normal * limits.compliance
+    gain = float(direction.dot(normal))
+    if not _TINY < gain < _HUGE:
         return None
     u = nominal - direction * (room / gain)
+    if not limits.contain(u):
+        return None
     left = A.dot(u) - b
     left[row] = 0.0
-    return u if left[left.argmin()] >= 0 and limits.contain(u) else None
+    return u if least(left) >= 0 else None
+
+
+def _solve_scaled(backend: Backend, limits: Limits, rows: ScaledRows, nominal: Array, ranking: Ranking) -> Array:
+    """The answer in the unit box: by one QP if all rows can be met, and else level by level."""
+    scaled = limits.scaled
+    P, q = scaled.P, limits.gradient(nominal)
+    if not len(rows.g) or greatest(rows.g) <= 1:  # each row is within reach by itself
+        x = project(backend, P, q, np.concatenate((scaled.G, rows.G)), np.concatenate((scaled.g, rows.g)))
+        if x is not None:
+            return x
+
+    rank, weights = ranking()
+    rank, weights = rank.take(rows.kept), weights.take(rows.kept) * rows.norms * rows.norms
+    order, unused = rank.argsort(kind="stable"), np.zeros(len(scaled.g))  # limits have no rank and no weight
+    G, g = np.concatenate((scaled.G, rows.G.take(order, 0))), np.concatenate((scaled.g, rows.g.take(order)))
+    rank, weights = np.concatenate((unused, rank.take(order))), np.concatenate((unused, weights.take(order)))
+    return cascade(backend, Problem(P, q, G, g, rank, weights, settled=len(scaled.g)))
 
 
 def slacks_at(limits: Limits, A: Array, b: Array, u: Array) -> Array:
     """By how much `u` falls short of each row. What is mere rounding, for the row's range, is zero."""
     shortfall = b - A.dot(u)
-    return shortfall * (shortfall > np.abs(A).dot(1e-9 * limits.half + 1e-14 * np.abs(limits.mid))) + 0.0
+    rounding = NO_SLACK * limits.half
+    if not limits.centred:
+        rounding += _OFFSET_ROUNDING * np.abs(limits.mid)
+    return np.where(shortfall > np.abs(A).dot(rounding), shortfall, 0.0)
