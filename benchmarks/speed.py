@@ -1,40 +1,32 @@
 """A whole `SafetyFilter.step` beside cbfpy, on the same states in the same run."""
 
-import argparse
-import json
 import os
 import subprocess
 import sys
 import time
 import tracemalloc
-from collections.abc import Callable
-from functools import partial
-from pathlib import Path
+from functools import cache, partial
 
 import numpy as np
 from common import header, row
+from rival import CBFPY_SETTINGS, Batch, Cbfpy, Timer, cbfpy_python, race, ratio, spread
 
 from hcbf_ros import SafetyFilter
 from hcbf_ros.arrays import Array
 
-COUNTS, ROUNDS, STATES, PASSES = (1, 6, 50, 360, 3600), 20, 50, 3
-CBFPY_SETTINGS = {  # as cbfpy recommends for speed on a CPU
-    "JAX_PLATFORMS": "cpu",
-    "JAX_ENABLE_X64": "1",
-    "XLA_FLAGS": "--xla_cpu_multi_thread_eigen=false",
-    "OPENBLAS_NUM_THREADS": "1",
-}
-Problems = tuple[Array, Array, Array]
-Timer = Callable[[Problems], tuple[list[float], list[Array]]]
+COUNTS, BATCHES, STATES, RUNS = (1, 6, 50, 360, 3600), 10, 40, 5
 
 
-def problems(count: int, conflict: bool, seed: int) -> Problems:
+def problems(count: int, conflict: bool, seed: int) -> Batch:
     """Discs at a fixed density, and states near one of them, heading for it.
 
     A state is kept if the nominal breaks a row and the rows can all be met; or, for `conflict`, if they
     cannot, for which the discs are packed until they overlap.
     """
-    rng, judge = (np.random.default_rng(seed), SafetyFilter.from_config("double_integrator", sampled_data=False))
+    rng, judge = (
+        np.random.default_rng(seed),
+        SafetyFilter.from_config("double_integrator", solver="daqp", sampled_data=False),
+    )
     side = (0.6 if conflict else 4) * np.sqrt(count)
     discs = rng.uniform((0, 0, 0.2), (side, side, 0.6), (count, 3))
     states, nominals = [], []
@@ -49,12 +41,18 @@ def problems(count: int, conflict: bool, seed: int) -> Problems:
             states.append(state)
             nominals.append(nominal)
         if len(states) == STATES:
-            return discs, np.array(states), np.array(nominals)
+            return {"discs": discs}, np.array(states), np.array(nominals)
     raise SystemExit(f"too few suitable states among {count} discs")
 
 
-def time_ours(safety: SafetyFilter, batch: Problems) -> tuple[list[float], list[Array]]:
-    (discs, states, nominals), times, answers = batch, [], []
+@cache
+def batches(count: int, conflict: bool) -> list[Batch]:
+    return [problems(count, conflict, seed) for seed in range(BATCHES)]
+
+
+def time_ours(safety: SafetyFilter, batch: Batch) -> tuple[list[float], list[Array]]:
+    (scene, states, nominals), times, answers = batch, [], []
+    discs = scene["discs"]
     safety.step(states[0], nominals[0], discs)
     for state, nominal in zip(states, nominals, strict=True):
         started = time.perf_counter()
@@ -64,39 +62,14 @@ def time_ours(safety: SafetyFilter, batch: Problems) -> tuple[list[float], list[
     return times, answers
 
 
-class Cbfpy:
-    def __init__(self, python: str) -> None:
-        command = [python, str(Path(__file__).with_name("cbfpy_worker.py"))]
-        self.process = subprocess.Popen(
-            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, env=os.environ | CBFPY_SETTINGS
-        )
-
-    def time(self, backend: str, batch: Problems) -> tuple[list[float], list[Array]]:
-        assert self.process.stdin and self.process.stdout
-        print(json.dumps([backend, *(part.tolist() for part in batch)]), file=self.process.stdin, flush=True)
-        return json.loads(next(line for line in self.process.stdout if line.startswith("RESULT"))[6:])
-
-
 def ours(solver: str, sampled_data: bool) -> Timer:
     return partial(time_ours, SafetyFilter.from_config("double_integrator", solver=solver, sampled_data=sampled_data))
 
 
-def race(timers: dict[str, Timer], count: int, conflict: bool) -> tuple[dict[str, Array], dict[str, Array]]:
-    """Microseconds and answers by contestant. They take turns, so that all meet the same noise."""
-    batches = [problems(count, conflict, seed) for seed in range(ROUNDS)]
-    rounds = [{name: timer(batch) for name, timer in timers.items()} for batch in batches * PASSES]
-    times, answers = ({name: np.concatenate([r[name][part] for r in rounds]) for name in timers} for part in (0, 1))
-    return {name: 1e6 * values for name, values in times.items()}, answers
-
-
-def spread(times: Array) -> str:
-    return f"{np.median(times):.0f} / {np.percentile(times, 99):.0f}"
-
-
-def peak_memory(safety: SafetyFilter, batch: Problems) -> str:
+def peak_memory(safety: SafetyFilter, batch: Batch) -> str:
     tracemalloc.start()
     for state, nominal in zip(*batch[1:], strict=True):
-        safety.step(state, nominal, batch[0])
+        safety.step(state, nominal, batch[0]["discs"])
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return f"{peak / 1024:.0f} KiB"
@@ -104,17 +77,17 @@ def peak_memory(safety: SafetyFilter, batch: Problems) -> str:
 
 def first_result(python: str) -> None:
     """From starting the interpreter to one answer: the median of five."""
-    discs, states, nominals = problems(6, False, 0)
-    arguments = f"{states[0].tolist()}, {nominals[0].tolist()}, {discs.tolist()}"
+    scene, states, nominals = problems(6, False, 0)
+    arguments = f"{states[0].tolist()}, {nominals[0].tolist()}, {scene['discs'].tolist()}"
     times: dict[str, list[float]] = {"cbfpy": [], "osqp": [], "daqp": []}
     for _ in range(5):
         for name, samples in times.items():
             started = time.perf_counter()
             if name == "cbfpy":
                 worker = Cbfpy(python)
-                worker.time("qpax", (discs, states[:1], nominals[:1]))
+                worker.time("discs", "qpax", (scene, states[:1], nominals[:1]))
                 samples.append(time.perf_counter() - started)
-                worker.process.communicate()
+                worker.close()
             else:
                 safety = f"hcbf_ros.SafetyFilter.from_config('double_integrator', solver='{name}')"
                 code = f"import hcbf_ros; {safety}.step({arguments})"
@@ -125,40 +98,48 @@ def first_result(python: str) -> None:
         row(name, f"{np.median(samples):.2f} s", f"{np.median(samples) / np.median(times['cbfpy']):.2f}")
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("python", help="the interpreter of an environment that has cbfpy and elastiqp")
-    python = parser.parse_args().python
-    cbfpy = Cbfpy(python)
-    timers = {name: partial(cbfpy.time, name) for name in ("elastiqp", "qpax")} | {
-        s: ours(s, False) for s in ("daqp", "osqp")
-    }
+def beside_cbfpy(cbfpy: Cbfpy) -> None:
+    timers: dict[str, Timer] = {name: partial(cbfpy.time, "discs", name) for name in ("elastiqp", "qpax")}
+    timers |= {solver: ours(solver, False) for solver in ("daqp", "osqp")}
     header("Discs", "`daqp`", "cbfpy, ElastiQP", "Ratio", "`osqp`", "cbfpy, default", "Ratio", "Median difference in u")
     for count in COUNTS:
-        times, answers = race(timers, count, False)
+        times, answers = race({name: (timer, batches(count, False)) for name, timer in timers.items()}, RUNS)
         cells = []
         for mine, theirs in (("daqp", "elastiqp"), ("osqp", "qpax")):
-            cells += [
-                spread(times[mine]),
-                spread(times[theirs]),
-                f"{np.median(times[mine]) / np.median(times[theirs]):.2f}",
-            ]
+            cells += [spread(times[mine]), spread(times[theirs]), ratio(times[mine], times[theirs])]
         difference = max(np.median(np.abs(u - answers["daqp"]).max(axis=1)) for u in answers.values())
         row(count, *cells, f"{difference:.0e}")
-    cbfpy.process.communicate()
 
+
+def conflicts() -> None:
+    """Steps with and without a conflict take turns too, so that their ratio is free of the machine's drift."""
     timers = {
         f"`{solver}`" + ", sampled" * sampled: ours(solver, sampled)
         for solver in ("daqp", "osqp")
         for sampled in (False, True)
     }
+    ratios = {}
     header("Discs", "Conflict", *timers, "Peak memory")
-    for conflict in (False, True):
-        for count in COUNTS[conflict:]:
-            row(
-                count,
-                "yes" if conflict else "no",
-                *map(spread, race(timers, count, conflict)[0].values()),
-                peak_memory(SafetyFilter.from_config("double_integrator", solver="daqp"), problems(count, conflict, 0)),
+    for count in COUNTS:
+        kinds = {"no": False, "yes": True} if count > 1 else {"no": False}
+        entries = {f"{name} {kind}": (timers[name], batches(count, kinds[kind])) for name in timers for kind in kinds}
+        times = race(entries, RUNS)[0]
+        for kind, conflict in kinds.items():
+            memory = peak_memory(
+                SafetyFilter.from_config("double_integrator", solver="daqp"), batches(count, conflict)[0]
             )
+            row(count, kind, *(spread(times[f"{name} {kind}"]) for name in timers), memory)
+        if "yes" in kinds:
+            ratios[count] = [ratio(times[f"{name} yes"], times[f"{name} no"], digits=1) for name in timers]
+    header("Discs: a conflict over none", *timers)
+    for count, cells in ratios.items():
+        row(count, *cells)
+
+
+if __name__ == "__main__":
+    python = cbfpy_python(__doc__)
+    rival = Cbfpy(python)
+    beside_cbfpy(rival)
+    rival.close()
+    conflicts()
     first_result(python)

@@ -47,7 +47,9 @@ def finite(name: str, value: Any) -> Array:
 def bounded(name: str, value: Any, largest: float = 1e12) -> Array:
     """`value` as a finite float array of a size that can be squared and summed without overflow."""
     array = floats(name, value)
-    if not np.vdot(array, array) <= largest * largest and np.abs(finite(name, array)).max() > largest:
+    flat = array.ravel("K")  # not a dot product: BLAS would wake its threads, for milliseconds on a busy machine
+    if len(flat) and not (-largest <= flat[flat.argmin()] and flat[flat.argmax()] <= largest):
+        finite(name, array)
         raise InputError(f"{name} holds a value beyond {largest:g}")
     return array
 

@@ -4,8 +4,11 @@ from helpers import SOLVERS
 from oracle import exact_hierarchy
 
 from hcbf_ros import HcbfError, Level, solve_hierarchy
+from hcbf_ros.errors import OutOfTimeError
 from hcbf_ros.hierarchy.daqp_backend import DaqpBackend
-from hcbf_ros.hierarchy.osqp_backend import OsqpBackend
+from hcbf_ros.hierarchy.limits import Limits
+from hcbf_ros.hierarchy.osqp_backend import OsqpBackend, _Workspace
+from hcbf_ros.hierarchy.solver import Solver
 
 BOX = [-5, -5], [5, 5]
 
@@ -85,6 +88,43 @@ def test_a_wrong_osqp_answer_is_caught_and_daqp_finishes(monkeypatch):
     solution = solve_hierarchy([Level([[1, 0]], [1])], [0, 2], *BOX)
     assert solution.u == pytest.approx([1, 2])
     assert solution.finished_by == "daqp"
+
+
+def test_osqp_hands_a_large_conflict_over_after_bounded_work(monkeypatch):
+    rng, iterations, solve = np.random.default_rng(0), [], _Workspace.solve
+
+    def counted(workspace, *problem):
+        answer = solve(workspace, *problem)
+        iterations.append(workspace.iterations)
+        return answer
+
+    monkeypatch.setattr(_Workspace, "solve", counted)
+    for _ in range(5):
+        levels = [Level(rng.normal(size=(rows, 30)), 3 * rng.normal(size=rows)) for rows in rng.integers(10, 31, 5)]
+        problem = levels, np.zeros(30), -np.ones(30), np.ones(30)
+        iterations.clear()
+        solution = solve_hierarchy(*problem)
+        assert solution.u == pytest.approx(solve_hierarchy(*problem, solver="daqp").u, abs=1e-8)
+        assert solution.finished_by == "daqp" and 0 < sum(iterations) < 4000
+
+
+@pytest.mark.parametrize(
+    ("name", "H", "doing"), [("osqp", [1, 1], "OSQP"), ("daqp", [1, 1], "DAQP"), ("daqp", [1, 1e12], "decimal")]
+)
+def test_every_solver_gives_up_at_the_deadline_and_works_afterwards(name, H, doing):
+    solver, limits = Solver(name), Limits(-np.ones(2), np.ones(2), np.diag(H) * 1.0)
+    problem = limits, np.eye(2), np.array([0.5, 2]), np.zeros(2), lambda: (np.arange(2.0), np.ones(2))
+    solver.deadline = 0.0
+    with pytest.raises(OutOfTimeError, match=doing):
+        solver.solve(*problem)
+    solver.deadline = np.inf
+    assert solver.solve(*problem) == pytest.approx([0.5, 1])
+
+
+def test_the_decimal_finish_has_a_limit_of_its_own():
+    limits = Limits(-np.ones(2), np.ones(2), np.diag([1, 1e12]))
+    with pytest.raises(OutOfTimeError, match="too far apart"):
+        Solver("daqp", patience=-1).solve(limits, np.eye(2), np.ones(2), np.zeros(2), lambda: (np.zeros(2), np.ones(2)))
 
 
 def test_nan_from_daqp_is_never_returned(monkeypatch):

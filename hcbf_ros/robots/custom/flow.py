@@ -9,12 +9,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import expm
 
 from hcbf_ros.arrays import Array
 from hcbf_ros.errors import SolverError
 from hcbf_ros.hierarchy.deadline import check_deadline
 from hcbf_ros.robots.custom.dynamics import Dynamics
+from hcbf_ros.robots.custom.exponential import exponential
 from hcbf_ros.robots.custom.functions import all_finite
 from hcbf_ros.robots.custom.step_control import StepControl
 
@@ -112,7 +112,7 @@ class _Linearised:
         size, states = len(self._state), self._dynamics.layout.states
         block = np.zeros((2 * size, 2 * size))
         block[:size, :size], block[:size, size:] = self._jacobian, np.eye(size)
-        half_way = expm(length / 2 * block)  # its top row of blocks is e^(Jt) and ∫e^(Jt) dt
+        half_way = exponential(length / 2 * block)  # its top row of blocks is e^(Jt) and ∫e^(Jt) dt
         whole_way = half_way[:size].dot(half_way)
         transition, integral = whole_way[:, :size], whole_way[:, size:]
 
@@ -146,5 +146,5 @@ def _phi_3_and_4(A: Array, third: Array, fourth: Array) -> tuple[Array, Array]:
     block[:size] = 0.0
     block[:size, :size], block[:size, size], block[:size, size + 3] = A, third, fourth
     block[size + 2, size + 3] = 0.0  # parts the chain of three from the chain of four
-    solved = expm(block)
+    solved = exponential(block)
     return solved[:size, size + 2], solved[:size, size + 6]

@@ -7,9 +7,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
+from scipy.linalg import expm
 from truth import drive
 
 from hcbf_ros import Barrier, InputError, Lyapunov, SafetyFilter, System
+from hcbf_ros.robots.custom.exponential import exponential
 from hcbf_ros.robots.custom.flow import integrate
 from hcbf_ros.robots.custom.system_checks import checked_system
 
@@ -43,6 +45,12 @@ def test_the_hold_is_integrated_as_radau_does(f, tolerance):
     motion = integrate(checked_system(replace(CART, f=f)).dynamics, np.array([1.5, 2]), np.array([1.0]), 0.06)
     assert motion.state == pytest.approx(end(1), abs=tolerance)
     assert motion.effect[:, 0] == pytest.approx((end(1.1) - end(0.9)) / 0.2, rel=0.2, abs=1e-6)
+
+
+@pytest.mark.parametrize("scale", [0, 0.01, 1, 30])
+def test_the_exponential_is_scipys(scale):
+    A = scale * np.random.default_rng(0).normal(size=(6, 6))
+    assert exponential(A) == pytest.approx(expm(A), rel=1e-9)
 
 
 @pytest.mark.parametrize("lag", [0.005, 1e-4, 1e-9])

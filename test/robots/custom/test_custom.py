@@ -1,5 +1,6 @@
 """Users' own systems."""
 
+import re
 import runpy
 from dataclasses import replace
 
@@ -49,9 +50,13 @@ def test_sympy_derives_the_higher_order_barrier_that_is_given_by_hand(sympy):
         assert derived.step([x, v], [u]).u == pytest.approx(given.step([x, v], [u]).u, abs=1e-6)
 
 
-def test_the_example_prints_what_its_page_shows(sympy, capsys):
-    runpy.run_path(str(ROOT / "docs" / "pendulum.py"), run_name="__main__")
-    assert capsys.readouterr().out in (ROOT / "docs" / "your-own-model.md").read_text()
+@pytest.mark.parametrize("name", ["pendulum", "arm", "moving_obstacle"])
+def test_an_example_is_and_prints_what_its_page_shows(sympy, capsys, name):
+    path = ROOT / "docs" / f"{name}.py"
+    runpy.run_path(str(path), run_name="__main__")
+    page = (ROOT / "docs" / "your-own-model.md").read_text(encoding="utf-8")
+    shown = re.findall(r"```python\n([^`]*)```\s*```text\n([^`]*)```", page)
+    assert [output for code, output in shown if code in path.read_text(encoding="utf-8")] == [capsys.readouterr().out]
 
 
 @pytest.mark.parametrize("sampled_data", [False, True])
@@ -61,7 +66,7 @@ def test_goals_rank_below_barriers_and_by_their_levels(sampled_data):
 
     fence = Barrier(lambda x: 1.5 - x[0] - x[1], lambda x: [-1, -1], alpha=5)
     safety = SafetyFilter(
-        replace(PLANE, barriers=[fence], goals=[towards(0, 2), towards(1, 1)]), sampled_data=sampled_data
+        replace(PLANE, barriers=[fence], goals=[towards(0, 2), towards(1, 1)]), sampled_data=sampled_data, solver="daqp"
     )
     state = np.zeros(2)
     for _ in range(600):
