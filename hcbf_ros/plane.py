@@ -40,6 +40,13 @@ def heading(angle: float) -> complex:
     return cmath.rect(1.0, angle)
 
 
+def direction_of(vector: complex) -> complex:
+    """The unit vector along one that is not zero, however small it is."""
+    largest = max(abs(vector.real), abs(vector.imag))
+    sized = complex(vector.real / largest, vector.imag / largest)
+    return sized / abs(sized)
+
+
 def headings(angles: Array) -> Points:
     """The unit vector at each angle."""
     vectors = np.empty(angles.shape, dtype=complex)

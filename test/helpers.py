@@ -3,6 +3,7 @@
 import functools
 import math
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -30,6 +31,11 @@ def parameter_file(path, section="/**", **values):
     lines = [f"{section}:", "  ros__parameters:", *(f"    {name}: {value}" for name, value in values.items())]
     path.write_text("\n".join(lines) + "\n")
     return path
+
+
+def marker(namespace, centre=0j, radius=0.0, **changes):
+    """An unstamped cylinder in the odometry frame."""
+    return SimpleNamespace(**vars(messages.cylinder(namespace, 0, 0.0, complex(centre), radius)) | changes)
 
 
 class Rig:

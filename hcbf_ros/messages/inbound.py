@@ -6,13 +6,10 @@ from typing import Any
 import numpy as np
 
 from hcbf_ros.errors import InputError
-from hcbf_ros.perception.data import Cloud, Disc, Link, Odometry, Scan
-from hcbf_ros.perception.ranging import check_size
-from hcbf_ros.settings.parameters import MAX_MARKERS
+from hcbf_ros.perception.data import Arc, Cloud, Link, Odometry, Ranging, Scan
+from hcbf_ros.perception.fan import check_size
 
 _FIELD_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 8: "f8"}
-_CUBE, _SPHERE, _CYLINDER, _DELETE, _DELETE_ALL = 1, 2, 3, 2, 3
-SOLID_MARKERS = (_CUBE, _SPHERE, _CYLINDER)
 
 
 def seconds(time: Any) -> float:
@@ -51,32 +48,22 @@ def links(message: Any) -> list[Link]:
     return found
 
 
-def discs(message: Any) -> tuple[list[Disc], str]:
-    """The solid markers of a MarkerArray, and a warning if it has others."""
-    if len(message.markers) > 2 * MAX_MARKERS:  # more than could delete every track and add as many
-        raise InputError(f"there are more markers than the limit of {MAX_MARKERS}")
-    found, warning = [], ""
-    for marker in message.markers:
-        name = f"{marker.ns}/{marker.id}"
-        if marker.action in (_DELETE, _DELETE_ALL):
-            found.append(Disc(name, "delete" if marker.action == _DELETE else "clear"))
-        elif marker.type in SOLID_MARKERS:
-            size, at = marker.scale, marker.pose.position
-            width = math.hypot(size.x, size.y) if marker.type == _CUBE else float(np.maximum(abs(size.x), abs(size.y)))
-            stamp, lifetime = seconds(marker.header.stamp), seconds(marker.lifetime)
-            found.append(Disc(name, "add", stamp, complex(at.x, at.y), width / 2, lifetime, frame_of(marker), at.z))
-        else:
-            warning = "obstacles: markers other than cylinders, spheres and cubes are ignored"
-    return found, warning
-
-
-def ranges(message: Any) -> Scan | Cloud:
-    return _scan(message) if hasattr(message, "ranges") else _cloud(message)
+def ranges(message: Any, kind: str) -> Ranging:
+    """A message of a source whose `type` is `kind`."""
+    if kind == "scan":
+        return _scan(message)
+    return _arc(message) if kind == "range" else _cloud(message)
 
 
 def _scan(message: Any) -> Scan:
-    limits = message.angle_min, message.angle_increment, message.range_max
-    return Scan(seconds(message.header.stamp), frame_of(message), np.asarray(message.ranges), *map(float, limits))
+    beams = np.asarray(message.ranges, dtype=float), float(message.angle_min), float(message.angle_increment)
+    optional = float(getattr(message, "range_min", 0.0)), float(getattr(message, "time_increment", 0.0))
+    return Scan(seconds(message.header.stamp), frame_of(message), *beams, float(message.range_max), *optional)
+
+
+def _arc(message: Any) -> Arc:
+    figures = message.range, message.field_of_view, message.min_range, message.max_range
+    return Arc(seconds(message.header.stamp), frame_of(message), *map(float, figures))
 
 
 def _cloud(message: Any) -> Cloud:

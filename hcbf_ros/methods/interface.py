@@ -21,13 +21,19 @@ class Scene:
     """The surroundings at the state's instant, in the state's frame."""
 
     obstacles: Array
-    """Rows `x, y[, radius[, vx, vy]]`, the configured ones included."""
+    """Rows `x, y[, radius[, vx, vy[, doubt]]]`, the configured ones included. `doubt` is of the speed, in m/s."""
     goal: Array | None = None
     lead_speed: float | None = None
     previous: Array | None = None
     """The last command sent."""
     sight: Array | None = None
     """How far the sensors see, in equal sectors anticlockwise from straight ahead. None: everywhere."""
+    unsettled: Array | None = None
+    """The rows of `obstacles` that are kept clear of, but are too doubtful to steer for."""
+    second_look: float = 0.0
+    """Seconds until a thing that has come into sight has been seen twice."""
+    noise: float = 0.0
+    """σ of the sensors' ranges, in metres."""
     speed_limits: tuple[float, float] = (math.inf, math.inf)
     """The most that a base may be sent for now, in m/s of travel and rad/s of turn, whatever it is asked."""
     data: Any = None

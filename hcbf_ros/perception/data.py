@@ -1,6 +1,6 @@
 """Messages as plain data, free of ROS types. Times are in seconds."""
 
-from typing import Literal, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from hcbf_ros.arrays import Array
 from hcbf_ros.plane import Twist
@@ -22,6 +22,19 @@ class Scan(NamedTuple):
     angle_min: float
     angle_increment: float
     range_max: float
+    range_min: float = 0.0
+    time_increment: float = 0.0
+
+
+class Arc(NamedTuple):
+    """A sonar's or an infrared sensor's one range."""
+
+    stamp: float
+    frame: str
+    range: float
+    field_of_view: float
+    min_range: float
+    max_range: float
 
 
 class Cloud(NamedTuple):
@@ -31,18 +44,41 @@ class Cloud(NamedTuple):
     """Shape (3, count)."""
 
 
-class Disc(NamedTuple):
-    """One solid of the `obstacles` topic, as the disc that covers it from above."""
+Ranging: TypeAlias = Scan | Arc | Cloud
+
+
+class Solid(NamedTuple):
+    """One marker: a shape at each of `centres`, in the marker's frame."""
 
     name: str
-    action: Literal["add", "delete", "clear"] = "add"
-    stamp: float = 0.0
-    position: complex = 0j
-    radius: float = 0.0
-    lifetime: float = 0.0
-    frame: str = ""
+    namespace: str
+    stamp: float
+    frame: str
     """The odometry frame if empty."""
-    height: float = 0.0
+    shape: str
+    """`box`, `cylinder` or `ellipsoid`."""
+    centres: Array
+    """Shape (3, count)."""
+    half_axes: Array
+    """Shape (3, 3): from the centre to the middle of each side, as columns."""
+    sizes: Array
+    """A factor on those, for all or for each."""
+    is_list: bool
+    lifetime: float
+    frame_locked: bool
+    problem: str
+    """Why it cannot be understood, if it cannot."""
+
+    @property
+    def parts(self) -> int:
+        return int(self.centres.shape[1])
+
+
+class Deletion(NamedTuple):
+    """Of the marker of this name; without one, of the namespace; without that, of all."""
+
+    name: str
+    namespace: str
 
 
 class Link(NamedTuple):

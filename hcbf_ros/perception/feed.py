@@ -38,21 +38,31 @@ class Feed:
         """Note an unusable message. The robot stops until a usable one follows."""
         self.received, self.problem = now, Reason(f"{self.topic} {what}", detail)
 
-    def check_stamp(self, now: float, stamp: float, timeout: float) -> bool:
-        """Whether the stamp is on our clock. If not, the message is rejected with the likely cause."""
+    def check_stamp(self, now: float, stamp: float, timeout: float, option: str = "", alone: bool = False) -> bool:
+        """Whether the stamp is on our clock. If not, the message is rejected with the likely cause.
+
+        `option` is the parameter that has this topic count from arrival. `alone`: other topics' stamps are right.
+        """
         if -timeout <= now - stamp <= _LONGEST_DELAY + timeout:
             return True
+        use_arrival = f"set {option} to arrival"
+        otherwise = f", or {use_arrival}" if option else ""
         if stamp == 0:
-            self.reject(now, "has zero stamps", "its publisher must set header.stamp")
+            self.reject(now, "has zero stamps", f"its publisher must set header.stamp{otherwise}")
+        elif stamp < UNIX_TIME < now and alone:
+            self.reject(now, "is stamped by a clock of its own", f"it seems to count from power-on; {use_arrival}")
         elif stamp < UNIX_TIME < now:
-            self.reject(now, "is stamped in simulation time", "set use_sim_time to true")
+            own_clock = f". If it counts from its power-on instead, {use_arrival}" if option else ""
+            self.reject(now, "is stamped in simulation time", f"set use_sim_time to true{own_clock}")
         elif now < UNIX_TIME < stamp:
             self.reject(now, "is stamped in wall time", "use_sim_time is true here, but not in its publisher")
         elif stamp == self.stamp:
             return True
         else:
             side = "in the future" if stamp > now else "in the past"
-            self.reject(now, f"is stamped {side}", f"by {abs(now - stamp):.2f} s; synchronise the machines' clocks")
+            self.reject(
+                now, f"is stamped {side}", f"by {abs(now - stamp):.2f} s; synchronise the machines' clocks{otherwise}"
+            )
         return False
 
     def silent(self, now: float, timeout: float) -> bool:

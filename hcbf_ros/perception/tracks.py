@@ -1,6 +1,5 @@
 """Obstacles from markers, with velocities estimated by name."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +9,7 @@ from hcbf_ros.plane import Pose, heading
 
 _WINDOW = 0.2  # s; a velocity is the displacement over about this long, which evens out noise
 _SHORTEST = 0.04  # s; over less than this, noise would pass for speed
+_LONGEST = 2.0  # s; sightings further apart tell no velocity
 _FASTEST = 5.0  # m/s; a marker that strays from its track faster than this has jumped
 _JITTER = 0.1  # m; ... and by more than this
 
@@ -18,7 +18,6 @@ _JITTER = 0.1  # m; ... and by more than this
 class _Track:
     sightings: list[tuple[float, complex]]
     radius: float = 0.0
-    expires: float = math.inf
     velocity: complex = 0j
 
 
@@ -26,19 +25,14 @@ class Tracks:
     def __init__(self) -> None:
         self._tracks: dict[str, _Track] = {}
 
-    def __len__(self) -> int:
-        return len(self._tracks)
-
-    def __contains__(self, name: str) -> bool:
-        return name in self._tracks
-
-    def see(self, name: str, stamp: float, position: complex, radius: float, expires: float) -> None:
+    def see(self, name: str, stamp: float, position: complex, radius: float) -> None:
         """A new name, or one that has jumped, starts at rest."""
         track = self._tracks.get(name)
         if track is not None:
             then, there = track.sightings[-1]
             dt = stamp - then
-            if not 0 <= dt <= 2 or abs(position - there - track.velocity * dt) > _JITTER + _FASTEST * min(dt, 0.4):
+            strayed = abs(position - there - track.velocity * dt)
+            if not 0 <= dt <= _LONGEST or strayed > _JITTER + _FASTEST * min(dt, 2 * _WINDOW):
                 track = None
         if track is None:
             track = self._tracks[name] = _Track([])
@@ -50,17 +44,10 @@ class Tracks:
             del sightings[0]
         if (span := stamp - sightings[0][0]) >= _SHORTEST:
             track.velocity = (position - sightings[0][1]) / span
-        track.radius, track.expires = radius, expires
+        track.radius = radius
 
     def delete(self, name: str) -> None:
         self._tracks.pop(name, None)
-
-    def clear(self) -> None:
-        self._tracks.clear()
-
-    def expire(self, now: float) -> None:
-        for name in [name for name, track in self._tracks.items() if track.expires < now]:
-            del self._tracks[name]
 
     def carry(self, jump: Pose) -> None:
         for track in self._tracks.values():

@@ -13,6 +13,8 @@ from hcbf_ros.perception.data import Link
 _HISTORY = 10.0  # s of each moving frame's past that are kept, as in tf2
 _MOST_FRAMES = 2000  # a publisher that invents frames must not fill the memory
 _MOST_SAMPLES = 5000  # for each frame, for the same reason
+_SAME_STAMP = 1e-6  # s
+_STILL = 1e-3  # m, or about half as many rad, between two samples of a link that is not moving
 _STAMP = operator.attrgetter("stamp")
 
 
@@ -67,24 +69,31 @@ class Transforms:
         """For a clock that has jumped back. Static transforms are sent once, so they stay."""
         self._moving.clear()
 
-    def lookup(self, target: str, source: str, stamp: float, patience: float) -> Array | None:
+    def lookup(
+        self, target: str, source: str, stamp: float, patience: float, only_if_still: bool = False
+    ) -> Array | None:
         """The 4×4 transform from `source` to `target` at `stamp`, or None if that is not known.
 
-        A moving link is interpolated. Past its newest sample it stands for up to `patience` seconds.
+        A moving link is interpolated. Past its newest sample it stands for up to `patience` seconds; with
+        `only_if_still`, only if it was not moving then.
         """
         if target == source:
             return np.eye(4)
         self.wanted = True
-        up_from_target = self._ancestors(target, stamp, patience)
-        for frame, matrix in self._ancestors(source, stamp, patience).items():
+        up_from_target = self._ancestors(target, stamp, patience, only_if_still)
+        for frame, matrix in self._ancestors(source, stamp, patience, only_if_still).items():
             if frame in up_from_target:
                 return matrix if frame == target else np.linalg.solve(up_from_target[frame], matrix)
         return self.assumed.get((target, source))
 
-    def _ancestors(self, frame: str, stamp: float, patience: float) -> dict[str, Array]:
+    def connects(self, target: str, source: str) -> bool:
+        """Whether the two frames have ever been in one tree."""
+        return self.lookup(target, source, 0.0, math.inf) is not None
+
+    def _ancestors(self, frame: str, stamp: float, patience: float, only_if_still: bool) -> dict[str, Array]:
         """The transform from `frame` to itself and to each frame above it."""
         chain = {frame: np.eye(4)}
-        while step := self._static.get(frame) or self._moving_link(frame, stamp, patience):
+        while step := self._static.get(frame) or self._moving_link(frame, stamp, patience, only_if_still):
             parent, matrix = step
             if parent in chain:
                 break
@@ -92,10 +101,15 @@ class Transforms:
             frame = parent
         return chain
 
-    def _moving_link(self, frame: str, stamp: float, patience: float) -> tuple[str, Array] | None:
+    def _moving_link(self, frame: str, stamp: float, patience: float, only_if_still: bool) -> tuple[str, Array] | None:
         samples = self._moving.get(frame)
-        if not samples or not samples[0].stamp - patience <= stamp <= samples[-1].stamp + patience:
+        if not samples:
             return None
+        early, late = samples[0].stamp - stamp, stamp - samples[-1].stamp
+        if max(early, late) > _SAME_STAMP:
+            ends = samples[:2] if early > 0 else samples[-2:]
+            if max(early, late) > patience or (only_if_still and _has_moved(ends[0], ends[-1])):
+                return None
         index = bisect.bisect_left(samples, stamp, key=_STAMP)
         before, after = samples[max(index - 1, 0)], samples[min(index, len(samples) - 1)]
         if after.stamp == before.stamp or after.parent != before.parent:
@@ -105,6 +119,10 @@ class Transforms:
 
 def _is_rigid(link: Link) -> bool:
     return 0.5 < math.hypot(*link.rotation) < 2 and math.isfinite(sum(link.translation) + link.stamp)
+
+
+def _has_moved(before: Link, after: Link) -> bool:
+    return math.dist(before.translation + before.rotation, after.translation + after.rotation) > _STILL
 
 
 def _between(before: Link, after: Link, share: float) -> Array:

@@ -58,6 +58,14 @@ class Inputs(ABC):
     def warnings(self) -> tuple[str, ...]:
         return ()
 
+    def note_sent(self, command: Array | None, now: float) -> None:
+        """What went to the robot, for inputs that watch how it follows."""
+        return
+
+    def findings(self) -> list[str]:
+        """What all the inputs so far have shown of the robot, for the end of a replay."""
+        return []
+
     @property
     def odometry(self) -> Odometry | None:
         """The last good odometry, for a robot that has it."""

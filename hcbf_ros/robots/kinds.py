@@ -3,6 +3,7 @@
 from hcbf_ros.robots.acc.robot import AccRobot
 from hcbf_ros.robots.agv.robot import AgvRobot
 from hcbf_ros.robots.base.robot import BaseRobot
+from hcbf_ros.robots.car.robot import CarRobot
 from hcbf_ros.robots.custom.robot import CustomRobot
 from hcbf_ros.robots.interface import Robot
 from hcbf_ros.settings.parameters import Settings
@@ -12,6 +13,7 @@ KINDS: dict[str, type[Robot]] = {
     "acc": AccRobot,
     "diff_drive": BaseRobot,
     "omni": BaseRobot,
+    "ackermann": CarRobot,
     "custom": CustomRobot,
 }
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from hcbf_ros.arrays import Array
 from hcbf_ros.messages import inbound
+from hcbf_ros.messages.markers import read_markers
 from hcbf_ros.messages.ports import ODOMETRY, Port
 from hcbf_ros.methods.interface import Scene
 from hcbf_ros.perception.data import Odometry
@@ -70,7 +71,10 @@ class OdometricInputs(Inputs):
 
     def on_odometry(self, sample: Odometry, now: float) -> None:
         feed = self.state_feed
-        if not feed.check_stamp(now, sample.stamp, self._settings.source_timeout):
+        if self._settings.odom_stamp == "arrival":
+            sample = sample._replace(stamp=now)
+        option = "odom_stamp" if self._settings.has("odom_stamp") else ""
+        if not feed.check_stamp(now, sample.stamp, self._settings.source_timeout, option):
             return
         if not math.hypot(sample.position.real, sample.position.imag, sample.yaw, *sample.twist) < MAX_COORDINATE:
             feed.reject(now, "is not finite")
@@ -107,10 +111,10 @@ class PlanarInputs(OdometricInputs):
         if name == ODOM:
             super().receive(name, message, now)
         elif name == OBSTACLES:
-            discs, self.surroundings.marker_warning = inbound.discs(message)
-            self.surroundings.on_markers(discs, now)
+            self.surroundings.on_markers(*read_markers(message), now)
         else:
-            self.surroundings.on_ranges(name, inbound.ranges(message), now)
+            data = inbound.ranges(message, self._settings.sources[name].type)
+            self.surroundings.sources.receive(name, data, now, clock_is_right=self.poses.latest is not None)
 
     def feed(self, name: str) -> Feed | None:
         return self.state_feed if name == ODOM else self.surroundings.feed(name)
@@ -133,8 +137,8 @@ class PlanarInputs(OdometricInputs):
         sample = self.poses.latest
         if sample is None:
             return None, Scene(NO_OBSTACLES)
-        obstacles = self.surroundings.table(sample.stamp)
-        return self._state(sample), Scene(obstacles, self.goal, sight=self.surroundings.sight)
+        obstacles = self.surroundings.table(sample.position, sample.stamp)
+        return self._state(sample), Scene(obstacles, self.goal)
 
     def name_of(self, barrier: int) -> str:
         return self.surroundings.name_of(barrier)

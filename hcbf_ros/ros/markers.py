@@ -42,7 +42,7 @@ def filter_markers(guard: Guard, decision: Decision, robot: Odometry) -> MarkerA
         markers.append(_marker("goal", Marker.SPHERE_LIST, _GREEN, 0.25, [complex(*guard.inputs.goal)]))
     result, obstacles = decision.result, decision.obstacles
     if guard.inputs.surroundings is not None and result is not None and obstacles is not None and len(obstacles):
-        markers += _discs("obstacles", obstacles[guard.inputs.surroundings.disc_rows(len(obstacles))])
+        markers += _discs("obstacles", np.delete(obstacles, guard.inputs.surroundings.returns, axis=0))
         if result.limiting is not None:
             rows = {result.limiting, *np.flatnonzero(result.barriers < 0)[:_MOST_DISCS].tolist()}
             markers.append(

@@ -4,8 +4,9 @@ import math
 from dataclasses import dataclass, field
 
 from hcbf_ros.hierarchy.solver import SOLVERS
-from hcbf_ros.settings.models import BASES, MODELS, acc, agv, base, car, custom, fixed, paper, planar, shipped, wheeled
+from hcbf_ros.settings.models import MODELS, acc, agv, base, car, custom, fixed, paper, planar, shipped, wheeled
 from hcbf_ros.settings.monitor import MonitorSettings
+from hcbf_ros.settings.simulator import SimulatorSettings
 from hcbf_ros.settings.spec import Numbers, Table, declare
 
 METHODS = ("safety_first", "hard", "clf_cbf", "optimal_decay", "limit_weight")
@@ -52,7 +53,7 @@ class Source:
 
 
 @dataclass(frozen=True)
-class Settings(MonitorSettings):
+class Settings(MonitorSettings, SimulatorSettings):
     model: str = fixed("diff_drive", "The kind of robot.", choices=MODELS)
     solver: str = declare("osqp", "The QP library.", choices=SOLVERS)
     method: str = declare("safety_first", "The paper's method or a rival. Bases take no rival.", choices=METHODS)
@@ -117,6 +118,11 @@ class Settings(MonitorSettings):
     steer: bool = base(True, "May turn to slide past an obstacle; if false, only slows along the commanded arc.")
     back_out_speed: float = base(0.0, "Leave the margin unasked at up to this speed; off if 0.", "m/s", 0, 1)
     unseen_speed: float = base(0.1, "The top speed in a direction that no source sees.", "m/s", 0, 50)
+    creep_speed: float = base(
+        0.0, "Up to this speed the base may enter its margin and touch, as for docking; off if 0.", "m/s", 0, 1)
+    obstacle_memory: bool = base(True, "Keep what scans and clouds have shown until beams pass through its place.")
+    track_motion: bool = base(True, "Find and track what moves in scans and clouds.")
+    odom_stamp: str = base("header", "As a source's `stamp`, for odometry.", choices=STAMPS)
     observation_sources: tuple[str, ...] = base(
         ("scan",), 'The names of the range sensors; `[""]` for none.', kind="string[]", live=False)
 
@@ -126,19 +132,6 @@ class Settings(MonitorSettings):
 
     system: str = custom(
         "", "`module:name` or `file.py:name` of a `System`, or of a function that returns one.", live=False)
-
-    sim_start: Numbers = fixed((), "Simulator: the first state; the model's usual start if empty.")
-    sim_duration: float = fixed(20.0, "Simulator: how long `hcbf` runs it at most.", "s", 0.02, 36_000)
-    sim_nominal: bool = fixed(True, "Simulator: publish the nominal command. False if a planner does.")
-    sim_goal: Numbers = fixed(
-        (9.0, 0.0), "Simulator: where the blind planner heads.", "m", sizes=(2,), models=BASES)
-    sim_world: str = fixed(
-        "", "Simulator: a CSV of discs or a Nav2 map's YAML; built-in clutter if empty.", models=BASES)
-    sim_beams: int = fixed(360, "Simulator: the lidar's beams.", "", 8, 10_000, models=BASES)
-    sim_scan_range: float = fixed(5.0, "Simulator: the lidar's range.", "m", 0.1, 100, models=BASES)
-    sim_scan_rate: float = fixed(10.0, "Simulator: scans per second.", "Hz", 0.1, 1000, models=BASES)
-    sim_lead: str = fixed(
-        "", "Simulator: a CSV of the lead's `t, speed`; `lead_speed` throughout if empty.", models=("acc",))
 
     sources: dict[str, Source] = field(default_factory=dict)
 
@@ -164,6 +157,22 @@ class Settings(MonitorSettings):
     def top_speeds(self) -> list[float]:
         """A base's greatest speed in x, y, θ, whichever way."""
         return [max(high, -low) for low, high in zip(self.min_velocity, self.max_velocity, strict=True)]
+
+    @property
+    def stopping_reach(self) -> float:
+        """A bound on how far from its origin a base can matter: its margin at the end of its longest stop."""
+        forward, side, turn = self.top_speeds
+        fastest_wheel = forward + self.holonomic * side + turn * self.track / 2
+        braking = min(-self.max_decel[axis] for axis in self.axes[:-1])
+        stop_time = max(fastest_wheel / braking, turn / -self.max_decel[2])
+        delay = self.latency + self.source_timeout
+        return math.hypot(forward, self.holonomic * side) * (delay + stop_time / 2) + self.reach + self.margin
+
+    @property
+    def track(self) -> float:
+        """The distance between the left and the right wheels."""
+        sides = [y for _, y in self.footprint] or [-self.robot_radius, self.robot_radius]
+        return self.wheel_separation or max(sides) - min(sides)
 
     @property
     def reach(self) -> float:

@@ -72,6 +72,22 @@ def odometry_transform(message: Any) -> Any:
     return SimpleNamespace(transforms=[link])
 
 
+def cylinder(name: str, number: int, stamp: float, centre: complex, radius: float, lifetime: float = 0.0) -> Any:
+    """A Marker in the odometry frame, as a tracker of people sends it."""
+    return SimpleNamespace(
+        header=header(stamp, ODOMETRY_FRAME),
+        ns=name,
+        id=number,
+        type=3,
+        action=0,
+        pose=SimpleNamespace(position=vector(centre.real, centre.imag), orientation=turned(0.0)),
+        scale=vector(2 * radius, 2 * radius, 1.0),
+        lifetime=time(lifetime),
+        frame_locked=False,
+        points=[],
+    )
+
+
 def numbers(values: Array) -> Any:
     return SimpleNamespace(data=values.tolist())
 

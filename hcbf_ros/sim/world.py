@@ -5,20 +5,23 @@ This geometry shares no code with the filter's, so that a simulation can catch t
 
 import cmath
 import math
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from hcbf_ros.arrays import Array
 from hcbf_ros.settings.parameters import Settings
 
+NEAREST = 1e-3
+"""m; what a beam reads that starts inside an obstacle."""
+
 
 class World(Protocol):
     discs: Array
     """Rows `x, y, radius`, for drawing."""
 
-    def ranges(self, origin: complex, yaw: float, beams: int, reach: float) -> Array:
-        """A full turn of ranges, from straight behind anticlockwise; +Inf where nothing is in reach."""
+    def cast(self, origins: Array, directions: Array, reach: float) -> Array:
+        """How far each beam runs from its origin along its unit direction; +Inf where nothing is in reach."""
 
     def clearance(self, position: complex, yaw: float, settings: Settings) -> float:
         """The distance from the robot's outline to the nearest obstacle; not positive in contact."""
@@ -42,13 +45,18 @@ class DiscWorld:
         self.discs = discs
         self._centres, self._radii = discs[:, 0] + 1j * discs[:, 1], discs[:, 2]
 
-    def ranges(self, origin: complex, yaw: float, beams: int, reach: float) -> Array:
-        near = np.abs(self._centres - origin) - self._radii < reach
-        local = (self._centres[near, None] - origin) * np.exp(-1j * beam_angles(yaw, beams))
-        chord = self._radii[near, None] ** 2 - local.imag**2
-        disc, beam = np.nonzero((chord >= 0) & (local.real > 0))
-        ranges = np.full(beams, np.inf)
-        np.minimum.at(ranges, beam, np.maximum(local.real[disc, beam] - np.sqrt(chord[disc, beam]), 1e-3))
+    def cast(self, origins: Array, directions: Array, reach: float) -> Array:
+        drift = np.abs(origins - origins[0]).max()
+        near = np.abs(self._centres - origins[0]) - self._radii < reach + drift
+        centres, radii = self._centres[near], self._radii[near]
+        # Shape (discs, beams): how far to the left of each beam each centre lies.
+        beams = np.array((-directions.imag, directions.real, -(origins * directions.conj()).imag))
+        aside = np.column_stack((centres.real, centres.imag, np.ones(len(centres)))).dot(beams)
+        disc, beam = np.divmod(np.flatnonzero(np.abs(aside) <= radii[:, None]), len(directions))
+        along = ((centres[disc] - origins[beam]) * directions[beam].conj()).real
+        disc, beam, along = disc[along > 0], beam[along > 0], along[along > 0]
+        ranges, entry = np.full(len(directions), np.inf), along - np.sqrt(radii[disc] ** 2 - aside[disc, beam] ** 2)
+        np.minimum.at(ranges, beam, np.maximum(entry, NEAREST))
         return np.where(ranges <= reach, ranges, np.inf)
 
     def clearance(self, position: complex, yaw: float, settings: Settings) -> float:
@@ -57,6 +65,43 @@ class DiscWorld:
         gaps = np.abs(self._centres - position) - self._radii
         near = gaps <= gaps.min() + 2 * max((math.hypot(*row) for row in settings.footprint), default=0.0)
         return float((outline_distance(self._centres[near], position, yaw, settings) - self._radii[near]).min())
+
+
+class Room:
+    """Discs, and walls with rounded ends: rows `x, y, x, y` of their middle lines, all of one thickness."""
+
+    def __init__(self, discs: Any, walls: Any, thickness: float = 0.04) -> None:
+        ends = np.array(walls, dtype=float).reshape(-1, 2, 2).dot([1, 1j])
+        self._starts, self._spans, self._half = ends[:, 0], ends[:, 1] - ends[:, 0], thickness / 2
+        self._round = DiscWorld(np.vstack((np.reshape(discs, (-1, 3)), _discs(ends.ravel(), self._half))))
+        aside = 1j * self._half * self._spans / np.abs(self._spans)
+        self._faces = np.append(self._starts + aside, self._starts - aside)[:, None], np.tile(self._spans, 2)[:, None]
+        beads = [np.linspace(start, end, math.ceil(abs(end - start) / thickness) + 1) for start, end in ends]
+        self.discs = np.vstack([self._round.discs, *(_discs(line, self._half) for line in beads)])
+
+    def cast(self, origins: Array, directions: Array, reach: float) -> Array:
+        starts, spans = self._faces
+        # Shape (faces, beams). In a beam's frame a face is met where its y is zero.
+        start, span = (starts - origins) * directions.conj(), spans * directions.conj()
+        with np.errstate(divide="ignore", invalid="ignore"):
+            share = -start.imag / span.imag
+            distance = start.real + share * span.real
+            met = (share >= 0) & (share <= 1) & (distance > 0) & (distance <= reach)
+        faces = np.where(met, distance, np.inf).min(axis=0, initial=np.inf)
+        return np.minimum(faces, self._round.cast(origins, directions, reach))
+
+    def clearance(self, position: complex, yaw: float, settings: Settings) -> float:
+        """A wall is nearest either at its end, which is among the discs, or to a corner of the robot."""
+        corners = np.array([complex(*row) for row in settings.footprint] or [0j]) * cmath.rect(1.0, yaw) + position
+        offsets = corners[:, None] - self._starts
+        along = np.clip((offsets / self._spans).real, 0, 1)
+        padding = self._half + (0.0 if settings.footprint else settings.robot_radius)
+        to_walls = np.abs(offsets - along * self._spans).min(initial=np.inf) - padding
+        return min(float(to_walls), self._round.clearance(position, yaw, settings))
+
+
+def _discs(centres: Array, radius: float) -> Array:
+    return np.column_stack((centres.real, centres.imag, np.full(len(centres), radius)))
 
 
 def beam_angles(yaw: float, beams: int) -> Array:

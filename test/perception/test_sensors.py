@@ -6,27 +6,17 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from helpers import RECTANGLE, Rig
+from scenes import HALF_WALL, base, box, cloud, drive, room, wall_ahead
 from scipy.spatial.transform import Rotation
 
+from hcbf_ros.settings.files import load
 from hcbf_ros.sim import messages
 
 CLOUD = {"observation_sources": ["scan", "depth"], "depth.type": "pointcloud"}
 
 
-def send_cloud(rig, points, kind="<f4", padding=4, **changes):
-    data = np.pad(np.array(points, dtype=kind).reshape(-1, 3).view("u1"), ((0, 0), (0, padding)))
-    size = np.dtype(kind).itemsize
-    message = {
-        "header": SimpleNamespace(stamp=SimpleNamespace(sec=rig.now, nanosec=0), frame_id="base_link"),
-        "fields": [SimpleNamespace(name=name, offset=size * i, datatype=6 + size // 4) for i, name in enumerate("xyz")],
-        "height": 1,
-        "width": len(data),
-        "point_step": data.shape[1],
-        "row_step": data.size,
-        "is_bigendian": kind[0] == ">",
-        "data": data.tobytes(),
-    }
-    rig.send("depth", SimpleNamespace(**message | changes))
+def send_cloud(rig, points, kind="<f4", frame="base_link", **changes):
+    rig.send("depth", cloud(rig.now, frame, points, kind, **changes))
     return rig.tick()
 
 
@@ -154,3 +144,150 @@ def test_a_camera_sees_only_its_field_of_view():
         rig.command = np.array([asked, 0])
         rig.step()
         assert send_cloud(rig, []).command[0] == pytest.approx(sent)
+
+
+@pytest.mark.parametrize("beams", [[180], list(range(170, 190))])
+def test_an_error_code_is_unknown(beams):
+    rig = Rig("diff_drive", **{"scan.mount": [0.25, 0, 0.2, 0, 0, 0]})
+    rig.ranges[beams] = 0.007
+    for _ in range(5):
+        rig.step(without=["scan"])
+        rig.scan(range_min=0.02)
+    assert not len(rig.points()) and rig.tick().command[0] >= 0.1
+
+
+def test_a_range_below_range_min_counts_only_off_the_robot():
+    rig = Rig("diff_drive")
+    rig.step()
+    for distance, count in ((0.1, 0), (0.25, 5)):
+        rig.ranges[178:183] = distance
+        rig.scan(range_min=0.3)
+        assert len(rig.points()) == count
+
+
+@pytest.mark.parametrize("nothing", [np.nan, 0.0])
+def test_a_driver_that_writes_nan_for_nothing_in_range(nothing):
+    with np.errstate(divide="ignore"):
+        corridor = 1 / abs(np.sin(np.radians(np.arange(-180, 180))))
+    doubting, told = Rig("diff_drive"), Rig("diff_drive", **{"scan.no_return": "clear"})
+    for rig in (doubting, told):
+        rig.ranges, rig.command = np.where(corridor < 4, corridor, nothing), np.array([0.5, 0])
+    slow, fast = doubting.step(0.2), told.step(0.2)
+    assert slow.command[0] == pytest.approx(0.1) and "scan.no_return: clear" in slow.warnings[0]
+    assert fast.state == "passed" and not fast.warnings
+
+
+def test_points_at_the_origin_are_no_measurement():
+    rig = Rig("diff_drive", **CLOUD, **{"depth.mount": [0.25, 0, 0.3, 0, 0, 0]})
+    rig.step()
+    assert send_cloud(rig, [[0, 0, 0]] * 20 + [[3, 0, 0]]).state == "passed" and rig.points() == pytest.approx([3.25])
+    assert "depth is unusable" in send_cloud(rig, [[0, 0, 0]] * 20).reason and "dead sensor" in rig.tick().reason
+
+
+def test_the_robots_own_bumper_is_ignored_and_a_post_beyond_it_is_not():
+    area = [[0.2, -0.2], [0.27, -0.2], [0.27, 0.2], [0.2, 0.2]]
+    rig = Rig("diff_drive", steer=False, **CLOUD, **{"depth.ignored_area": area})
+    bumper, post = ([[x, y, 0.1] for y in np.linspace(-width, width, 60)] for x, width in ((0.24, 0.15), (0.29, 0.02)))
+    rig.step()
+    assert send_cloud(rig, bumper).state == "passed"
+    assert send_cloud(rig, bumper + post).limiting == "depth" and rig.points().real == pytest.approx(0.29, abs=1e-3)
+
+
+@pytest.mark.parametrize("angles", [[0, 0, 0], [-math.pi / 2, 0, -math.pi / 2]], ids=["of the body", "of the lens"])
+def test_an_optical_frame_looks_ahead_however_its_mount_is_given(angles):
+    rig = Rig("diff_drive", **CLOUD, **{"depth.mount": [0.1, 0, 0.3, *angles]})
+    rig.step()
+    send_cloud(rig, [[0.4, 0.1, 1.5], [0, -0.5, 1.0]], frame="camera_depth_optical_frame")  # the second is overhead
+    assert rig.points() == pytest.approx([1.6 - 0.4j])
+
+
+def test_points_behind_an_optical_frames_lens_are_a_stop_that_names_the_cause():
+    rig = Rig("diff_drive", **CLOUD)
+    rig.step()
+    rig.send("tf_static", messages.transform(0, "base_link", "lens_optical", 0j, 0.0))
+    assert "is optical" in send_cloud(rig, [[2, 0, -0.2], [2, 0, 0.2]], frame="lens_optical").reason
+
+
+@pytest.mark.parametrize("sweep", [0.1, 0.2])
+def test_each_beam_of_a_sweep_is_placed_at_its_own_time(sweep):
+    world = room(walls=box(-2, -2, 2, 2))
+    run = drive(base("oblong", sim_scan_sweep=sweep, sim_scan_rate=1 / sweep), world, [0.8, 1.5], 1.5)
+    rows = run.last.obstacles
+    assert abs(rows[:, :2]).max(axis=1) == pytest.approx(2 - HALF_WALL, abs=0.01) and len(rows) >= 360
+
+
+@pytest.mark.parametrize("lead", [0.3, -0.06], ids=["TF ahead", "TF behind"])
+def test_a_pan_head_is_taken_where_it_was_at_the_stamp(lead):
+    rig = Rig("diff_drive", obstacle_memory=False)
+    start, pans = rig.now, []
+    for tick in range(60):
+        rig.step(without=["scan"])
+        rig.send("tf", messages.transform(rig.now + lead, "base_link", "head", 0j, 2 * (rig.now + lead - start)))
+        if tick % 5 == 0 and tick < 55:
+            rig.scan(frame="head", ranges=np.full(3, 2.0), angle_min=-0.01, angle_increment=0.01)
+            pans.append(2 * (rig.now - start))
+    assert rig.tick().state != "stopped" and np.angle(rig.points()[1]) == pytest.approx(pans[-1], abs=1e-3)
+
+
+def test_a_moving_mount_whose_tf_has_ceased_is_a_stop():
+    rig = Rig("diff_drive")
+    for pan in (0.0, 0.1):
+        rig.step(without=["scan"])
+        rig.send("tf", messages.transform(rig.now, "base_link", "head", 0j, pan))
+    for _ in range(10):
+        rig.step(0.1, without=["scan"])
+        rig.scan(frame="head")
+    assert "scan has no transform" in rig.tick().reason
+
+
+def test_stamps_that_count_from_power_on():
+    for changes, state in (({}, "stopped"), ({"scan.stamp": "arrival"}, "passed")):
+        rig = Rig("diff_drive", **changes)
+        rig.step(without=["scan"])
+        rig.scan(stamp=83.2)
+        decision = rig.tick()
+        assert decision.state == state and "use_sim_time" not in decision.reason
+        assert changes or "power-on; set scan.stamp to arrival" in decision.reason
+
+
+def sonar(rig, distance, least=0.02, most=4.0):
+    fields = {"field_of_view": 0.5, "min_range": least, "max_range": most, "range": distance}
+    rig.step(without=["scan"])
+    rig.send("scan", SimpleNamespace(header=messages.header(rig.now, "sonar"), **fields))
+    return rig.tick()
+
+
+def test_a_sonars_echo_is_an_arc_for_as_long_as_it_is_the_latest():
+    rig = Rig("diff_drive", **{"scan.type": "range", "scan.mount": [0.2, 0, 0.1, 0, 0, 0]})
+    assert sonar(rig, 0.08).limiting == "scan"
+    arc = rig.points() - 0.2
+    assert abs(arc) == pytest.approx(0.08) and np.angle(arc[[0, -1]]) == pytest.approx([-0.25, 0.25])
+    for nothing in (4.0, math.inf):
+        assert sonar(rig, nothing).state == "passed" and not len(rig.points())
+    assert not sonar(rig, -math.inf, 0.3, 0.3).command.any()
+    assert "dead sensor" in sonar(rig, math.nan).reason
+
+
+def test_a_source_can_be_switched_off_and_given_its_own_timeout_while_running():
+    def change(**values):
+        rig.guard.configure(load("diff_drive", steer=False, **{f"scan.{key}": values[key] for key in values}))
+
+    rig = Rig("diff_drive", steer=False)
+    rig.ranges[170:191] = 0.25
+    assert not rig.step(0.1).command.any()
+    change(enabled=False)
+    assert rig.step(1, without=["scan"]).state == "passed" and "scan.enabled is false" in rig.tick().warnings[0]
+    change(source_timeout=2.0)
+    assert "scan is missing" in rig.step(without=["scan"]).reason
+    rig.ranges[:] = np.inf
+    assert rig.step().state == rig.step(1.9, without=["scan"]).state == "passed"
+    assert "scan is stale" in rig.step(0.2, without=["scan"]).reason
+    change(source_timeout=0)
+    blind = rig.step(without=["scan"])
+    assert blind.command[0] == pytest.approx(0.1) and "scan is stale" in blind.warnings[0]
+
+
+def test_a_narrow_sensor_that_is_blinded_by_a_known_wall_lets_the_base_back_away():
+    lidar = {"sim_scan_field_of_view": 1.2, "sim_beams": 70, "sim_scan_min_range": 0.45}
+    run = drive(base("round", **lidar), room(walls=[wall_ahead(1)]), lambda plant: [0.5 - (plant.time > 5), 0], 6)
+    assert 0.04 < run.clearance.min() < 0.07 and run.clearance[-1] > 0.1

@@ -1,12 +1,10 @@
-"""Moving obstacles, and the tracks that give their velocities."""
+"""Moving obstacles."""
 
 import numpy as np
 import pytest
-from helpers import Rig
 
 from hcbf_ros import SafetyFilter
 from hcbf_ros.messages import inbound
-from hcbf_ros.perception.data import Disc
 from hcbf_ros.settings.files import load
 from hcbf_ros.sim.plants.kinds import build_plant
 
@@ -48,38 +46,3 @@ def test_it_never_moves_into_anyone_in_a_crowd(config):
         starts = rng.uniform([0, -2], [5, 2], (25, 2)).dot([1, 1j]) - velocities * rng.uniform(3, 10, 25)
         walkers = np.column_stack([starts.real, starts.imag, np.full(25, 0.25), velocities.real, velocities.imag])
         assert cross(config, walkers[abs(starts) > 1.5])[1] > 0
-
-
-def see(rig, *discs, wait=0.1):
-    rig.step(wait)
-    rig.inputs.surroundings.on_markers([disc._replace(stamp=rig.now) for disc in discs], rig.now)
-    rig.tick()
-    return rig.inputs.snapshot(rig.now)[1].obstacles
-
-
-def test_velocity_comes_from_the_same_id_and_never_from_a_jump():
-    rig = Rig("double_integrator")
-    assert not see(rig, Disc("a", position=5, radius=0.3))[0, 3:].any()
-    assert see(rig, Disc("a", position=5 + 0.1j, radius=0.3))[0] == pytest.approx([5, 0.1, 0.3, 0, 1], abs=1e-4)
-    assert not see(rig, Disc("a", position=9), Disc("b", position=5 + 0.2j))[:, 3:].any()
-    assert not see(rig, Disc("c", position=3), Disc("c", position=3.09))[2, 3:].any()
-
-
-def test_lifetime_and_deletion_are_honoured():
-    rig = Rig("double_integrator")
-    see(rig, Disc("brief", position=5, lifetime=0.25), Disc("kept", position=6), Disc("deleted", position=7))
-    assert see(rig, Disc("deleted", "delete"))[:, 0].tolist() == [5, 6]
-    assert see(rig, wait=5)[:, 0].tolist() == [6]
-    assert not len(see(rig, Disc("", "clear")))
-
-
-def test_bad_or_missing_markers_stop_the_robot():
-    rig = Rig("double_integrator", require_obstacles=True)
-    assert "obstacles is missing" in rig.step().reason
-    see(rig, Disc("people/3", position=complex("nan")))
-    see(rig, Disc("another/publisher", position=50))
-    assert "marker people/3" in rig.step().reason
-    see(rig, *(Disc(str(index), position=50) for index in range(5001)))
-    assert "limit of 5000" in rig.step().reason
-    see(rig, Disc("", "clear"))
-    assert rig.step().state == "passed"

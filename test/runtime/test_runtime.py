@@ -4,12 +4,11 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from helpers import PENDULUM, Rig, parameter_file
+from helpers import PENDULUM, Rig, marker, parameter_file
 
 from hcbf_ros import Guard, HcbfError
 from hcbf_ros.errors import SolverError
 from hcbf_ros.hierarchy.solver import Solver
-from hcbf_ros.perception.data import Disc
 from hcbf_ros.perception.feed import Reason
 from hcbf_ros.settings.files import load
 from hcbf_ros.sim.loop import sense
@@ -78,7 +77,7 @@ def test_a_failed_solver_brakes_and_reports(rig, monkeypatch, failure):
             raise SolverError("out of order")
         return nominal * np.nan
 
-    rig.twist, rig.ranges[185] = (0.3, 0, 0), 0.45
+    rig.twist, rig.ranges[185:195] = (0.3, 0, 0), 0.45
     rig.step()
     monkeypatch.setattr(Solver, "solve", broken)
     decision = rig.step()
@@ -147,7 +146,7 @@ def test_an_odometry_reset_misplaces_nothing(config):
     rig = Rig(config, obstacles=[[7, 6, 0.5]])
     rig.position, rig.yaw, rig.ranges[180] = 7 + 4j, np.pi / 2, 1.0
     rig.step()
-    rig.inputs.surroundings.on_markers([Disc("a", position=6 + 4j)], rig.now)
+    rig.send("obstacles", SimpleNamespace(markers=[marker("a", 6 + 4j)]))
     rig.position, rig.yaw = 0j, 0.0
     assert rig.step(without=["scan"]).state != "stopped"
     assert rig.points() == pytest.approx([2, 1j] if config == "agv" else [2, 1, 1j])
@@ -195,7 +194,7 @@ def test_barriers_still_apply_while_braking():
     rig = Rig("double_integrator")
     for x in (1.2, 1.1):
         rig.step(0.1)
-        rig.inputs.surroundings.on_markers([Disc("a", position=x, radius=0.3)], rig.now)
+        rig.send("obstacles", SimpleNamespace(markers=[marker("a", x, 0.3)]))
     rig.command = rig.command * np.nan
     decision = rig.step()
     assert decision.state == "stopped" and decision.command[0] < 0

@@ -12,16 +12,19 @@ from hcbf_ros.messages import inbound
 from hcbf_ros.messages.ports import Port
 from hcbf_ros.methods.interface import Scene
 from hcbf_ros.methods.reckoning import Reckoning
-from hcbf_ros.perception.data import Odometry
-from hcbf_ros.perception.odometry import MotionBounds
 from hcbf_ros.perception.transforms import Transforms
 from hcbf_ros.plane import Pose, as_twist, headings
 from hcbf_ros.robots.base.controller import BaseController
+from hcbf_ros.robots.base.drive import Drive
+from hcbf_ros.robots.base.inputs import BaseInputs
+from hcbf_ros.robots.base.wheels import WheeledDrive
 from hcbf_ros.robots.interface import AT_REST, Inputs, Robot
-from hcbf_ros.robots.odometric import PLANAR_PORTS, PlanarInputs
+from hcbf_ros.robots.odometric import PLANAR_PORTS
 from hcbf_ros.settings.parameters import Settings
 
 _SOURCE_TYPES = {"scan": "sensor_msgs/LaserScan", "pointcloud": "sensor_msgs/PointCloud2", "range": "sensor_msgs/Range"}
+_SOURCE_DEPTH = 12  # messages; a sensor may send its view in a burst of pieces
+_LISTED_SHARES = (0.75, 0.5, 0.25, 0.1)  # of the top speed, for which `hcbf check` also gives the stopping distance
 _TRACE_STEPS = 10  # the chords of the one-second arc that pictures a command
 
 
@@ -29,19 +32,22 @@ class BaseRobot(Robot):
     """Its command is a twist, and it stops by itself on a zero."""
 
     controller: BaseController
+    drive_type: type[Drive] = WheeledDrive
     step_arguments = ("obstacles",)
     answers_at_once = True
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
-        self.controller = BaseController(settings)
+        self.drive = self.drive_type(settings)
+        self.controller = BaseController(settings, self.drive)
         self.command_in = _twist_port("cmd_vel_in", settings.cmd_vel_in_stamped)
         self.command_out = _twist_port("cmd_vel", settings.cmd_vel_out_stamped)
         self.ports = PLANAR_PORTS | {
-            name: Port(source.topic or name, _SOURCE_TYPES[source.type]) for name, source in settings.sources.items()
+            name: Port(source.topic or name, _SOURCE_TYPES[source.type], _SOURCE_DEPTH)
+            for name, source in settings.sources.items()
         }
 
-    def make_inputs(self, topics: Mapping[str, str], transforms: Transforms) -> "BaseInputs":
+    def make_inputs(self, topics: Mapping[str, str], transforms: Transforms) -> BaseInputs:
         return BaseInputs(self, topics, transforms)
 
     def read_command(self, message: Any) -> Array:
@@ -73,15 +79,18 @@ class BaseRobot(Robot):
 
     def describe(self) -> list[tuple[str, str]]:
         settings, footprint, envelope = self.settings, self.controller.footprint, self.controller.envelope
-        forward, side, turn = settings.top_speeds
+        forward, side, _ = settings.top_speeds
         speed = math.hypot(forward, side if settings.holonomic else 0.0)
         braking, delay = speed * speed / (2 * envelope.braking), settings.latency + settings.period
         shape = "a disc" if footprint.round else f"a hull of {len(footprint.corners)} corners"
-        distance, angle = braking + speed * delay, turn * delay - turn * turn / (2 * settings.max_decel[2])
+        distance = braking + speed * delay
+        slower = [share * speed for share in _LISTED_SHARES]
+        by_speed = ", ".join(f"{v * (delay + v / (2 * envelope.braking)):.3f} m from {v:.3g} m/s" for v in slower)
         lines = [
             ("footprint", f"{shape}, reaching {footprint.reach:.3f} m, plus a margin of {settings.margin:g} m"),
             ("stopping distance", f"{distance:.3f} m from {speed:.3g} m/s, of which {braking:.3f} m is braking"),
-            ("stopping angle", f"{angle:.3f} rad from {turn:g} rad/s"),
+            ("at lower speeds", by_speed),
+            self.describe_turning(),
             ("sensor range for top speed", f"{envelope.distance(speed) + footprint.reach + settings.margin:.2f} m"),
             ("travel on a dead sensor", f"{distance + speed * settings.source_timeout:.3f} m, on its last data"),
             ("near an obstacle", "may steer round it" if settings.steer else "only slows along the commanded arc"),
@@ -93,21 +102,10 @@ class BaseRobot(Robot):
             lines.append(("sources", "none: only configured obstacles and markers are avoided"))
         return lines
 
-
-class BaseInputs(PlanarInputs):
-    def _bounds(self) -> MotionBounds:
-        settings = self._settings
-        hardest = [max(up, -down) for up, down in zip(settings.max_accel, settings.max_decel, strict=True)]
-        return MotionBounds(as_twist(settings.top_speeds), as_twist(hardest))
-
-    def _understood(self, sample: Odometry) -> Odometry:
-        if self._settings.holonomic:
-            return sample
-        return sample._replace(twist=(sample.twist[0], 0.0, sample.twist[2]))
-
-    def _state(self, sample: Odometry) -> Array:
-        speeds = [sample.twist[axis] for axis in self._settings.axes]
-        return np.array([sample.position.real, sample.position.imag, sample.yaw, *speeds])
+    def describe_turning(self) -> tuple[str, str]:
+        settings, turn = self.settings, self.settings.top_speeds[2]
+        angle = turn * (settings.latency + settings.period + float(self.drive.lingering((0.0, 0.0, turn))[2]))
+        return "stopping angle", f"{angle:.3f} rad from {turn:g} rad/s on the spot"
 
 
 def _twist_port(topic: str, stamped: bool) -> Port:

@@ -7,18 +7,28 @@ import numpy as np
 
 from hcbf_ros.arrays import Array
 from hcbf_ros.perception.footprint import Footprint
-from hcbf_ros.plane import Twist
+from hcbf_ros.plane import LEFT, Twist, dot
+from hcbf_ros.robots.base.drive import Drive
 from hcbf_ros.robots.base.envelope import Envelope, Rows, closing_speeds
+from hcbf_ros.robots.base.lanes import Ways, find_ways
 from hcbf_ros.robots.base.nearby import Nearby
 from hcbf_ros.settings.parameters import Settings
 
+_EASY_LEVER, _INSISTED_LEVER = 0.5, 3.0  # in reaches; a longer lever makes a change of turn cost more
+_INSISTENCE_POWER = 8  # so that only a turn near its limit counts as insisted on
+_FEELER_EXTRA = 1 / 16  # reaches of width beyond the margin, so that a point leaves the base's lane in finite time
+_FEELER_PER_RADIUS = 0.5  # a base that cannot turn on the spot feels this many turning radii further ahead
+_PAST = 0.5  # reaches that a lane must lead beyond an obstacle
 _FORESIGHT = 3.0  # s; how far ahead the paths of moving obstacles are given way to
+_BERTH, _HOLONOMIC_BERTH = 2.0, 3.0  # reaches from the base's centre to a moving obstacle's edge; sidestepping is cheap
+_NUDGE = 1e-12  # gives a direction to a vector that may be zero
 
 
 class Steering:
-    def __init__(self, settings: Settings, footprint: Footprint, envelope: Envelope) -> None:
+    def __init__(self, settings: Settings, footprint: Footprint, drive: Drive, envelope: Envelope) -> None:
         self._settings, self._footprint, self._envelope = settings, footprint, envelope
         self._holonomic = settings.holonomic
+        self.feeler_length = footprint.reach + _FEELER_PER_RADIUS * drive.turning_radius
 
     def insistence(self, wish: Twist) -> float:
         """Near 1 where the command turns as hard as the base can, and near 0 elsewhere.
@@ -27,47 +37,71 @@ class Steering:
         the wrong side of the obstacle, so there it gives up speed instead.
         """
         limit = self._settings.max_velocity[2] if wish[2] > 0 else self._settings.min_velocity[2]
-        return float((wish[2] / limit) ** 8) if limit else 0.0
+        return float((wish[2] / limit) ** _INSISTENCE_POWER) if limit else 0.0
 
     def metric(self, wish: Twist) -> Array:
-        """H: a turn counts as the speed that it gives a point half a reach out, or three if insisted on."""
-        lever = self._footprint.reach * (0.5 + 2.5 * self.insistence(wish))
-        return np.array(((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, lever * lever)))
+        """H, shape (3, 3): a change of turn counts as the speed that it gives the end of a lever."""
+        reaches = _EASY_LEVER + (_INSISTED_LEVER - _EASY_LEVER) * self.insistence(wish)
+        return np.diag((1.0, 1.0, (reaches * self._footprint.reach) ** 2))
 
-    def feeler_rows(self, wish: Twist, nearby: Nearby) -> Rows:
-        """Braking envelopes for a feeler: a strip as wide as the base, one reach long, with a round end.
+    def lane(self, ahead: complex) -> tuple[float, float]:
+        """How far left of the origin the middle of the base's lane is, and half its width with the margin."""
+        left, right = self._footprint.support(LEFT * ahead), self._footprint.support(-LEFT * ahead)
+        return (left - right) / 2, (left + right) / 2 + self._envelope.margin
+
+    def ways(self, ahead: complex, meant: complex, nearby: Nearby) -> Ways:
+        """The ways past what lies in the direction `meant`, for a base that travels along `ahead` of its own frame."""
+        middle, half_width = self.lane(ahead)
+        standing = np.ones(len(nearby.points), dtype=bool)
+        standing[nearby.moving] = False
+        index = nearby.settled(standing.nonzero()[0])
+        points, radii = nearby.points[index], nearby.radii[index]
+        return find_ways(points * meant.conjugate() - LEFT * middle, radii, half_width, _PAST * self._footprint.reach)
+
+    def feeler_rows(self, wish: Twist, ahead: complex, nearby: Nearby) -> Rows:
+        """Braking envelopes for a feeler: a strip as wide as the base, with a round end, along the unit `ahead`.
 
         A flat front can only stop. The feeler's end moves sideways when the base turns, so turning counts as a way
         to keep clear; its straight sides keep the body from cutting the corner afterwards.
         """
-        footprint, travel = self._footprint, complex(wish[0], wish[1])
-        ahead = travel / abs(travel)
-        left, right = footprint.support(1j * ahead), footprint.support(-1j * ahead)
-        local = nearby.points[nearby.fixed] * ahead.conjugate() - 0.5j * (left - right)
-        front = (local.real > 0).nonzero()[0]
-        local, index = local[front], nearby.fixed[front]
-        arm = np.minimum(local.real, footprint.reach)
-        offset = local - arm + 1e-12
-        distance = np.abs(offset)
-        # A little wider than the base, so that a point leaves the base's own lane in finite time.
-        width = (left + right) / 2 + self._envelope.margin + footprint.reach / 16
-        allowed = self._envelope.speed(distance - nearby.radii[index] - width)
-        closing = closing_speeds(offset / distance * ahead, arm * (0.0 if self._holonomic else ahead))
-        return Rows(closing, allowed + np.maximum(closing[2] * (wish[2] * self.insistence(wish) ** 2), 0.0), index)
+        middle, half_width = self.lane(ahead)
+        index = nearby.settled(nearby.fixed)
+        local = nearby.points[index] * ahead.conjugate() - LEFT * middle
+        in_front = (local.real > 0).nonzero()[0]
+        local, index = local[in_front], index[in_front]
+
+        along_spine = np.minimum(local.real, self.feeler_length)  # m; the spine's nearest point to each obstacle
+        from_spine = local - along_spine + _NUDGE
+        distance = np.abs(from_spine)
+        room = distance - nearby.radii[index] - (half_width + _FEELER_EXTRA * self._footprint.reach)
+        levers = along_spine * (0j if self._holonomic else ahead)
+        closing = closing_speeds(from_spine / distance * ahead, levers)
+        insisted_turn = wish[2] * self.insistence(wish) ** 2  # rad/s that the feeler does not stand in the way of
+        return Rows(closing, self._envelope.speed(room) + np.maximum(closing[2] * insisted_turn, 0.0), index)
 
     def yielding_rows(self, wish: Twist, nearby: Nearby) -> Rows:
-        """For each moving obstacle, the side of its velocity obstacle that is nearest to the command."""
-        index, reach = nearby.moving, self._footprint.reach
-        places, velocities = nearby.points[index], nearby.velocities[index]
-        radius = nearby.radii[index] + self._envelope.margin + (3 if self._holonomic else 2) * reach
-        relative, distance = complex(wish[0], wish[1]) - velocities, np.abs(places) + 1e-12
-        towards, sine = places / distance, np.minimum(radius / distance, 1.0)
-        # The velocities that lead to contact within the foresight: a cone, cut off by a disc at its tip.
-        from_tip = (relative - places / _FORESIGHT) * towards.conj() + 1e-12
+        """For each moving obstacle, the side of its velocity obstacle that is nearest to the command.
+
+        The relative velocities that lead to contact within the foresight are a cone, cut off by a disc at its tip.
+        """
+        in_front = dot(complex(wish[0], wish[1]), nearby.points[nearby.moving]) > 0  # who follows is not steered for
+        index, reach = nearby.moving[in_front], self._footprint.reach
+        places, velocities = nearby.points[index], nearby.velocities[in_front]
+        berth = (_HOLONOMIC_BERTH if self._holonomic else _BERTH) * reach
+        radius = nearby.radii[index] + self._envelope.margin + berth
+        distance = np.abs(places) + _NUDGE
+        towards = places / distance
+        sine = np.minimum(radius / distance, 1.0)  # of the cone's half angle
+
+        relative = complex(wish[0], wish[1]) - velocities
+        from_tip = (relative - places / _FORESIGHT) * towards.conj() + _NUDGE  # x towards the obstacle
         at_tip = (-from_tip.real > sine * np.abs(from_tip)) & (sine < 1)
-        flank = sine - 1j * np.copysign(np.sqrt(1 - sine * sine), from_tip.imag)
-        normals = np.where(at_tip, -from_tip / np.abs(from_tip), flank) * towards
-        allowed = (normals.conj() * velocities).real + at_tip * ((normals.conj() * places).real - radius) / _FORESIGHT
+        into_flank = sine - LEFT * np.copysign(np.sqrt(1 - sine * sine), from_tip.imag)
+        normals = np.where(at_tip, -from_tip / np.abs(from_tip), into_flank) * towards
+
+        receding = dot(normals, velocities)  # m/s
+        closing_time_allowance = (dot(normals, places) - radius) / _FORESIGHT
+        allowed = np.where(at_tip, receding + closing_time_allowance, receding)
         lever = 0.0 if self._holonomic else np.copysign(reach, wish[0])
-        urgency = (reach / distance) ** 2  # where the rows conflict, the nearest obstacle counts most
+        urgency = (reach / np.maximum(distance, reach / 2)) ** 2  # where the rows conflict, the nearest counts most
         return Rows(closing_speeds(normals, np.full(len(index), lever)) * urgency, allowed * urgency, index)

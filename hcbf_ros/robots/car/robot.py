@@ -1,0 +1,13 @@
+"""A car is a base with another drive."""
+
+from hcbf_ros.robots.base.robot import BaseRobot
+from hcbf_ros.robots.car.drive import CarDrive
+
+
+class CarRobot(BaseRobot):
+    drive_type = CarDrive
+
+    def describe_turning(self) -> tuple[str, str]:
+        settings = self.settings
+        sweep = 2 * settings.max_steering_angle / settings.max_steering_rate
+        return "turning radius", f"{self.drive.turning_radius:.2f} m at the rear axle; lock to lock in {sweep:.2f} s"
