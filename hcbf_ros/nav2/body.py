@@ -86,7 +86,7 @@ def _controllers_model(files: Nav2Files, draft: Draft) -> tuple[Found | None, Fo
     for prefix in controller_prefixes(controller):
         if named := controller.find(f"{prefix}motion_model"):  # MPPI. From Lyrical on the value names a plugin
             name = controller.value(f"{prefix}motion_model")
-            words = str(controller.value(f"{prefix}{name}.plugin", name)).lower()
+            words = controller.keyword(f"{prefix}{name}.plugin", name)
             kind = next((kind for part, kind in _MOTION_MODELS.items() if part in words), None)
             radius = controller.find(f"{prefix}{name}.min_turning_r", f"{prefix}AckermannConstraints.min_turning_r")
             default = Found(_MPPI_TURNING_RADIUS, "MPPI's default min_turning_r")

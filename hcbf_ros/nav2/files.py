@@ -46,14 +46,21 @@ class Server:
             raise InputError(template_message(found, ""))
         return found.value
 
+    def keyword(self, name: str, default: Any) -> str:
+        return str(self.value(name, default)).strip().lower()
+
     def is_true(self, name: str, default: bool) -> bool:
-        return str(self.value(name, default)).strip().lower() != "false"
+        return self.keyword(name, default) != "false"
 
     def names(self, name: str) -> list[str]:
         """A list of names. Costmaps write theirs in one string, with spaces between."""
         value = self.value(name, [])
         words = value if isinstance(value, list) else str(value).split()
         return list(dict.fromkeys(str(word).strip() for word in words if word))
+
+    def pass_over(self, member: str) -> None:
+        """Count all of a source's or a zone's parameters as read, since it is listed as a whole."""
+        self._read.update(name for name in self._values if name.startswith(f"{member}."))
 
     def unread(self) -> list[str]:
         return [name for name in self._values if name not in self._read]

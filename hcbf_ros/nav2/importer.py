@@ -43,6 +43,9 @@ def import_parameters(paths: Sequence[Path], given: Mapping[str, str], release: 
         draft.to_check.append(
             "The filter may steer round an obstacle. To only slow, as the monitor does, set steer: false."
         )
+    topics = ["odom_topic", "footprint_topic", "cmd_vel_out_topic", *(f"{name}.topic" for name in sources.values())]
+    if absolute := [name for name in topics if draft[name].startswith("/")]:
+        draft.to_check.append(f"A topic that begins with / ignores the robot's namespace: {', '.join(absolute)}.")
     _list_the_rest(monitor, draft)
     draft.finish()
     return draft

@@ -49,7 +49,7 @@ def carry_sources(monitor: Server, costmap: Server, draft: Draft) -> dict[str, s
 def carry_zones(monitor: Server, draft: Draft, sources: dict[str, str]) -> None:
     zones: Members = {}
     for name in monitor.names("polygons"):
-        kind, action = monitor.value(f"{name}.type", "polygon"), str(monitor.value(f"{name}.action_type"))
+        kind, action = monitor.keyword(f"{name}.type", "polygon"), monitor.keyword(f"{name}.action_type", "none")
         shape_key = "radius" if kind == "circle" else "points"
         shape = monitor.find(f"{name}.{shape_key}")
         watched = monitor.names(f"{name}.sources_names")
@@ -69,7 +69,7 @@ def carry_zones(monitor: Server, draft: Draft, sources: dict[str, str]) -> None:
             why = "none of its sources was carried over. NOTHING TAKES ITS PLACE"
         if why or shape is None:
             draft.left_out.append(f"The zone {name}: {why}.")
-            monitor.find(*(key for key in monitor.unread() if key.startswith(f"{name}.")))
+            monitor.pass_over(name)
             continue
         zones[name] = {key: monitor.find(f"{name}.{key}") for key in (*_OF_EACH_ZONE, *_OF_EACH_ACTION[action])}
         zones[name] |= {shape_key: _in_rows(shape), "min_points": _min_points(monitor, draft, name)}
@@ -82,10 +82,10 @@ def carry_zones(monitor: Server, draft: Draft, sources: dict[str, str]) -> None:
 def _monitor_sources(monitor: Server, draft: Draft) -> Members:
     sources: Members = {}
     for name in monitor.names("observation_sources"):
-        kind = monitor.value(f"{name}.type", "scan")
+        kind = monitor.keyword(f"{name}.type", "scan")
         if kind not in ("scan", "pointcloud", "range"):
             draft.left_out.append(f"The source {name}: the filter reads no {kind}. NOTHING TAKES ITS PLACE.")
-            monitor.find(*(key for key in monitor.unread() if key.startswith(f"{name}.")))
+            monitor.pass_over(name)
             continue
         heights = {key: monitor.find(f"{name}.{key}") for key in ("min_height", "max_height", "min_range")}
         sources[name] = {key: monitor.find(f"{name}.{key}") for key in ("type", "topic", "enabled", "source_timeout")}
@@ -108,7 +108,7 @@ def _costmap_sources(costmap: Server) -> Members:
             continue
         for name in costmap.names(f"{layer}.observation_sources"):
             prefix = f"{layer}.{name}"
-            kind = _COSTMAP_TYPES.get(str(costmap.value(f"{prefix}.data_type", "LaserScan")).lower())
+            kind = _COSTMAP_TYPES.get(costmap.keyword(f"{prefix}.data_type", "LaserScan"))
             if kind and costmap.is_true(f"{prefix}.marking", True):
                 origin = costmap.find(f"{prefix}.data_type") or Found(kind, "Nav2's default")
                 topic = costmap.find(f"{prefix}.topic") or Found(name, "Nav2's default")

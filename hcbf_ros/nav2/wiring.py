@@ -18,7 +18,7 @@ def stamped_commands(files: Nav2Files, release: str) -> Found | None:
 def carry_wiring(files: Nav2Files, monitor: Server, draft: Draft, release: str) -> None:
     """The footprint is drawn in the costmap's base frame, so that one wins over the monitor's."""
     of_costmap, of_monitor = files.server("local_costmap").find("robot_base_frame"), monitor.find("base_frame_id")
-    draft.carry("base_frame", of_costmap or of_monitor or Found(draft["base_frame"], "Nav2's default"))
+    draft.carry("base_frame", of_costmap or of_monitor or Found(draft["base_frame"], "a costmap's default"))
     if of_monitor and of_monitor.value != draft["base_frame"]:
         draft.to_check.append(
             f"The monitor's frame is {of_monitor.value}, but base_frame is {draft['base_frame']}, as in the costmap. "

@@ -15,6 +15,11 @@ _FALSE = ("N", "n", "no", "No", "NO", "false", "False", "FALSE", "off", "Off", "
 _MAX_DEPTH = 32
 _MAX_VALUES = 600_000  # more than the largest file can spell out; only aliases of aliases come to that
 _MERGE = "<<"
+_HINTS = {
+    r"^ *\t": "YAML cannot be indented with tabs",
+    r"^```": "remove the ``` lines that were pasted with it",
+    r"^[^#\n]*\u00a0": "it has no-break spaces, as text pasted from a web page does: retype them",
+}
 
 Keys = tuple[str, ...]
 """The keys that lead to a value, from the outermost."""
@@ -55,7 +60,7 @@ class YamlFile:
                     self._fill(self.content, node, ())
         except yaml.MarkedYAMLError as error:
             where = f" at line {error.problem_mark.line + 1}" if error.problem_mark else ""
-            hint = " (YAML cannot be indented with tabs)" if re.search(r"^ *\t", text, re.MULTILINE) else ""
+            hint = next((f" ({words})" for sign, words in _HINTS.items() if re.search(sign, text, re.MULTILINE)), "")
             raise InputError(f"{path} is not valid YAML{where}: {error.problem}{hint}") from None
         except (yaml.YAMLError, InputError) as error:
             raise InputError(f"{path}: {str(error).splitlines()[0]}") from None

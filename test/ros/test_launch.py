@@ -131,7 +131,7 @@ def test_nav2s_own_launch_file_runs_with_the_filter_in_the_monitors_place(
     with open(f"{share}/params/nav2_params.yaml", encoding="utf-8") as stock:
         text = stock.read() + "\n'**':\n  ros__parameters:\n    enable_stamped_cmd_vel: true\n"
     (theirs := tmp_path / "nav2.yaml").write_text(text)
-    (ours := tmp_path / "filter.yaml").write_text(hcbf("import", theirs)[1])
+    (ours := tmp_path / "filter.yaml").write_text(hcbf("import", theirs, "-p", "scan.topic:=scan")[1])
     words = [f"params_file:={theirs}", f"filter_params_file:={ours}", f"use_composition:={composed}".lower()]
     ros2_launch("hcbf_ros", "navigation.launch.py", *words, *([f"namespace:={space[1:]}"] if space else []))
     graph.until(lambda: nav2().get(f"{space}/lifecycle_manager_safety_filter", {}).get("bonded"))
@@ -151,10 +151,10 @@ def test_nav2s_own_launch_file_runs_with_the_filter_in_the_monitors_place(
         )
 
     sent, command = graph.listen(TwistStamped, f"{space}/cmd_vel"), TwistStamped()
-    command.twist.linear.x = 0.3
+    command.twist.linear.x = 0.2
     graph.repeat(smoothed, lambda: command)
     lidar = graph.robot(space)
-    graph.until(lambda: sent and sent[-1].twist.linear.x == 0.3)
+    graph.until(lambda: sent and sent[-1].twist.linear.x == 0.2)
     lidar.cancel()
     graph.until(lambda: sent[-1].twist.linear.x == 0)
 

@@ -282,3 +282,21 @@ def test_the_node_loads_a_users_system(graph):
     graph.repeat("state", lambda: Float64MultiArray(data=[0.9, 0.3]))
     graph.repeat("cmd_in", lambda: Float64MultiArray(data=[20.0]))
     graph.until(lambda: status["limiting"] == "upper stop" and sent and 5 < sent[-1].data[0] < 9)
+
+
+def test_a_tick_that_runs_out_of_time_brakes_and_says_so(graph, tmp_path):
+    (tmp_path / "slow.py").write_text(
+        "import time\n"
+        "from hcbf_ros import Barrier, System\n"
+        "def h(x):\n"
+        "    time.sleep(0.15 * (x[0] == 0.875))\n"
+        "    return 1 - x[0]\n"
+        "cart = System(states=1, f=lambda x: [0], g=lambda x: [1], lower=[-1], upper=[1], barriers=[Barrier(h, [-1])])\n"
+    )
+    graph.start(None, model="custom", system=f"{tmp_path}/slow.py:cart", latency=0, source_timeout=60, cmd_timeout=60)
+    sent, status, state = graph.listen(Float64MultiArray, "cmd"), graph.status(), Float64MultiArray(data=[0.0])
+    graph.repeat("state", lambda: state)
+    graph.repeat("cmd_in", lambda: Float64MultiArray(data=[0.5]))
+    graph.until(lambda: sent and sent[-1].data[0] == 0.5)
+    state.data = [0.875]
+    graph.until(lambda: "ran out of time" in status["reason"] and sent[-1].data[0] == 0)
