@@ -11,7 +11,7 @@ import numpy as np
 
 from hcbf_ros.arrays import Array
 from hcbf_ros.perception.returns import THINNEST, Returns
-from hcbf_ros.perception.view import SILENCE, Look, View
+from hcbf_ros.perception.view import FURTHER_RETURN, SILENCE, Look, View
 from hcbf_ros.plane import Points, Pose
 
 # The rows of the table, which has a column for each entry.
@@ -159,20 +159,18 @@ class Memory:
 
     def _evidence(self, view: View, look: Look) -> Array:
         """How far this message goes to show each entry gone."""
-        table, evidence = self._table, look.evidence
-        silent = evidence == SILENCE
+        table = self._table
+        silence = np.full(len(look.passed), SILENCE * view.fan.silence_weight)
         in_blind_zone = look.in_view & (look.distances <= view.fan.blind) & (table[_COUNTS] > 0)
-        if silent.any() and in_blind_zone.any():
+        if in_blind_zone.any():
             shadowed = np.zeros(len(view.fan.ranges), dtype=bool)
             shadowed[(look.beams[in_blind_zone] + _SHADOW_BEAMS) % len(shadowed)] = True
-            evidence[silent & shadowed[look.beams]] = 0.0
-        evidence[silent] *= view.fan.silence_weight
+            silence[shadowed[look.beams]] = 0.0
         # A beam may pass a thin thing by a hair and return from the wall behind. It cannot pass through a wide one,
         # however dark, so the patience that flickering has earned is of no use against that.
-        further = evidence > SILENCE
-        unearned = np.maximum(table[_PATIENCE, further] / _USUAL_PATIENCE, 1.0)
-        evidence[further] = np.where(table[_WIDTH, further] < THINNEST, SILENCE, evidence[further] * unearned)
-        return evidence
+        through_wide = FURTHER_RETURN * np.maximum(table[_PATIENCE] / _USUAL_PATIENCE, 1.0)
+        further = np.where(table[_WIDTH] < THINNEST, SILENCE, through_wide)
+        return np.asarray(look.passed * np.where(look.further, further, silence))
 
     def _entries_for(self, sighting: Sighting, look: Look) -> Array:
         """The entries for a message's returns, each with the past of those that its beam met."""
@@ -229,7 +227,7 @@ class Memory:
         fresh[_EXPIRES, waiting] = view.stamp + _SUSPECT_LIFE
         fresh[_EXPIRES, unconfirmed & returns.veiled] = view.stamp + _VEILED_LIFE
         fresh[_PATIENCE, returns.veiled | (returns.lone & ~was_obstacle)] = 0.0  # none has been earned
-        fresh[_PATIENCE, unconfirmed] = _USUAL_PATIENCE
+        fresh[_PATIENCE, waiting] = _USUAL_PATIENCE
 
     def _thin(self) -> None:
         """One entry for each cell and source, apart from the latest: an obstacle before a suspect, then the newest."""

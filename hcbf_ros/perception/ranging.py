@@ -31,6 +31,7 @@ _LOOK_AHEAD = 4.0  # reaches beyond the stopping distance, in which steering loo
 _WIDEST_SPACING = math.radians(2)  # far returns are widened by the beams' spacing, up to this
 _WIDENED_FROM = 1.5  # reaches; nearer than this, the gap to the next beam is left to the margin
 _NOISE_ALLOWANCE = 0.25  # σ that each return is widened by, for what averaging leaves of its noise
+_SUSPECT_SPACING = 1.5 * THINNEST  # m between beams, up to which two looks seldom both miss a thin thing
 _TRACKED_EVERY = 0.08  # s; a faster sensor's messages in between go to the memory alone
 _ON_THE_OUTLINE = 1e-6  # m
 
@@ -205,9 +206,9 @@ class RangeSources:
         far = np.maximum(from_base - _WIDENED_FROM * settings.reach, 0.0)
         radii = min(abs(fan.step), _WIDEST_SPACING) * far + _NOISE_ALLOWANCE * view.noise
         fleeting = fan.fleeting[returns.beams] | on_robot | (not settings.obstacle_memory)
-        # Where the beams are further apart than a thin thing is wide, it is no wonder that they missed it before.
+        # Where the beams are further apart, it is no wonder that they missed a thin thing before.
         suspect = returns.veiled | (
-            returns.lone & (emptiness >= WAS_EMPTY) & (returns.ranges * abs(fan.step) <= THINNEST)
+            returns.lone & (emptiness >= WAS_EMPTY) & (returns.ranges * abs(fan.step) <= _SUSPECT_SPACING)
         )
         # A sensor that sees all round, and right up to the base, shows a thing's back before it can be driven into.
         sees_all = fan.closed and not sensor.source.masked_sectors and fan.blind + abs(fan.origin) < self._inradius

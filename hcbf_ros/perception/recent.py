@@ -5,8 +5,8 @@ from collections import deque
 import numpy as np
 
 from hcbf_ros.arrays import Array
-from hcbf_ros.perception.returns import THINNEST, Returns
-from hcbf_ros.perception.view import FURTHER_RETURN, View
+from hcbf_ros.perception.returns import Returns
+from hcbf_ros.perception.view import FURTHER_RETURN, SILENCE, View
 from hcbf_ros.plane import Points
 
 _KEPT = 0.55  # s; a slow walker has moved by more than the noise in this time
@@ -38,11 +38,10 @@ class RecentViews:
         """For each return, the evidence that its place was empty a moment ago. Zero if anything was seen there."""
         evidence, seen_there = np.zeros(len(points)), np.zeros(len(points), dtype=bool)
         lows, highs = view.fan.lows[returns.beams], view.fan.highs[returns.beams]
-        widths = np.maximum(returns.widths, THINNEST)
         for earlier in self._spread(view, piecewise) if len(points) else ():
-            look = earlier.look(points, lows, highs, widths)
+            look = earlier.look(points, lows, highs, returns.widths)
             # A piece's silence may only mean that the place belonged to the next piece.
-            evidence += look.evidence * (look.evidence >= FURTHER_RETURN) if piecewise else look.evidence
+            evidence += look.passed * np.where(look.further, FURTHER_RETURN, 0.0 if piecewise else SILENCE)
             seen_there |= look.met
         return np.where(seen_there, 0.0, evidence)
 
@@ -56,8 +55,8 @@ class RecentViews:
         return chosen[:_ASKED]
 
 
-WAS_EMPTY = FURTHER_RETURN
-"""The evidence at which a lone return is suspect: a beam went through and returned, or two were silent."""
+WAS_EMPTY = 1.5 * SILENCE
+"""The evidence at which a lone return is suspect: a beam went through and returned, or more than one was silent."""
 
-HAS_ARRIVED = FURTHER_RETURN + 1
+HAS_ARRIVED = FURTHER_RETURN + SILENCE
 """The evidence at which a thing must have moved in. It takes two views, as a single one may have missed it."""

@@ -8,8 +8,10 @@ from hcbf_ros.plane import Twist, dot, heading
 _WINDOW = 0.3  # s over which motion is summed; long enough to even out noise and a pose that updates in steps
 _LONGEST_STEP = 0.5  # s between two samples that can be compared
 _JUMP_SPEEDS, _JUMP = 3.0, 0.02  # a step of more than this many top speeds, and this many m or rad, is a jump
-_FRAME_ERROR, _FRAME_SHARE = 0.004, 0.1  # m, and a share of the travel, that the wrong frame must leave unexplained
-_FRAME_RATIO = 3.0  # times what the right one does
+_FRAME_SPEED = 0.1  # m/s; a slower step does not tell which frame the twist is in
+_FRAMES_APART = 0.3  # of a step, by which the two readings must differ for it to tell
+_FRAME_RATIO = 3.0  # times what the right reading leaves unexplained, that the wrong one must
+_VOTES = 3  # such steps, more than for the other frame, that settle it; a correction of the pose is only one
 _LEAST_TRAVEL, _LEAST_TURN = 0.03, 0.1  # m and rad within the window, below which the poses prove nothing
 _EXPLAINED = 0.5  # the share of the poses' motion that a twist must account for
 _PROOF_TIME = 0.3  # s for which it must fail to, which no single correction of the pose brings about
@@ -39,7 +41,7 @@ class TwistCheck:
     def __init__(self) -> None:
         self._last: Odometry | None = None
         self._travel, self._turn = _Motion(_LEAST_TRAVEL), _Motion(_LEAST_TURN)
-        self._in_body = self._in_world = 0j  # the travel that the twist claims, if it is read in each frame
+        self._votes = 0  # for the world frame
         self._world_frame = False
 
     def checked(self, sample: Odometry, top_speeds: Twist) -> Odometry:
@@ -74,14 +76,13 @@ class TwistCheck:
         ):
             return
         in_world, in_body = complex(vx, vy), complex(vx, vy) * heading(last.yaw + turned / 2)
-        kept = math.exp(-dt / _WINDOW)
-        self._in_world, self._in_body = kept * self._in_world + in_world, kept * self._in_body + in_body
+        if abs(step) > _FRAME_SPEED * dt and abs(in_world - in_body) > _FRAMES_APART * abs(step):
+            self._vote(abs(step - in_world), abs(step - in_body))
         self._travel.add(step, in_world if self._world_frame else in_body, dt)
         self._turn.add(turned, turn, dt)
 
-        done = self._travel.done
-        body_error, world_error = abs(done - self._in_body), abs(done - self._in_world)
-        wrong, right = max(body_error, world_error), min(body_error, world_error)
-        if wrong > _FRAME_ERROR + _FRAME_SHARE * abs(done) and wrong > _FRAME_RATIO * right:
-            self._world_frame = world_error < body_error
-            self._travel.claimed = self._in_world if self._world_frame else self._in_body
+    def _vote(self, world_error: float, body_error: float) -> None:
+        vote = (body_error > _FRAME_RATIO * world_error) - (world_error > _FRAME_RATIO * body_error)
+        self._votes = min(max(self._votes + vote, 0), _VOTES)
+        if self._votes == (0 if self._world_frame else _VOTES):
+            self._world_frame = not self._world_frame

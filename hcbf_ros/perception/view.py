@@ -8,7 +8,8 @@ import numpy as np
 from hcbf_ros.arrays import Array
 from hcbf_ros.perception.fan import Fan
 from hcbf_ros.perception.odometry import PoseHistory
-from hcbf_ros.plane import Points, heading, headings
+from hcbf_ros.perception.returns import THINNEST
+from hcbf_ros.plane import NUDGE, Points, heading, headings
 
 SILENCE, FURTHER_RETURN = 1.0, 2.0
 """Evidence that a place is empty. A dark surface returns nothing either, so silence says less."""
@@ -33,8 +34,10 @@ class Look(NamedTuple):
     """A beam beside it ended there."""
     hidden: Array
     """The nearest beam ended short of it."""
-    evidence: Array
-    """That it is empty: 0, `SILENCE` or `FURTHER_RETURN`."""
+    passed: Array
+    """From 0 to 1: the chance that these beams would have met the thing, where they ran past it instead."""
+    further: Array
+    """They returned from further off. Otherwise they were silent."""
 
 
 class View:
@@ -61,8 +64,8 @@ class View:
     def look(self, places: Points, lows: Array, highs: Array, widths: Array) -> Look:
         """What the beams say of things at these places, between these heights and at least this wide.
 
-        A place has been passed through if a beam ran dead on through it, or if the beams on both sides ran past
-        with too little room between them for the thing.
+        A place has been passed through if a beam ran dead on through it, or if the beams on both sides ran past.
+        Two beams prove the less, the more room there is between them for the thing.
         """
         fan = self.fan
         local, position = self._in_fan(places)
@@ -82,15 +85,17 @@ class View:
         met_nearest, met_other = np.abs(beyond) <= tolerance, np.abs(other_beyond) <= tolerance
         met = in_view & (met_nearest | met_other)
         dead_on = np.abs(aside) * spacing <= _DEAD_ON
-        no_room = (other_beyond > tolerance) & (spacing <= widths) & (other != nearest)
-        passed = in_view & (beyond > tolerance) & ~met_other & (dead_on | no_room)
+        straddled = (other_beyond > tolerance) & (other != nearest)
+        passed = in_view & (beyond > tolerance) & ~met_other & (dead_on | straddled)
 
-        evidence = np.zeros(len(places))
+        further, weight = np.zeros(len(places), dtype=bool), np.zeros(len(places))
         if passed.any():
-            evidence[passed & fan.would_return(local, distances, _BLIND_SLACK + self.noise)] = SILENCE
-            evidence[passed & (beyond < np.inf) & fan.proves_passage(nearest, distances, lows, highs)] = FURTHER_RETURN
+            further = passed & (beyond < np.inf) & fan.proves_passage(nearest, distances, lows, highs)
+            passed &= further | fan.would_return(local, distances, _BLIND_SLACK + self.noise)
+            chance_of_a_hit = np.minimum(np.maximum(widths, THINNEST) / (spacing + NUDGE), 1.0)
+            weight = np.where(dead_on, 1.0, chance_of_a_hit) * passed
         beams = np.where(met_other & ~met_nearest, other, nearest)
-        return Look(beams, distances, in_view, met, in_view & (beyond < -tolerance), evidence)
+        return Look(beams, distances, in_view, met, in_view & (beyond < -tolerance), weight, further)
 
     def _in_fan(self, places: Points) -> tuple[Points, Array]:
         """Each place in the fan's plane, and its position among the beams as a fractional index.

@@ -23,6 +23,7 @@ class Wheels:
     def __init__(self, settings: Settings) -> None:
         self._rates = [(up, -down) for up, down in zip(settings.max_accel, settings.max_decel, strict=True)]
         self._track = settings.sim_track or settings.track
+        self._rims: list[float] = []  # m/s of each mecanum wheel
         wheels = self._mecanum if settings.holonomic else self._two_wheels
         drives = {"axes": self._axes, "wheels": wheels, "scaled": self._scaled}
         self.step: Callable[[Speeds, Speeds, float], Speeds] = drives[settings.sim_drive]
@@ -45,9 +46,8 @@ class Wheels:
 
     def _mecanum(self, speeds: Speeds, command: Speeds, dt: float) -> Speeds:
         """Four wheels on a square. Where they disagree they slip, and the base takes the least-squares motion."""
-        vx = vy = turn = 0.0
-        for side, spin in ((-1, -1), (1, 1), (1, -1), (-1, 1)):
-            now, wanted = (x + side * y + spin * self._track * w for x, y, w in (speeds, command))
-            wheel = ramp(now, wanted, *self._rates[0], dt) / 4
-            vx, vy, turn = vx + wheel, vy + side * wheel, turn + spin * wheel / self._track
-        return [vx, vy, turn]
+        signs = (-1, -1), (1, 1), (1, -1), (-1, 1)
+        now, wanted = ([x + side * y + spin * self._track * w for side, spin in signs] for x, y, w in (speeds, command))
+        self._rims = [ramp(rim, aim, *self._rates[0], dt) for rim, aim in zip(self._rims or now, wanted, strict=True)]
+        vy, turn = (sum(rim * sign[axis] for rim, sign in zip(self._rims, signs, strict=True)) / 4 for axis in (0, 1))
+        return [sum(self._rims) / 4, vy, turn / self._track]
