@@ -6,7 +6,7 @@ import numpy as np
 
 from hcbf_ros.arrays import Array
 from hcbf_ros.perception.returns import Returns
-from hcbf_ros.plane import Points
+from hcbf_ros.plane import NUDGE, Points, cross
 
 _WIDEST = 0.9  # m; a wider thing is a wall, or several people: only its parts that have moved in count
 _BODY = 0.65  # m; such parts are cut to this width, and legs this near each other are one person's
@@ -15,6 +15,9 @@ _LEAST_WIDTH = 0.05  # m of returns that have moved in; less may be a few stray 
 _CERTAIN = 4  # returns that have moved in, which leave no doubt
 _LEAST_SHARE = 0.15  # of a thing's returns; fewer may be stray beams at its edge
 _LEAST_RADIUS = 0.15  # m; one leg in sight stands for a body
+_FLAT = 0.08  # m; returns this near to the line between their neighbours are part of a wall
+_NEIGHBOUR = 2  # returns beyond each end of a thing, clear of the beams that straddle its edges
+_WALLS_MOVED = 0.04  # the share of all returns that are of walls and have moved in, at which the pose must be wrong
 NEAR_TRACK = 0.5
 """m from where a track is expected, within which a thing may be that track."""
 
@@ -27,6 +30,7 @@ class Detection(NamedTuple):
     """Whether it is seen to have moved in. If not, it can only carry on a track."""
     certain: bool
     """Whether this one look is enough to give way to it."""
+    in_wall: bool
 
 
 def detect(returns: Returns, points: Points, arrived: Array, step: float, expected: Points) -> list[Detection]:
@@ -46,7 +50,7 @@ def detect(returns: Returns, points: Points, arrived: Array, step: float, expect
 
     places, spacings = points.tolist(), arrived * returns.ranges * abs(step)
     groups = _paired_legs(_pieces(chosen.tolist(), returns.things.tolist(), small.tolist(), places), places)
-    return [_detection(group, points[group], spacings[group]) for group in groups]
+    return [_detection(group, points, spacings[group]) for group in groups]
 
 
 def _pieces(chosen: list[int], things: list[int], small: list[bool], places: list[complex]) -> list[list[int]]:
@@ -77,10 +81,24 @@ def _paired_legs(pieces: list[list[int]], places: list[complex]) -> list[list[in
     return groups
 
 
-def _detection(group: list[int], points: Points, arrived_spacings: Array) -> Detection:
+def walls_have_moved(detections: list[Detection], arrived: Array) -> bool:
+    """Walls do not move. If they seem to, the base has slipped, tilted or been lifted, and so all seems to."""
+    moved = sum(np.count_nonzero(arrived[detection.returns]) for detection in detections if detection.in_wall)
+    return bool(moved > max(_WALLS_MOVED * len(arrived), _CERTAIN))
+
+
+def _detection(group: list[int], all_points: Points, arrived_spacings: Array) -> Detection:
     """A round body's outermost returns lie on either side of its centre."""
+    points = all_points[group]
     centre = complex(points[0] + points[-1]) / 2
     radius = max(float(np.abs(points - centre).max()), _LEAST_RADIUS)
+
+    before, after = group[0] - _NEIGHBOUR, group[-1] + _NEIGHBOUR
+    in_wall = before >= 0 and after < len(all_points)
+    if in_wall:
+        line = all_points[after] - all_points[before] + NUDGE
+        in_wall = bool(np.abs(cross(line / abs(line), points - all_points[before])).max() < _FLAT)
+
     count = int(np.count_nonzero(arrived_spacings))
-    arrived = count > 1 and float(arrived_spacings.sum()) >= _LEAST_WIDTH
-    return Detection(centre, radius, group, arrived, certain=arrived and count >= _CERTAIN)
+    arrived = count > 1 and float(arrived_spacings.sum()) >= _LEAST_WIDTH and not in_wall
+    return Detection(centre, radius, group, arrived, arrived and count >= _CERTAIN, in_wall)

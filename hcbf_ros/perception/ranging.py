@@ -14,7 +14,7 @@ from hcbf_ros.perception.fan import DeadSensorError, Fan
 from hcbf_ros.perception.feed import Reason
 from hcbf_ros.perception.footprint import Footprint
 from hcbf_ros.perception.memory import Memory, Sighting
-from hcbf_ros.perception.movers import detect
+from hcbf_ros.perception.movers import detect, walls_have_moved
 from hcbf_ros.perception.odometry import PoseHistory
 from hcbf_ros.perception.recent import HAS_ARRIVED, WAS_EMPTY
 from hcbf_ros.perception.returns import THINNEST, Returns, estimate_noise, find_returns, hidden_sides
@@ -33,6 +33,7 @@ _WIDENED_FROM = 1.5  # reaches; nearer than this, the gap to the next beam is le
 _NOISE_ALLOWANCE = 0.25  # σ that each return is widened by, for what averaging leaves of its noise
 _SUSPECT_SPACING = 1.5 * THINNEST  # m between beams, up to which two looks seldom both miss a thin thing
 _TRACKED_EVERY = 0.08  # s; a faster sensor's messages in between go to the memory alone
+_SHAKEN = 0.6  # s after walls have seemed to move, in which the views from then are still asked, and cannot be trusted
 _ON_THE_OUTLINE = 1e-6  # m
 
 
@@ -227,6 +228,10 @@ class RangeSources:
         assert self.tracker is not None
         sensor.tracked_at, when = view.stamp, view.stamp + view.fan.duration / 2
         detections = detect(returns, points, arrived, view.fan.step, self.tracker.expected(when))
+        if walls_have_moved(detections, arrived):
+            sensor.shaken_at = view.stamp
+        if view.stamp - sensor.shaken_at < _SHAKEN:
+            detections = [detection._replace(arrived=False, certain=False) for detection in detections]
         changes = self.tracker.update(detections, when, len(points), complex(view.origins[0]), view.fan.blind)
         self.memory.forget_trails(changes.moved, sensor.number)
         self.memory.forget_trails(changes.left)

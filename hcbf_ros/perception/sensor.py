@@ -35,7 +35,7 @@ class Sensor:
         """m; σ of its ranges, once that is known."""
         self.interval = 0.0
         """s between its messages."""
-        self.measured_at = self.tracked_at = -math.inf
+        self.measured_at = self.tracked_at = self.shaken_at = -math.inf
         self.fan: Fan | None = None
         self.piecewise = False
         self.sees_itself = self._many_unknown = False

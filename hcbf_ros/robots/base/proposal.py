@@ -66,9 +66,14 @@ class Proposer:
             return Proposal(wish) if safe else self._slow(wish, safety)
         if safe and len(inside) and not self.course.deviation:  # a way out of the margin needs no steering
             return Proposal(wish)
-        return self._steer(wish, bounds, safety, safe, nearby)
+        proposal, free = self._steer(wish, bounds, safety, safe, nearby)
+        self.course.note(wish, steering=free and (self.course.is_open or _adds_to(wish, proposal.command)))
+        return proposal
 
-    def _steer(self, wish: Twist, bounds: Bounds, safety: list[Rows], safe: bool, nearby: Nearby) -> Proposal:
+    def _steer(
+        self, wish: Twist, bounds: Bounds, safety: list[Rows], safe: bool, nearby: Nearby
+    ) -> tuple[Proposal, bool]:
+        """Also whether steering had a side to go to."""
         travel = complex(wish[0], wish[1])
         ahead = travel / abs(travel)
         target = self._with_heading_back(wish, bounds)
@@ -83,24 +88,24 @@ class Proposer:
             steering.append(self.steering.yielding_rows(wish, nearby))
             if not _met(steering[-1:], target):
                 freedom = self._within_course(_Freedom(True, True), ahead)
-        self.course.note(wish, steering=bool(freedom))
 
         if not freedom and target == wish:
             if safe and _met(steering, wish):
-                return Proposal(wish)
+                return Proposal(wish), False
             if self._drive.turning_radius or not (wish[1] or wish[2]):
-                return self._slow(wish, safety + steering)
+                return self._slow(wish, safety + steering), False
         lower, upper = self._box(wish, target, bounds, freedom)
         limits = self._drive.limits(lower, upper, self.steering.metric(wish))
         proposal = self._solve(limits, safety, steering, target)
         # Square on to a post, the feeler favours neither side, and would only hold the base back.
         lost = 1 - math.hypot(*proposal.command[:2]) / abs(travel)
-        if not freedom.bias or lost < _HELD_BACK:
-            return proposal
-        nudge = lost * freedom.bias
-        if self._settings.holonomic:
-            return self._solve(limits, safety, steering, (target[0], target[1] + nudge * target[0], target[2]))
-        return self._solve(limits, safety, steering, (target[0], target[1], target[2] + nudge / _TURN_TIME))
+        if freedom.bias and lost >= _HELD_BACK:
+            proposal = self._solve(limits, safety, steering, self._nudged(target, lost * freedom.bias))
+        return proposal, bool(freedom)
+
+    def _nudged(self, twist: Twist, angle: float) -> Twist:
+        vx, vy, turn = twist
+        return (vx, vy + angle * vx, turn) if self._settings.holonomic else (vx, vy, turn + angle / _TURN_TIME)
 
     def _with_heading_back(self, wish: Twist, bounds: Bounds) -> Twist:
         if not self.course.deviation or self._settings.holonomic:
@@ -187,6 +192,11 @@ class Proposer:
     def _rounded(self, twist: Twist) -> Twist:
         vx, vy, turn = twist
         return STILL if max(abs(vx), abs(vy), abs(turn) * self._footprint.reach) < _STANDING else twist
+
+
+def _adds_to(wish: Twist, command: Twist) -> bool:
+    """Whether any speed lies outside the range from zero to what was asked."""
+    return any(abs(sent - asked / 2) > abs(asked) / 2 + _STANDING for asked, sent in zip(wish, command, strict=True))
 
 
 def _met(levels: list[Rows], twist: Twist) -> bool:

@@ -139,7 +139,9 @@ def rampage_in_physics(name, motors, seed, seconds):
     tops = base(name).max_velocity[::2]
     settings = base(name, steer=bool(seed % 2), **measure(name, *MOTORS[motors], *tops))
     rng, size = np.random.default_rng(seed), 0.5 + 1.2 * TOP[name]
-    discs = [disc for disc in rng.uniform([-size, -size, 0.03], [size, size, 0.2], (8, 3)) if math.hypot(*disc[:2]) > 0.7]
+    discs = [
+        disc for disc in rng.uniform([-size, -size, 0.03], [size, size, 0.2], (8, 3)) if math.hypot(*disc[:2]) > 0.7
+    ]
     robot, guard, driver = Physics(name, *MOTORS[motors], discs, size), Guard(settings), Reckless(settings, seed)
     path, acted = [], []
     for now in np.arange(0, seconds, 0.02):
