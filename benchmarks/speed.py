@@ -14,7 +14,7 @@ from rival import CBFPY_SETTINGS, Batch, Cbfpy, Timer, cbfpy_python, race, ratio
 from hcbf_ros import SafetyFilter
 from hcbf_ros.arrays import Array
 
-COUNTS, BATCHES, STATES, RUNS = (1, 6, 50, 360, 3600), 10, 40, 5
+COUNTS, BATCHES, STATES, RUNS = (1, 6, 50, 360, 3600), 8, 40, 5
 
 
 def problems(count: int, conflict: bool, seed: int) -> Batch:
@@ -76,11 +76,11 @@ def peak_memory(safety: SafetyFilter, batch: Batch) -> str:
 
 
 def first_result(python: str) -> None:
-    """From starting the interpreter to one answer: the median of five."""
+    """From starting the interpreter to one answer: the median of three."""
     scene, states, nominals = problems(6, False, 0)
     arguments = f"{states[0].tolist()}, {nominals[0].tolist()}, {scene['discs'].tolist()}"
     times: dict[str, list[float]] = {"cbfpy": [], "osqp": [], "daqp": []}
-    for _ in range(5):
+    for _ in range(3):
         for name, samples in times.items():
             started = time.perf_counter()
             if name == "cbfpy":

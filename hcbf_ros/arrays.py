@@ -1,5 +1,6 @@
-"""Checked conversion of callers' numbers to float arrays, and their extremes."""
+"""Checked conversion of callers' numbers to float arrays, and quick forms of what a tick asks of arrays."""
 
+import functools
 import math
 import sys
 from typing import Any, TypeAlias
@@ -11,6 +12,12 @@ from hcbf_ros.errors import InputError
 
 Array: TypeAlias = NDArray[Any]
 _FLOAT = np.dtype(float)
+
+
+@functools.cache
+def identity(size: int) -> Array:
+    """`np.eye`, made once. It is shared, so never write to it."""
+    return np.eye(size)
 
 
 def least(values: Array) -> float:

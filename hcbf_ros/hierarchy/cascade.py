@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hcbf_ros.arrays import Array, least
+from hcbf_ros.arrays import Array, greatest, identity
 from hcbf_ros.hierarchy.backend import Backend, Uncertified
 from hcbf_ros.hierarchy.projection import ROUNDING, project
 from hcbf_ros.hierarchy.relaxation import Relaxed, Rows, relax
@@ -32,7 +32,7 @@ class Problem(NamedTuple):
 def cascade(backend: Backend, problem: Problem) -> Array:
     """The answer to a hierarchy in the unit box whose rows could not all be met at once."""
     size = len(problem.q)
-    origin, basis = np.zeros(size), np.eye(size)  # the answer is origin + basis·x, for the x of `problem`
+    origin, basis = np.zeros(size), identity(size)  # the answer is origin + basis·x, for the x of `problem`
     unreachable = _first_true(problem.g > 1)  # by any point of the box
     while True:
         level, x = _first_level_in_conflict(backend, problem, unreachable)
@@ -65,20 +65,19 @@ def _first_level_in_conflict(backend: Backend, problem: Problem, unreachable: in
         return min(bisect.bisect_right(starts, row) - 1, len(starts) - 2)
 
     # The levels before `met` hold at x. Those up to `failed` cannot all hold.
-    x, identity = np.zeros(G.shape[1]), np.eye(G.shape[1])
-    met = 0 if not settled or least(-g[:settled]) >= -ROUNDING else -1
+    x, metric = np.zeros(G.shape[1]), identity(G.shape[1])
+    met = 0 if not settled or greatest(g[:settled]) <= ROUNDING else -1
     failed = level_of(unreachable)
-    while True:
-        if met >= 0:
-            met = min(failed, level_of(starts[met] + _first_true(G[starts[met] :].dot(x) < g[starts[met] :])))
-        if met >= failed:
-            break
+    while met < failed:
         middle = (met + failed + 1) // 2
-        found = project(backend, identity, -x, G[: starts[middle]], g[: starts[middle]])
+        end = starts[middle]
+        found = project(backend, metric, -x, G[:end], g[:end])
         if found is None:
             failed = middle - 1
         else:
             met, x = middle, found
+            if met < failed:  # the point may meet further levels as it is
+                met = min(failed, level_of(end + _first_true(G[end:].dot(x) < g[end:])))
     if met < 0:
         raise Uncertified
     return slice(starts[met], starts[met + 1]), x

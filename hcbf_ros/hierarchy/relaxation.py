@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hcbf_ros.arrays import Array, greatest, least
+from hcbf_ros.arrays import Array, greatest, identity, least
 from hcbf_ros.hierarchy.backend import Backend, Uncertified
 from hcbf_ros.hierarchy.projection import ROUNDING, active_rows
 
@@ -16,6 +16,7 @@ _STRIDE = 1e5  # how far a level's gradient outweighs the pull towards the last 
 _ROUNDS_FOR_A_ROW, _ROUNDS = 3, 30  # one is usually enough for a lone row; others add a few broken rows in each
 _STIFFEST = 1e13  # a QP whose curvatures differ by more is beyond doubles
 _FIRM = 1e-5  # of the greatest force; a smaller one could be hidden by rounding
+_WORST_INVERSE = 1e4  # in norm; up to this, rounding in a vertex and its forces stays below ROUNDING
 _FLAT = 1e-9  # a direction in which the weighted rows change by less is not moved along
 _CLEARLY_SEEN = 1e-7  # a singular value between ROUNDING and this is neither zero nor safely not
 _HALVINGS = 30  # of a line search: to 1e-9 of the step
@@ -47,6 +48,8 @@ def relax(backend: Backend, G: Array, g: Array, level: Rows, x: Array) -> Relaxe
         shortfall = r - R.dot(x)
         step, multipliers = _downhill(backend, G, g - G.dot(x), level, shortfall)
         proposal = x + step
+        if lone and (proof := _held_at_a_vertex(G, g, multipliers.nonzero()[0], level, proposal)):
+            return proof
         active = active_rows(G, multipliers / _STRIDE, G.dot(proposal) - g)
         if proof := _certified(G, g, active, level, proposal):
             return proof
@@ -60,7 +63,7 @@ def _downhill(backend: Backend, G: Array, g: Array, level: Rows, shortfall: Arra
     That cost is scaled up to `_STRIDE`, and `½‖step‖²` is added, which makes the QP strictly convex.
     """
     R, _, weights = level
-    P = np.eye(R.shape[1])
+    P = identity(R.shape[1])
     if not greatest(shortfall) > ROUNDING:
         return np.zeros(len(P)), np.zeros(len(g))
     if len(R) == 1:  # a lone row is a linear objective
@@ -69,7 +72,7 @@ def _downhill(backend: Backend, G: Array, g: Array, level: Rows, shortfall: Arra
         counted = weights * (shortfall > 0)
         force = counted * shortfall
         gain = _STRIDE / greatest(force)
-        P += gain * (R.T * counted).dot(R)
+        P = P + gain * (R.T * counted).dot(R)
         q = -gain * force.dot(R)
         if greatest(P.diagonal()) > _STIFFEST:
             raise Uncertified
@@ -77,6 +80,25 @@ def _downhill(backend: Backend, G: Array, g: Array, level: Rows, shortfall: Arra
     if answer is None:
         raise Uncertified
     return answer
+
+
+def _held_at_a_vertex(G: Array, g: Array, pushing: Array, level: Rows, x: Array) -> Relaxed | None:
+    """The short proof for a lone row's usual outcome: it keeps slack, and as many rows push back as `x` has entries.
+
+    Their vertex is the only answer if it is feasible and each of them pushes firmly.
+    """
+    if len(pushing) != len(x):
+        return None
+    rows, pull = G.take(pushing, 0), level.R[0]
+    try:
+        inverse = np.linalg.inv(rows)
+    except np.linalg.LinAlgError:
+        return None
+    if not np.vdot(inverse, inverse) < _WORST_INVERSE**2:
+        return None
+    x = x + inverse.dot(g.take(pushing) - rows.dot(x))
+    feasible, short = least(G.dot(x) - g) >= -ROUNDING, level.r[0] - pull.dot(x) > ROUNDING
+    return Relaxed(x, np.empty((len(x), 0))) if feasible and short and greatest(pull.dot(inverse)) < -_FIRM else None
 
 
 def _certified(G: Array, g: Array, active: list[int], level: Rows, x: Array) -> Relaxed | None:
@@ -94,7 +116,7 @@ def _certified(G: Array, g: Array, active: list[int], level: Rows, x: Array) -> 
     shortfall = r - R.dot(x)
     broken = (shortfall > ROUNDING).nonzero()[0]
     if not len(broken):
-        return Relaxed(x, np.eye(size))
+        return Relaxed(x, identity(size))
     pulling, force = R.take(broken, 0), (weights * shortfall).take(broken)
     force /= greatest(force)
     pull, no_force = force.dot(pulling), ROUNDING * sum(force.tolist())

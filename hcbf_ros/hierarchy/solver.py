@@ -116,8 +116,12 @@ def _solve_scaled(backend: Backend, limits: Limits, rows: ScaledRows, nominal: A
 
 
 def slacks_at(limits: Limits, A: Array, b: Array, u: Array) -> Array:
-    """By how much `u` falls short of each row. What is mere rounding, for the row's range, is zero."""
-    shortfall = b - A.dot(u)
+    """By how much `u` falls short of each row. What is mere rounding is zero."""
+    return without_rounding(limits, A, b - A.dot(u))
+
+
+def without_rounding(limits: Limits, A: Array, shortfall: Array) -> Array:
+    """The shortfalls of the rows `A`, with zero for those that are negative, or tiny for their row's range."""
     rounding = NO_SLACK * limits.half
     if not limits.centred:
         rounding += _OFFSET_ROUNDING * np.abs(limits.mid)

@@ -8,7 +8,7 @@ import numpy as np
 from hcbf_ros.arrays import Array
 from hcbf_ros.hierarchy.deadline import check_deadline
 from hcbf_ros.hierarchy.limits import Limits
-from hcbf_ros.hierarchy.solver import NO_SLACK, Solver, slacks_at
+from hcbf_ros.hierarchy.solver import NO_SLACK, Solver, without_rounding
 from hcbf_ros.methods.interface import Pending, Scene
 from hcbf_ros.methods.model import Barriers, Conditions, Goal, Model, Pursuit
 from hcbf_ros.methods.result import Result, Status
@@ -89,5 +89,6 @@ def _tightest(limits: Limits, barriers: Barriers, u: Array, slacks: Array) -> in
     row = int(shortfall.argmax())
     worst = float(shortfall[row])
     if worst > _PLAINLY_ROUNDING and worst > NO_SLACK * np.abs(barriers.A[row]).dot(limits.half):
-        slacks[:] = slacks_at(limits, barriers.A, barriers.b, u).reshape(-1, len(slacks)).max(axis=0)
+        of_rows = without_rounding(limits, barriers.A, shortfall)
+        slacks[:] = of_rows if len(of_rows) == len(slacks) else of_rows.reshape(-1, len(slacks)).max(axis=0)
     return row % len(slacks) if worst > -_ACTIVE * (1 + abs(float(barriers.b[row]))) else None

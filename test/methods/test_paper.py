@@ -1,5 +1,7 @@
 """The paper's rows to the letter. The reference values come from an independent implementation."""
 
+import functools
+
 import numpy as np
 import pytest
 from helpers import SOLVERS, run
@@ -121,6 +123,11 @@ def test_limit_weight_tends_to_safety_first(solver):
     assert errors == sorted(errors, reverse=True) and errors[-1] < 1e-3 < errors[0]
 
 
+@functools.cache
+def all_rows_can_hold(*state):
+    return direct_form("hard", np.array(state), [0, 0]) is not None
+
+
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_always_feasible_and_slack_only_where_zero_is_out_of_reach(solver):
     safety, relaxed = SafetyFilter.from_config("agv", solver=solver, sampled_data=False), 0
@@ -130,7 +137,7 @@ def test_always_feasible_and_slack_only_where_zero_is_out_of_reach(solver):
         least = max(b - 7 * abs(a).sum(), 0)
         relaxed += least > 0
         assert result.slacks[0] == pytest.approx(least, abs=1e-7) and (result.status == "relaxed") == (least > 0)
-        assert (result.goal_slacks[0] == 0) == (direct_form("hard", state, [0, 0]) is not None) or least
+        assert (result.goal_slacks[0] == 0) == all_rows_can_hold(*state) or least
     assert relaxed
 
 

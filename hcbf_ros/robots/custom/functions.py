@@ -34,8 +34,10 @@ class Function:
         if self.constant is not None:
             return self.constant
         self.failure = None
+        # Copies go both ways, since a function may work in place on its argument, or reuse its buffer.
+        own = [argument.copy() if isinstance(argument, np.ndarray) else argument for argument in arguments]
         try:
-            value = np.array(self._given(*arguments))  # a copy, since a function may reuse its buffer
+            value = np.array(self._given(*own))
         except (ArithmeticError, ValueError) as error:
             self.failure = error
             return np.full(self.shape or (), math.nan)

@@ -39,7 +39,7 @@ class Samples:
         values, mistakes = [], []
         for index, state in enumerate(self.states):
             try:
-                values.append(function(*self.layout.arguments(state.copy())[takes]))
+                values.append(function(*self.layout.arguments(state)[takes]))
             except InputError:
                 if index < _NEAR:
                     raise

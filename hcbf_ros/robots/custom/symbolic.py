@@ -63,8 +63,8 @@ class _Compiler:
         with _explained(name):
             if all(entry.is_number for entry in flat):
                 return np.array(flat, dtype=float).reshape(shape)
-            evaluate = sympy.lambdify(arguments, flat, ["scipy", "numpy"], cse=True)
-            # A function that scipy lacks shows only in a call.
+            evaluate = sympy.lambdify(arguments, flat, "numpy", cse=True)
+            # A function that numpy lacks shows only in a call.
             with contextlib.suppress(ArithmeticError, ValueError), np.errstate(all="ignore"):
                 evaluate(*(np.ones(len(part)) if isinstance(part, list) else np.float64(1) for part in arguments))
         return lambda *values: np.array(evaluate(*values)).reshape(shape)
@@ -124,8 +124,10 @@ class _Compiler:
 
     def _matrix(self, name: str, given: Any) -> Any:
         """What the user wrote as a matrix in our symbols. One expression is a matrix of one entry."""
-        if isinstance(given, sympy.Rel):
-            raise InputError(f"{name} must be an expression: write a condition `a >= b` as `a - b`")
+        if isinstance(given, sympy.Rel | sympy.And):
+            raise InputError(
+                f"{name} must be an expression: write a condition `a >= b` as `a - b`, and several as a Matrix"
+            )
         try:
             listed = isinstance(given, list | tuple | np.ndarray | sympy.MatrixBase | sympy.NDimArray)
             matrix = sympy.Matrix(given if listed else [given])

@@ -198,7 +198,7 @@ def _alpha(name: str, given: Any) -> Callable[[Array], Array]:
         raise InputError(f"{name}: alpha must rise through alpha(0) = 0, from negative values too")
 
     def of_all(h: Array) -> Array:
-        return of_each(h) if len(h) == 1 else Function(of_one.name, given, h.shape)(h.copy())
+        return of_each(h) if len(h) == 1 else Function(of_one.name, given, h.shape)(h)
 
     try:
         return of_all if np.allclose(of_all(trial), expected, rtol=1e-12, atol=0) else of_each

@@ -32,7 +32,8 @@ def test_the_result_names_the_entry_and_the_calls_do_not_grow_with_the_entries()
 
     def fences(x):
         calls.append(x)
-        buffer[:] = np.arange(500, 0, -1) - x[0]
+        x *= -1
+        buffer[:] = np.arange(500, 0, -1) + x[0]
         return buffer
 
     fence = Barrier(fences, np.tile([-1, 0], (500, 1)))
