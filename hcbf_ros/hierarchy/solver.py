@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from hcbf_ros.arrays import Array, greatest, least
+from hcbf_ros.arrays import Array, greatest
 from hcbf_ros.errors import InputError, SolverError
 from hcbf_ros.hierarchy.backend import Backend, Uncertified
 from hcbf_ros.hierarchy.cascade import Problem, cascade
@@ -24,6 +24,7 @@ NO_SLACK = 1e-9
 _OFFSET_ROUNDING = 1e-14  # of a row's value at the middle of the box, which may dwarf its range
 _WORST_CONDITION = 1e9  # of the metric; beyond it floating point is not tried
 _TINY, _HUGE = 1e-200, 1e200  # a squared length outside these is near underflow or overflow
+_ROWS_TRIED = 2  # by themselves, before a QP is set up; the most broken row is not always the farthest
 _DECIMAL_PATIENCE = 0.5  # s; no robot can use a later answer
 
 Ranking: TypeAlias = Callable[[], tuple[Array, Array]]
@@ -58,7 +59,7 @@ class Solver:
         if limits.contain(nominal):
             if least_room >= 0:
                 return nominal
-            if self.name == "daqp" and (u := _one_step(limits, A, b, nominal, worst, least_room)) is not None:
+            if self.name == "daqp" and (u := _on_one_row(limits, A, b, nominal, room, worst)) is not None:
                 return u
 
         rows = limits.scale(A, b)
@@ -78,24 +79,29 @@ class Solver:
         return solve_precisely(limits, A[kept], b[kept], rank[kept], weights[kept], nominal, deadline)
 
 
-def _one_step(limits: Limits, A: Array, b: Array, nominal: Array, row: int, room: float) -> Array | None:
-    """DAQP's first iteration without its set-up: the nearest point on the most broken row.
+def _on_one_row(limits: Limits, A: Array, b: Array, nominal: Array, room: Array, row: int) -> Array | None:
+    """DAQP's first iteration without its set-up: the nearest point on a row that the nominal breaks.
 
-    It is the best that meets this row, so if it meets all the others too it is the answer.
+    It is the best that meets this row, so if it meets all the others too it is the answer. If not, the row that
+    it breaks most is tried. `room` is the nominal's on each row.
     """
     if limits.compliance is None:
         return None
-    normal = A[row]
-    direction = normal * limits.compliance
-    gain = float(direction.dot(normal))
-    if not _TINY < gain < _HUGE:
-        return None
-    u = nominal - direction * (room / gain)
-    if not limits.contain(u):
-        return None
-    left = A.dot(u) - b
-    left[row] = 0.0
-    return u if least(left) >= 0 else None
+    for _ in range(_ROWS_TRIED):
+        normal, shortfall = A[row], -float(room[row])
+        direction = normal * limits.compliance
+        gain = float(direction.dot(normal))
+        if not (shortfall > 0 and _TINY < gain < _HUGE):
+            break
+        u = nominal + direction * (shortfall / gain)
+        if not limits.contain(u):
+            break
+        left = A.dot(u) - b
+        left[row] = 0.0
+        row = int(left.argmin())
+        if left[row] >= 0:
+            return u
+    return None
 
 
 def _solve_scaled(backend: Backend, limits: Limits, rows: ScaledRows, nominal: Array, ranking: Ranking) -> Array:
