@@ -240,6 +240,8 @@ class Guard:
     def _control(self, state: Array, nominal: Array, scene: Scene, now: float) -> Decision:
         pending = self._log.pending(min(self.inputs.state_feed.stamp, now), now, self.settings.latency)
         result = self.robot.controller.decide(state, pending, nominal, scene)
+        if time.perf_counter() > scene.deadline:  # the answer is for a state that has passed
+            raise OutOfTimeError(f"it took more than {self.time_budget:g} s")
         if not all(map(math.isfinite, result.u.tolist())):
             raise SolverError("its answer is not finite")
         limiting = "" if result.limiting is None else self.inputs.name_of(result.limiting)

@@ -80,6 +80,8 @@ class Outline:
         """The settings with this outline in place of their own, once there is one."""
         if self._corners is None:
             return settings
+        if settings.has("wheel_separation"):  # a load does not move the wheels
+            settings = replace(settings, wheel_separation=settings.track)
         radii = np.abs(self._corners)
         if len(radii) >= _CIRCLE_CORNERS and radii.min() >= _ROUND * radii.max():
             return replace(settings, footprint=(), robot_radius=float(radii.max()))

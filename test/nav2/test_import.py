@@ -158,12 +158,12 @@ PLANNED_RADIUS = {"GridBased": {"minimum_turning_radius": 0.8}}
         {"controller_server": {"FollowPath": {"use_rotate_to_heading": False}}, "planner_server": PLANNED_RADIUS},
     ],
 )
-def test_a_car_is_recognised_and_its_wheelbase_asked_for(nav2, imported, hcbf, servers):
+def test_a_car_is_recognised_and_its_wheelbase_asked_for(nav2, imported, hcbf, tmp_path, servers):
     status, text, errors = hcbf("import", nav2(**servers))
     assert status == 2 and not text and "--param wheelbase:=" in errors
     settings, notes = imported(nav2(**servers), "--param", "wheelbase:=0.33")
     assert (settings.model, settings.wheelbase, settings.max_steering_angle) == ("ackermann", 0.33, 0.3912)
-    assert "max_steering_rate" in notes and "rear axle" in notes
+    assert "max_steering_rate" in notes and "rear axle" in notes and hcbf("check", tmp_path / "filter.yaml")[0] == 0
 
 
 def test_a_turning_radius_alone_makes_no_car(nav2, imported):

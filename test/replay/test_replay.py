@@ -21,7 +21,8 @@ def test_interventions_and_faults_are_reported_and_the_bag_is_untouched(hcbf, re
     status, text, _ = hcbf("replay", bag, "--json")
     assert status == 0 and episodes(text, "stopped") == [("/scan is stale", 3.5, 5.0)]
     acted = episodes(text, "filtered", "relaxed")
-    assert acted[0][1] == 1.0 and max(end for _, _, end in acted) == 2.0 and "assumed" in text
+    assert acted[0][1] == 1.0 and "assumed" in text
+    assert 2.0 <= max(end for _, _, end in acted) <= 2.5  # the wall is remembered until scans have seen past it
     assert {path: path.read_bytes() for path in bag.iterdir()} == before
 
 
@@ -80,6 +81,8 @@ def test_without_commands_the_twist_of_odometry_stands_in(hcbf, record):
     [
         ("cloud", "pointcloud", "ROS2_HUMBLE"),
         ("optical", "pointcloud", "ROS2_HUMBLE"),
+        ("range", "range", "ROS2_HUMBLE"),
+        ("range", "range", "ROS2_JAZZY"),  # where the message is longer
     ],
 )
 def test_clouds_and_sonars_are_found_and_read(hcbf, record, sensor, kind, release):
@@ -93,12 +96,6 @@ def test_clouds_and_sonars_are_found_and_read(hcbf, record, sensor, kind, releas
 )
 def test_the_obstacles_topic_is_replayed_but_not_any_markers(hcbf, record, topic, words, read):
     assert ("marker post/0" in report(hcbf, record(markers=topic, near=3.0), *words)) == read
-
-
-@pytest.mark.parametrize("release", ["ROS2_HUMBLE", "ROS2_JAZZY"])
-def test_a_sonar_is_decoded_in_either_releases_layout(hcbf, record, release):
-    text = report(hcbf, record(scans=["/front"], sensor="range", release=release))
-    assert "scan.type is taken to be range" in text and ("/front is stale", 3.5, 5.0) in episodes(text, "stopped")
 
 
 def test_a_radius_that_is_too_large_is_named_with_what_fits(hcbf, record):

@@ -62,7 +62,7 @@ def ros2_launch(packages, graph):
         "agv_sim multi:=true namespace:=/robot1 use_sim_time:=true",
         "acc_sim case:=4",
         "diff_drive_sim",
-        "diff_drive_sim config:=omni",
+        "diff_drive_sim config:=ackermann",
         "safety_filter namespace:=/robot1 cmd_vel_in:=planned",
     ],
 )

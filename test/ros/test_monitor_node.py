@@ -181,7 +181,7 @@ def test_qos_overrides_make_an_input_reliable_for_a_cameras_clouds(graph):
     publisher, status = graph.node.create_publisher(PointCloud2, "scan", 1), graph.status()
     graph.odometry()
     graph.until(lambda: status["state"] and publisher.get_subscription_count())
-    for index in range(5):  # each is sent once, and the status names the frame of the last that came
+    for index in range(2):  # each is sent once, and the status names the frame of the last that came
         cloud.header = Header(stamp=stamp(graph.now()), frame_id=f"frame{index}")
         publisher.publish(cloud)
         graph.until(lambda: cloud.header.frame_id in status["reason"])

@@ -11,7 +11,7 @@ from helpers import PENDULUM, parameter_file
 from hcbf_ros.settings.files import find_config
 
 with contextlib.suppress(ImportError):  # the fixtures skip these tests without ROS
-    from diagnostic_msgs.msg import DiagnosticArray
+    from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
     from geometry_msgs.msg import AccelStamped, PoseStamped, TransformStamped, Twist, TwistStamped, Vector3
     from lifecycle_msgs.msg import Transition
     from lifecycle_msgs.srv import GetState
@@ -286,17 +286,21 @@ def test_the_node_loads_a_users_system(graph):
 
 def test_a_tick_that_runs_out_of_time_brakes_and_says_so(graph, tmp_path):
     (tmp_path / "slow.py").write_text(
-        "import time\n"
+        "import os, time\n"
         "from hcbf_ros import Barrier, System\n"
         "def h(x):\n"
-        "    time.sleep(0.15 * (x[0] == 0.875))\n"
+        "    if os.path.exists(__file__ + '.stall'):\n"
+        "        os.remove(__file__ + '.stall')\n"
+        "        time.sleep(0.3)\n"
         "    return 1 - x[0]\n"
-        "cart = System(states=1, f=lambda x: [0], g=lambda x: [1], lower=[-1], upper=[1], barriers=[Barrier(h, [-1])])\n"
+        "cart = System(states=1, f=[0], g=[1], lower=[-1], upper=[1], barriers=[Barrier(h, [-1])])\n"
     )
     graph.start(None, model="custom", system=f"{tmp_path}/slow.py:cart", latency=0, source_timeout=60, cmd_timeout=60)
-    sent, status, state = graph.listen(Float64MultiArray, "cmd"), graph.status(), Float64MultiArray(data=[0.0])
-    graph.repeat("state", lambda: state)
+    sent, statuses = graph.listen(Float64MultiArray, "cmd"), graph.listen(DiagnosticStatus, "safety_filter/status")
+    graph.repeat("state", lambda: Float64MultiArray(data=[0.0]))
     graph.repeat("cmd_in", lambda: Float64MultiArray(data=[0.5]))
-    graph.until(lambda: sent and sent[-1].data[0] == 0.5)
-    state.data = [0.875]
-    graph.until(lambda: "ran out of time" in status["reason"] and sent[-1].data[0] == 0)
+    graph.until(lambda: statuses and sent and sent[-1].data[0] == 0.5)
+    before = len(sent)
+    (tmp_path / "slow.py.stall").touch()
+    graph.until(lambda: any("ran out of time" in status.message for status in statuses))
+    graph.until(lambda: any(message.data[0] == 0 for message in sent[before:]))

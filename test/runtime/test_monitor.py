@@ -166,6 +166,7 @@ def test_an_outline_that_travels_with_the_robot_rebuilds_nothing(carrier, frame)
 def test_a_costmaps_circle_is_a_disc_again_and_a_smaller_outline_is_remarked_on(carrier):
     publish(carrier, [[0.21 * math.cos(a), 0.21 * math.sin(a)] for a in np.arange(16) * math.tau / 16])
     assert not carrier.guard.settings.footprint and carrier.guard.settings.robot_radius == pytest.approx(0.21)
+    assert carrier.guard.settings.wheel_separation == pytest.approx(0.4)  # the configured outline's width
     assert "a smaller one" in carrier.step().warnings[0]
 
 
@@ -222,3 +223,15 @@ def test_the_last_command_leaves_the_agv_at_rest_however_long_it_stands(ending, 
         rig.twist = (rig.twist[0] + 0.02 * sent[-1][0], 0.0, 0.0)
         sent.append(rig.step(without=["command"]).command)
     assert sent[-1] is None and not sent[-2].any() and abs(rig.twist[0]) < 1e-3
+
+
+@pytest.mark.parametrize("config", ["diff_drive", "omni", "ackermann"])
+@pytest.mark.parametrize(("action", "speed", "turn"), [("stop", 0, 0), ("limit", 0.03, 0.05)])
+def test_neither_steering_nor_backing_out_exceeds_a_zones_caps(config, action, speed, turn):
+    zone = {"type": "circle", "radius": 3.0, "action_type": action, "linear_limit": 0.03, "angular_limit": 0.05}
+    rig = Rig(config, polygons=["z"], z=zone, back_out_speed=0.2, steer=True)
+    for gap, asked in ((0.15, 0.4), (0.01, 0.0)):
+        rig.ranges[175:200], rig.command[0] = rig.settings.reach + gap, asked
+        for _ in range(15):
+            *travel, turning = rig.step().command
+            assert math.hypot(*travel) <= speed + 1e-9 and abs(turning) <= turn + 1e-9
