@@ -34,6 +34,7 @@ class CustomRobot(AffineRobot):
         self.use(settings, system or load_checked(settings.system))
 
     def use(self, settings: Settings, system: CheckedSystem) -> None:
+        """Become the robot of this system."""
         super().__init__(Custom(settings, system))
         layout = self.model.layout
         self.sizes = {STATE: layout.states} | ({DATA: layout.data} if layout.data else {})
@@ -105,10 +106,8 @@ class CustomInputs(Inputs):
         if DATA in self._latest:
             stamp = self._feeds[DATA].stamp
             age = min(max(time - stamp, -timeout), timeout)
-            with (
-                contextlib.suppress(*FAILURES),
-                np.errstate(all="ignore"),
-            ):  # the controller meets the same, and says it
+            # If `data_rate` fails here, the controller meets the same failure and reports it.
+            with contextlib.suppress(*FAILURES), np.errstate(all="ignore"):
                 start = np.append(self._latest[DATA], [stamp] * dynamics.layout.timed)
                 return runge_kutta(dynamics.outside_rate, start, age, _DATA_STEP)[: dynamics.layout.data]
         return np.full(dynamics.layout.data, math.nan)
