@@ -66,7 +66,8 @@ class Management:
             )
             return
         self._bond = Bond(self._node, _BOND_TOPIC, self._node.get_name())
-        self._bond.heartbeat_period, self._bond.heartbeat_timeout = self._heartbeat_period, _FOR_EVER
+        self._bond.heartbeat_period = self._heartbeat_period
+        self._bond.connect_timeout = self._bond.heartbeat_timeout = _FOR_EVER
         self._bond.start()
 
 

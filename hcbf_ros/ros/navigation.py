@@ -27,6 +27,8 @@ from hcbf_ros.settings.sections import ParameterFile
 
 _OWN_CONTAINER = "navigation_container"
 _BOND_TIMEOUT = 4.0  # s; the lifecycle manager's default
+_OWN_BOND = ("bond", f"{FILTER_NODE}/bond")  # spares the filter the heartbeats of all Nav2's servers
+_TOGGLE = ("~/toggle", f"{MONITOR}/toggle")  # as behaviour trees call it
 _ZONE_SWITCHES = {"KEEPOUT_ZONE_ENABLED": "use_keepout_zones", "SPEED_ZONE_ENABLED": "use_speed_zones"}
 """From Lyrical on, words in Nav2's file that stand for these launch arguments."""
 
@@ -66,7 +68,7 @@ def _actions(given: Arguments) -> list[Any]:
         values[STAMPED] = stamped.value
     settings = settle([file], [f"{space}/{FILTER_NODE}"], values).settings
 
-    remappings = [*launching.tf_remappings(True), ("~/toggle", f"{MONITOR}/toggle")]  # as behaviour trees call it
+    remappings = [*launching.tf_remappings(True), _TOGGLE, _OWN_BOND]
     return [
         *_nav2(given, nav2_params, _commands_topic(given, settings.cmd_vel_in_topic)),
         launching.our_node(given, "safety_filter_node", FILTER_NODE, [file.path], values, remappings=remappings),
@@ -159,6 +161,7 @@ def _manager(given: Arguments, wants_bond: bool) -> list[Any]:
         name=f"lifecycle_manager_{FILTER_NODE}",
         namespace=launching.namespace_of(given),
         parameters=[values, {"node_names": [FILTER_NODE], "bond_timeout": _BOND_TIMEOUT * (wants_bond and has_bondpy)}],
+        remappings=[_OWN_BOND],
         output="screen",
     )
     if wants_bond and not has_bondpy:

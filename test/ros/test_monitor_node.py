@@ -15,7 +15,7 @@ from helpers import parameter_file
 from hcbf_ros import Guard
 
 with contextlib.suppress(ImportError):  # the fixtures skip these tests without ROS
-    from geometry_msgs.msg import Point32, Polygon, PolygonStamped, TwistStamped
+    from geometry_msgs.msg import Point32, Polygon, PolygonStamped, TransformStamped, TwistStamped
     from lifecycle_msgs.msg import Transition
     from rcl_interfaces.srv import GetParameters, ListParameters
     from rclpy.exceptions import ParameterNotDeclaredException
@@ -27,6 +27,7 @@ with contextlib.suppress(ImportError):  # the fixtures skip these tests without 
 
     from hcbf_ros.ros.outbound import stamp
 
+LOAD = ((0.97, 0.25), (-0.3, 0.25), (-0.3, -0.25), (0.97, -0.25))
 ZONE = {"polygons": "[near]", "near.type": "circle", "near.radius": 1.2, "near.action_type": "slowdown"}
 
 
@@ -41,7 +42,7 @@ def test_zones_the_switch_the_outline_and_clearing_memory(graph):
     assert all(abs(complex(point.x, point.y)) == pytest.approx(1.2) for point in drawn[0].polygon.points)
     assert graph.set(**{"near.enabled": False}).successful
     graph.until(lambda: speed(sent) == 0.3)
-    load = Polygon(points=[Point32(x=x, y=y) for x, y in ((0.97, 0.1), (-0.3, 0.1), (-0.3, -0.1), (0.97, -0.1))])
+    load = Polygon(points=[Point32(x=x, y=y) for x, y in LOAD])
     graph.repeat("outline", lambda: PolygonStamped(header=Header(frame_id="base_link"), polygon=load), 1)
     graph.until(lambda: speed(sent) == 0 and status["limiting"] == "/scan")
     cleared = graph.call(Trigger, "safety_filter/clear_memory")
@@ -52,6 +53,24 @@ def test_zones_the_switch_the_outline_and_clearing_memory(graph):
     )
     assert graph.set(enabled=True).successful
     graph.until(lambda: speed(sent) == 0 and status["limiting"] == "/scan")
+
+
+def test_a_costmaps_outline_is_placed_by_tf(graph):
+    tf2_ros = pytest.importorskip("tf2_ros", reason="tf2_ros is not installed")
+    graph.start("diff_drive", steer="false", footprint_topic="outline")
+    sent, status, *_ = graph.driving(ahead=1.0)
+    graph.until(lambda: speed(sent) == 0.3)
+    broadcaster, link = tf2_ros.TransformBroadcaster(graph.node), TransformStamped(child_frame_id="base_link")
+    link.transform.translation.x, link.transform.rotation.z, link.transform.rotation.w = 50.0, 1.0, 0.0
+    load = Polygon(points=[Point32(x=50 - x, y=-y) for x, y in LOAD])
+
+    def outline():
+        link.header = Header(stamp=stamp(graph.now()), frame_id="map")
+        broadcaster.sendTransform(link)
+        return PolygonStamped(header=link.header, polygon=load)
+
+    graph.repeat("outline", outline, 1)
+    graph.until(lambda: speed(sent) == 0 and status["limiting"] == "/scan" and "outline" not in status["warnings"])
 
 
 def test_the_state_topic_and_the_toggle_service(graph):
