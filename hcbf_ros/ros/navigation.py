@@ -68,9 +68,13 @@ def _actions(given: Arguments) -> list[Any]:
         values[STAMPED] = stamped.value
     settings = settle([file], [f"{space}/{FILTER_NODE}"], values).settings
 
+    commands = _commands_topic(given, settings.cmd_vel_in_topic)
+    if _full_name(commands, space) == _full_name(settings.cmd_vel_out_topic or "cmd_vel", space):
+        raise InputError(f"Nav2 would send to {commands}, past the filter, whose output that is: rename one of them")
+
     remappings = [*launching.tf_remappings(True), _TOGGLE, _OWN_BOND]
     return [
-        *_nav2(given, nav2_params, _commands_topic(given, settings.cmd_vel_in_topic)),
+        *_nav2(given, nav2_params, commands),
         launching.our_node(given, "safety_filter_node", FILTER_NODE, [file.path], values, remappings=remappings),
         *_manager(given, wants_bond=settings.bond_heartbeat_period > 0),
         *launching.rviz(given, remappings=launching.tf_remappings(True)),
@@ -87,6 +91,10 @@ def _commands_topic(given: Arguments, filter_input: str) -> str:
             "the input of your mux, or that same topic"
         )
     return filter_input
+
+
+def _full_name(topic: str, space: str) -> str:
+    return topic if topic.startswith("/") else f"{space}/{topic}"
 
 
 def _nav2(given: Arguments, params: Path, commands: str) -> list[Any]:

@@ -159,8 +159,9 @@ def test_nav2s_own_launch_file_runs_with_the_filter_in_the_monitors_place(
     graph.until(lambda: sent[-1].twist.linear.x == 0)
 
 
-def test_a_mux_before_the_filter_is_not_passed_by_in_silence(ros2_launch, nav2, graph, tmp_path):
+@pytest.mark.parametrize(("topic", "message"), [("mux_out", "nav2_cmd_vel:="), ("/cmd_vel", "past the filter")])
+def test_neither_a_mux_nor_the_filter_is_passed_by_in_silence(ros2_launch, nav2, graph, tmp_path, topic, message):
     theirs = parameter_file(tmp_path / "nav2.yaml", "amcl", alpha1=0.2)
-    ours = parameter_file(tmp_path / "filter.yaml", cmd_vel_in_topic="mux_out")
+    ours = parameter_file(tmp_path / "filter.yaml", cmd_vel_in_topic=topic)
     process = ros2_launch("hcbf_ros", "navigation.launch.py", f"params_file:={theirs}", f"filter_params_file:={ours}")
-    assert process.wait(90) == 1 and "nav2_cmd_vel:=" in graph.log.read_text() and not nav2()
+    assert process.wait(90) == 1 and message in graph.log.read_text() and not nav2()
