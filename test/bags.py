@@ -75,8 +75,12 @@ def record(tmp_path):
         commanded=range(300),
         markers=None,
         release="ROS2_HUMBLE",
+        stop=None,
     ):
-        """`commanded` are the ticks of 20 ms that have a command. `markers` is a topic with a post at x = 2.15 m."""
+        """`commanded` are the ticks of 20 ms that have a command. `markers` is a topic with a post at x = 2.15 m.
+
+        With `stop`, a latency and a deceleration, the commands turn to zero at 4 s and the base stops by those.
+        """
         if storage == "ROS1":
             types, path = typestore("ROS1_NOETIC"), tmp_path / "run.bag"
             writer, serialize = rosbag1.Writer(path), types.serialize_ros1
@@ -102,7 +106,11 @@ def record(tmp_path):
             odometry, twist = blank(types, "nav_msgs/msg/Odometry"), blank(types, "geometry_msgs/msg/Twist")
             odometry.pose.pose.orientation.w, odometry.twist.twist.linear.x, twist.linear.x = 1.0, 0.3, 0.3
             for tick in range(300):
-                odometry.pose.pose.position.x = 0.006 * tick
+                if stop and tick >= 200:
+                    latency, deceleration = stop
+                    braked = max(0.02 * (tick - 200) - latency, 0.0)
+                    twist.linear.x, odometry.twist.twist.linear.x = 0.0, max(0.3 - deceleration * braked, 0.0)
+                odometry.pose.pose.position.x += 0.02 * odometry.twist.twist.linear.x if tick else 0.0
                 put("/odom", odometry, tick, "odom")
                 if tick in commanded:
                     put("/cmd_vel", twist, tick)

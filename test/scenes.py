@@ -45,29 +45,8 @@ def wall_ahead(distance, degrees=0.0):
     return [ends[0].real, ends[0].imag, ends[1].real, ends[1].imag]
 
 
-def box(left, bottom, right, top):
-    return [
-        [left, bottom, right, bottom],
-        [right, bottom, right, top],
-        [right, top, left, top],
-        [left, top, left, bottom],
-    ]
-
-
 def door(x, half_width, y=0.0):
     return [[x, y + side * (half_width + HALF_WALL), x, y + side * 4] for side in (1, -1)]
-
-
-def furnished(rng, size=2.5, clear=0.8):
-    """Walls, a cupboard, posts, and chairs on legs 2 to 4 cm thick, round a clear middle."""
-    discs = [(*rng.uniform(-size, size, 2), rng.uniform(0.04, 0.2)) for _ in range(6)]
-    for _ in range(5):
-        legs = complex(*rng.uniform(-size, size, 2)) + 0.28 * np.exp(
-            1j * (rng.uniform(0, 2) + np.pi / 2 * np.arange(4))
-        )
-        discs += [(leg.real, leg.imag, radius) for radius in [rng.uniform(0.01, 0.02)] for leg in legs]
-    walls = box(-size, -size, size, size) + box(size - 0.6, -0.5, size, rng.uniform(0, 1.5))
-    return room([disc for disc in discs if math.hypot(*disc[:2]) > clear + disc[2]], walls)
 
 
 def drive(settings, world, command, seconds, sense=None, until=None, plant=None, guard=None):

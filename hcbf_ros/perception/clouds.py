@@ -12,7 +12,7 @@ from hcbf_ros.arrays import Array
 from hcbf_ros.errors import InputError
 from hcbf_ros.perception.data import Cloud
 from hcbf_ros.perception.fan import FARTHEST, MOST_BEAMS, SAME_HEIGHT, SECTORS, DeadSensorError, Fan, ignored, masked
-from hcbf_ros.plane import NUDGE, Points, heading, headings
+from hcbf_ros.plane import NUDGE, Points, Pose, as_points, heading, headings
 from hcbf_ros.settings.parameters import Source
 
 _STEP = math.tau / MOST_BEAMS
@@ -22,7 +22,9 @@ _SECTOR_UNITS = headings((np.arange(SECTORS) + 0.5) * math.tau / SECTORS)
 _OPTICAL_TO_BODY = np.array([[0, 0, 1, 0], [-1, 0, 0, 0], [0, -1, 0, 0], [0, 0, 0, 1.0]])  # REP 103
 
 _SURFACE_DEPTH = 0.05  # m; points this little behind a direction's nearest are of the same thing
-_LEARNT_FROM = 1000  # points of each message, evenly spread, from which the view is learnt
+_TABLE_STEPS = 4096  # for each quarter turn
+_HEIGHTS_FROM = 5000  # points of each message, at the least, from which the heights of things are taken
+_LEARNT_FROM = 400  # points of each message, evenly spread, from which the view is learnt
 WORST_BLIND_ZONE = 0.75  # m; taken to hold the blind zone of any depth camera or lidar that has no min_range set
 _INSIDE_VIEW = 0.01  # m by which a thing must reach into the view's height, to be sure to return a point
 _TILT_CHANGE = 0.03  # rad; after a mount has tilted by more, what was learnt of its view no longer holds
@@ -101,8 +103,12 @@ class CloudReader:
         self._stamp = -math.inf
         self._occupied = np.zeros(SECTORS, dtype=bool)
         self._flicker = 0.0
-        self.returns = np.zeros(0), np.zeros(0)
-        """x and y in the base frame of every point of the latest cloud that is within the height band."""
+        self._in_band: tuple[Array, Array, Pose] = np.zeros(0), np.zeros(0), Pose(0j, 0.0)
+
+    def returns(self) -> Points:
+        """Every point of the latest cloud that is within the height band, in the base frame."""
+        x, y, sensor = self._in_band
+        return np.asarray(sensor.place(x + 1j * y.astype(float)))
 
     def read(self, cloud: Cloud, mount: Array, source: Source) -> CloudFan:
         """An empty cloud is clear."""
@@ -119,14 +125,11 @@ class CloudReader:
             kept &= ~masked(np.arctan2(points[1], points[0]), source)
         index = kept.nonzero()[0]
         band_x, band_y = x.take(index), y.take(index)
-        self.returns = (
-            band_x * facing.real - band_y * facing.imag + origin.real,
-            band_x * facing.imag + band_y * facing.real + origin.imag,
-        )
+        sensor = Pose(origin, math.atan2(facing.imag, facing.real))
         if source.ignored_area:
-            own = ignored(*self.returns, source)
-            self.returns = np.delete(self.returns[0], own), np.delete(self.returns[1], own)
+            own = ignored(band_x, band_y, sensor.local(as_points(np.array(source.ignored_area))))
             index, band_x, band_y = (np.delete(values, own) for values in (index, band_x, band_y))
+        self._in_band = band_x, band_y, sensor
         nearest, lows, highs, counts = _nearest_by_bearing(band_x, band_y, rise.take(index))
 
         hit = counts > 0
@@ -200,18 +203,41 @@ def _measured(points: Array, source: Source) -> Array:
     return points if count == len(measured) else points.compress(measured, axis=1)
 
 
+def _beam_table() -> Array:
+    """The beam for each step of the bearing's stand-in `y / (|x| + |y|)`: first where x ≥ 0, then where x < 0."""
+    y = (np.arange(2 * _TABLE_STEPS + 1) + 0.5) / _TABLE_STEPS - 1
+    x = np.maximum(1 - np.abs(y), 0.0)
+    bearings = np.concatenate((np.arctan2(y, x), np.arctan2(y, -x)))
+    return np.minimum((bearings + math.pi) / _STEP, MOST_BEAMS - 1).astype(np.intp)
+
+
+_BEAM_TABLE = _beam_table()
+
+
+def _beams_of(x: Array, y: Array) -> Array:
+    """Each point's direction, right to 0.03°. The table is four times as fast as `arctan2`."""
+    stand_in = y / (np.abs(x) + np.abs(y) + np.float32(NUDGE))
+    steps = (stand_in + 1) * _TABLE_STEPS + (x < 0) * np.float32(2 * _TABLE_STEPS + 1)
+    return _BEAM_TABLE.take(steps.astype(np.int32), mode="clip")
+
+
 def _nearest_by_bearing(x: Array, y: Array, rise: Array) -> tuple[Points, Array, Array, Array]:
-    """For each direction: its nearest point; and the least and greatest rise, and the count, of that thing's points."""
-    beams = np.minimum((np.arctan2(y, x) * (1 / _STEP) + MOST_BEAMS / 2).astype(np.intp), MOST_BEAMS - 1)
-    distances, least = np.sqrt(x * x + y * y), np.full(MOST_BEAMS, np.inf, dtype=x.dtype)
+    """For each direction: its nearest point; and the least and greatest rise, and the count, of that thing's points.
+
+    In a large cloud the heights are those of a sample. Too narrow a span only makes a thing harder to clear.
+    """
+    beams, distances = _beams_of(x, y), np.sqrt(x * x + y * y)
+    least = np.full(MOST_BEAMS, np.inf, dtype=x.dtype)
     np.minimum.at(least, beams, distances)
     behind = distances - least.take(beams)
     winners = (behind == 0).nonzero()[0]
     nearest = np.zeros(MOST_BEAMS, dtype=complex)
     nearest[beams[winners]] = x[winners] + 1j * y[winners]
 
-    surface = (behind < _SURFACE_DEPTH).nonzero()[0]
-    beams, rise = beams.take(surface), rise.take(surface)
+    surface = ((behind > 0) & (behind < _SURFACE_DEPTH)).nonzero()[0]
+    stride = (len(surface) // _HEIGHTS_FROM) | 1  # odd, so that it does not keep step with an image's columns
+    sample = np.append(surface[::stride], winners)
+    beams, rise = beams.take(sample), rise.take(sample)
     lows, highs = np.full(MOST_BEAMS, np.inf, dtype=x.dtype), np.full(MOST_BEAMS, -np.inf, dtype=x.dtype)
     np.minimum.at(lows, beams, rise)
     np.maximum.at(highs, beams, rise)

@@ -7,7 +7,7 @@ import numpy as np
 
 from hcbf_ros.arrays import Array
 from hcbf_ros.errors import InputError
-from hcbf_ros.plane import Points, as_points, cross
+from hcbf_ros.plane import Points, cross
 from hcbf_ros.settings.parameters import MAX_POINTS, Source
 
 SECTORS = 36
@@ -107,9 +107,8 @@ def masked(angles: Array, source: Source) -> Array:
     return hidden
 
 
-def ignored(x: Array, y: Array, source: Source) -> Array:
-    """The indices of the points of the base frame that are in `ignored_area`, by counting the edges to their right."""
-    corners = as_points(np.array(source.ignored_area))
+def ignored(x: Array, y: Array, corners: Points) -> Array:
+    """The indices of the points that are inside a polygon, by counting the edges to their right."""
     in_box = (x >= corners.real.min()) & (x <= corners.real.max())
     in_box &= (y >= corners.imag.min()) & (y <= corners.imag.max())
     candidates = np.flatnonzero(in_box)

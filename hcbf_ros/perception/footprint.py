@@ -20,6 +20,7 @@ class Footprint:
         self.round = not settings.footprint
         self.radius = settings.robot_radius if self.round else 0.0
         self.corners: Points = np.array([0j] if self.round else _hull([complex(*row) for row in settings.footprint]))
+        self._corner_list = self.corners.tolist()
         self.reach = float(np.abs(self.corners).max()) + self.radius
         """The distance from the origin to the farthest part."""
         low = complex(self.corners.real.min(), self.corners.imag.min())
@@ -33,7 +34,8 @@ class Footprint:
 
     def support(self, direction: complex) -> float:
         """How far the shape extends along a unit direction."""
-        return float(max(dot(direction, corner) for corner in self.corners.tolist())) + self.radius
+        back = direction.conjugate()
+        return float(max([(corner * back).real for corner in self._corner_list])) + self.radius
 
     def nearest(self, points: Points) -> tuple[Array, Points]:
         """Each point's distance, negative inside, and the outward unit normal where the shape is nearest."""

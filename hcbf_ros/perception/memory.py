@@ -43,6 +43,8 @@ _SAME_PLACE = 0.025  # m between two looks at one thin thing, on top of noise an
 _STEADY_NOISE = 0.003  # m; earlier looks weigh σ over this against a new one, so a clean sensor's weigh nothing
 _HEAVIEST_PAST = 4.0  # and never more than this, so that a surface that creeps nearer is followed
 _SHADOW_BEAMS = np.arange(-2, 3)[:, None]  # about a thing in the blind zone, which may be what silences them
+_BOUNDED_EVERY = 0.25  # m of travel
+_CELLS_ACROSS = 1 << 20  # of the grid about the base, which is far wider than any sensor sees
 _CELL = 0.02  # m; when the table is thinned, one entry stays in each such square
 _GROWTH, _SMALL = 1.25, 500  # it is thinned when it has grown by this factor and this many entries
 
@@ -75,7 +77,7 @@ class Obstacles(NamedTuple):
 class Memory:
     def __init__(self) -> None:
         self._table = np.zeros((_FIELDS, 0))
-        self._thinned_size = 0
+        self._thinned_size, self._bounded_at = 0, 0j
 
     def __len__(self) -> int:
         return self._table.shape[1]
@@ -97,14 +99,14 @@ class Memory:
 
     def bound(self, centre: complex, radius: float) -> None:
         """Forget what is further than `radius` from the base, and thin the rest if it has grown."""
-        table = self._table
-        distances = np.abs(_places(table) - centre)
-        self._keep((distances < radius) | (table[_LATEST] > 0))
+        if abs(centre - self._bounded_at) > _BOUNDED_EVERY:
+            self._keep((np.abs(_places(self._table) - centre) < radius) | (self._table[_LATEST] > 0))
+            self._bounded_at = centre
         if len(self) > min(_GROWTH * self._thinned_size + _SMALL, MAX_ENTRIES):
-            self._thin()
+            self._thin(centre)
             if len(self) > MAX_ENTRIES / _GROWTH:
                 order = np.abs(_places(self._table) - centre).argsort()
-                self._table = self._table[:, order[: int(MAX_ENTRIES / _GROWTH)]]
+                self._table = self._table[:, np.sort(order[: int(MAX_ENTRIES / _GROWTH)])]
             self._thinned_size = len(self)
 
     def obstacles(self, centre: complex, radius: float) -> Obstacles:
@@ -193,7 +195,8 @@ class Memory:
         fresh[_HITS], fresh[_EXPIRES], fresh[_COUNTS] = np.minimum(hits + 1, _MOST_HITS), math.inf, 1.0
         earned = np.zeros(count)
         flickering = (old[_MISSES] > 0) | (old[_PATIENCE] > _USUAL_PATIENCE)
-        np.maximum.at(earned, beams[flickering], _earned_patience(old[:, flickering]))
+        if flickering.any():
+            np.maximum.at(earned, beams[flickering], _earned_patience(old[:, flickering]))
         fresh[_PATIENCE] = earned[returns.beams] * (returns.firm | returns.lone)  # edges flicker anyway
         if returns.lone.any():
             self._doubt_lone(fresh, sighting, was_obstacle=summed(old[_COUNTS]) > 0)
@@ -229,15 +232,17 @@ class Memory:
         fresh[_PATIENCE, returns.veiled | (returns.lone & ~was_obstacle)] = 0.0  # none has been earned
         fresh[_PATIENCE, waiting] = _USUAL_PATIENCE
 
-    def _thin(self) -> None:
-        """One entry for each cell and source, apart from the latest: an obstacle before a suspect, then the newest."""
+    def _thin(self, centre: complex) -> None:
+        """One entry for each cell and source, apart from the latest: a lasting one before others, then the newest."""
         table = self._table
-        cells = np.floor(_places(table).real / _CELL) + 1j * np.floor(_places(table).imag / _CELL)
-        doubtful = (table[_COUNTS] == 0) | (table[_EXPIRES] < math.inf) | (table[_OWNER] > 0) | (table[_FLEETING] > 0)
-        order = np.lexsort((-np.arange(len(cells)), doubtful, cells.imag, cells.real, table[_SOURCE]))
-        repeated = np.zeros(len(cells), dtype=bool)
-        repeated[order[1:]] = (np.diff(cells[order]) == 0) & (np.diff(table[_SOURCE, order]) == 0)
-        self._keep(~repeated | (table[_LATEST] > 0))
+        origin = np.floor(np.array([[centre.real], [centre.imag]]) / _CELL) - _CELLS_ACROSS // 2
+        x, y = np.clip(np.floor(table[_X : _Y + 1] / _CELL) - origin, 0, _CELLS_ACROSS - 1).astype(np.int64)
+        cells = (table[_SOURCE].astype(np.int64) * _CELLS_ACROSS + x) * _CELLS_ACROSS + y
+        lasting = (table[_EXPIRES] == math.inf) & (table[_OWNER] == 0) & (table[_FLEETING] == 0)
+        order = (2 * cells + lasting).argsort(kind="stable")  # so the one to keep is the last of its cell
+        outdone = np.zeros(len(cells), dtype=bool)
+        outdone[order[:-1]] = np.diff(cells[order]) == 0
+        self._keep(~outdone | (table[_LATEST] > 0))
 
 
 def _places(table: Array) -> Points:

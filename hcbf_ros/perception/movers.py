@@ -11,7 +11,7 @@ from hcbf_ros.plane import NUDGE, Points, cross
 _WIDEST = 0.9  # m; a wider thing is a wall, or several people: only its parts that have moved in count
 _BODY = 0.65  # m; such parts are cut to this width, and legs this near each other are one person's
 _LEG = 0.25  # m; no leg is wider
-_LEAST_WIDTH = 0.05  # m of returns that have moved in; less may be a few stray beams
+_LEAST_WIDTH = 0.07  # m of returns that have moved in; less may be a few stray beams
 _CERTAIN = 4  # returns that have moved in, which leave no doubt
 _LEAST_SHARE = 0.15  # of a thing's returns; fewer may be stray beams at its edge
 _LEAST_RADIUS = 0.15  # m; one leg in sight stands for a body
@@ -33,7 +33,7 @@ class Detection(NamedTuple):
     in_wall: bool
 
 
-def detect(returns: Returns, points: Points, arrived: Array, step: float, expected: Points) -> list[Detection]:
+def detect(returns: Returns, points: Points, arrived: Array, expected: Points) -> list[Detection]:
     """`arrived` marks the returns in space that was empty, and `expected` is where the tracks should be by now."""
     arrived = arrived & returns.firm
     if not len(points) or not (len(expected) or arrived.any()):
@@ -48,7 +48,7 @@ def detect(returns: Returns, points: Points, arrived: Array, step: float, expect
         wanted |= (np.abs(middles[:, None] - expected).min(axis=1) < NEAR_TRACK) & ~returns.veiled[firsts]
     chosen = np.where(small[returns.things], wanted[returns.things], arrived).nonzero()[0]
 
-    places, spacings = points.tolist(), arrived * returns.ranges * abs(step)
+    places, spacings = points.tolist(), arrived * returns.widths / np.maximum(lasts - firsts, 1)[returns.things]
     groups = _paired_legs(_pieces(chosen.tolist(), returns.things.tolist(), small.tolist(), places), places)
     return [_detection(group, points, spacings[group]) for group in groups]
 

@@ -30,6 +30,7 @@ _TABLE_SLACK = 0.25  # m that the base may travel before the remembered obstacle
 _LOOK_AHEAD = 4.0  # reaches beyond the stopping distance, in which steering looks for a way past
 _WIDEST_SPACING = math.radians(2)  # far returns are widened by the beams' spacing, up to this
 _WIDENED_FROM = 1.5  # reaches; nearer than this, the gap to the next beam is left to the margin
+_SURFACE, _CORNER_SHARE = 0.1, 0.25  # within a thing that is wider than this many m, by this share of the spacing
 _NOISE_ALLOWANCE = 0.25  # σ that each return is widened by, for what averaging leaves of its noise
 _SUSPECT_SPACING = 1.5 * THINNEST  # m between beams, up to which two looks seldom both miss a thin thing
 _TRACKED_EVERY = 0.08  # s; a faster sensor's messages in between go to the memory alone
@@ -193,19 +194,21 @@ class RangeSources:
         on_robot = self._on_robot(in_base_frame, from_base)
         sensor.sees_itself = bool((on_robot & ~returns.lone).any())
 
-        tracking = settings.track_motion and (sensor.piecewise or not 0 <= stamp - sensor.tracked_at < _TRACKED_EVERY)
+        tracking = settings.track_motion and self._is_turn_to_track(sensor, stamp)
         points, emptiness = view.points(returns.beams, returns.ranges), np.zeros(len(from_base))
         asked = np.ones(len(points), dtype=bool) if tracking else returns.lone & ~returns.veiled
-        emptiness[asked] = sensor.recent.emptiness(view, returns.only(asked), points[asked], sensor.piecewise)
+        if asked.any():
+            emptiness[asked] = sensor.recent.emptiness(view, returns.only(asked), points[asked], sensor.piecewise)
         sensor.recent.add(view, int(np.count_nonzero(~returns.lone)), sensor.piecewise)
         owners = np.zeros(len(points))
         if tracking:
             arrived = (emptiness >= HAS_ARRIVED) & ~on_robot & ~fan.fleeting[returns.beams]
             owners = self._track(sensor, view, returns, points, arrived)
 
-        # An obstacle's edge may lie anywhere up to the next beam.
+        # An obstacle's edge may lie anywhere up to the next beam, and a corner may jut out between two.
         far = np.maximum(from_base - _WIDENED_FROM * settings.reach, 0.0)
-        radii = min(abs(fan.step), _WIDEST_SPACING) * far + _NOISE_ALLOWANCE * view.noise
+        spacings = np.where(returns.firm & (returns.widths > _SURFACE), _CORNER_SHARE, 1.0)
+        radii = spacings * min(abs(fan.step), _WIDEST_SPACING) * far + _NOISE_ALLOWANCE * view.noise
         fleeting = fan.fleeting[returns.beams] | on_robot | (not settings.obstacle_memory)
         # Where the beams are further apart, it is no wonder that they missed a thin thing before.
         suspect = returns.veiled | (
@@ -217,6 +220,18 @@ class RangeSources:
         self.memory.update(Sighting(sensor.number, view, returns, radii, fleeting, suspect, owners, backs))
         self._picked_at = None
 
+    def _is_turn_to_track(self, sensor: Sensor, stamp: float) -> bool:
+        """A fast sensor can afford to wait for a message at which no other is tracked, which spreads the cost."""
+        waited = stamp - sensor.tracked_at
+        if (
+            sensor.piecewise
+            or not 0 <= waited < _TRACKED_EVERY + sensor.interval / 2
+            or sensor.interval > _TRACKED_EVERY / 2
+        ):
+            return True
+        busy = any(abs(stamp - other.tracked_at) < sensor.interval / 2 for other in self.sensors.values())
+        return waited >= _TRACKED_EVERY - sensor.interval / 2 and not busy
+
     def _on_robot(self, points: Points, distances: Array) -> Array:
         inside = distances < self._footprint.reach
         if inside.any():
@@ -227,7 +242,7 @@ class RangeSources:
         """Bring the tracks up to this view, and take their trails out of the memory. Gives each return's track."""
         assert self.tracker is not None
         sensor.tracked_at, when = view.stamp, view.stamp + view.fan.duration / 2
-        detections = detect(returns, points, arrived, view.fan.step, self.tracker.expected(when))
+        detections = detect(returns, points, arrived, self.tracker.expected(when))
         if walls_have_moved(detections, arrived):
             sensor.shaken_at = view.stamp
         if view.stamp - sensor.shaken_at < _SHAKEN:

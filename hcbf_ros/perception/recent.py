@@ -11,6 +11,7 @@ from hcbf_ros.plane import Points
 
 _KEPT = 0.55  # s; a slow walker has moved by more than the noise in this time
 _APART = 0.15  # s between the views that are asked: more of them would cost more, and tell the same
+_NEWEST = 0.08  # s; in a newer one, a walker is still where they are now
 _ASKED = 3
 _MISSED = 0.25  # of the returns before
 _LATELY = 2.5  # s; a sensor that is slower than this has no recent views
@@ -46,10 +47,11 @@ class RecentViews:
         return np.where(seen_there, 0.0, evidence)
 
     def _spread(self, view: View, piecewise: bool) -> list[View]:
-        """The newest view of the same directions, and older ones at intervals."""
+        """Views of the same directions, at intervals."""
         chosen: list[View] = []
         for earlier in reversed(self._views):
-            too_close = chosen and chosen[-1].stamp - earlier.stamp < _APART and len(self._views) > _ASKED
+            later, least = (chosen[-1].stamp, _APART) if chosen else (view.stamp, _NEWEST)
+            too_close = later - earlier.stamp < least and len(self._views) > _ASKED
             if not too_close and (not piecewise or earlier.faces(view)):
                 chosen.append(earlier)
         return chosen[:_ASKED]

@@ -17,12 +17,15 @@ _JOIN_SLOPE = 3.0  # beam spacings of depth: a surface may be about 75° off squ
 _JOIN_BEAMS = 4.5  # so up to three lost beams do not split a thing
 _JOIN_ANGLE = math.radians(2.5)  # nor do the gaps of a sparse cloud
 
+_PAIR_DEPTH = 0.06  # m; two beams on one leg differ by no more, and two that straddle its edges mostly do
+
 _NOISE_RANGE = 2.0  # m; the noise that matters is that of the returns nearer than this
 _NOISE_SAMPLES = 16  # fewer say too little
 _NOISE_QUANTILE, _NOISE_QUANTILE_IN_SIGMAS = 0.3, 0.385  # of a normal variable's size; low, so edges do not count
 _NOISE_GAIN = 0.25  # how fast the estimate follows
 _MOST_NOISE = 0.05  # m; a rougher surface is real
 
+_CLEAN = 0.002  # m; less noise is not worth smoothing
 _SMOOTHED_SIGMAS = 2.0  # noise is averaged along a surface over this many σ to each side
 _SMOOTHED_BEAMS = 4  # but over no more returns than this
 _MOST_CORRECTION = 2.5  # σ; a return that stands out by more is a real bump
@@ -49,7 +52,7 @@ class Returns(NamedTuple):
     veiled: Array
     """One or two, between the depths on their two sides, as are beams that straddle an edge. They count as lone."""
     firm: Array
-    """It cannot be straddling an edge: it is inside its thing, or of a pair that stands in front of all round it."""
+    """It cannot be straddling an edge: it is inside its thing, or of a level pair in front of all round it."""
 
     def only(self, chosen: Array) -> "Returns":
         return self if chosen.all() else Returns(*(values[chosen] for values in self))
@@ -72,17 +75,20 @@ def find_returns(fan: Fan, noise: float) -> Returns:
     beams = (fan.ranges < np.inf).nonzero()[0]
     ranges, step = fan.ranges[beams], abs(fan.step)
     starts_thing = np.ones(len(beams), dtype=bool)
-    starts_thing[1:] = ~_joined(beams, ranges, step, noise)
+    angles = (beams[1:] - beams[:-1]) * step
+    adjacent = _adjacent(angles, step)
+    starts_thing[1:] = ~(adjacent & _level(angles, ranges, step, noise))
     things, firsts = starts_thing.cumsum() - 1, starts_thing.nonzero()[0]
     first, last = firsts[things], np.append(firsts[1:], len(beams))[things] - 1
     lone, widths = first == last, (beams[last] - beams[first]) * step * ranges
-    behind_before, behind_after = _behind_neighbours(beams, ranges, step)
+    behind_before, behind_after = _behind_neighbours(adjacent, ranges)
     overlapped = behind_before[first] | behind_after[last]
     veiled = (last - first < 2) & (behind_before[first] != behind_after[last])
     if fan.backed is not None:
         lone, veiled = lone & ~fan.backed[beams], veiled & ~fan.backed[beams]
     index = np.arange(len(beams))
-    firm = ((first < index) & (index < last)) | ~(overlapped | lone | (last - first > 1))
+    level_pair = (last - first == 1) & (np.abs(ranges[last] - ranges[first]) < _PAIR_DEPTH)
+    firm = ((first < index) & (index < last)) | (level_pair & ~overlapped)
     widths[veiled] = 0.0
     return Returns(beams, _smoothed(ranges, first, last, step, noise), things, widths, lone | veiled, veiled, firm)
 
@@ -105,31 +111,38 @@ def hidden_sides(fan: Fan, returns: Returns) -> tuple[Array, Array]:
     posts &= unseen.any(axis=0) | (ranges < fan.blind + _NEAR_BLIND)
     if not posts.any():
         return firsts[:0], ranges[:0]
-    behind_before, behind_after = _behind_neighbours(returns.beams, returns.ranges, abs(fan.step))
+    behind_before, behind_after = _behind_neighbours(
+        _adjacent(np.diff(returns.beams) * abs(fan.step), abs(fan.step)), returns.ranges
+    )
     posts &= ~behind_before[firsts] & ~behind_after[lasts]
     middles, aside = middles[posts], (lasts - firsts)[posts] // 3
     depths = returns.ranges[middles] + np.array([[_FLANK_DEPTH], [1.0], [_FLANK_DEPTH]]) * widths[posts]
     return np.concatenate((middles - aside, middles, middles + aside)), depths.ravel()
 
 
-def _joined(beams: Array, ranges: Array, step: float, noise: float) -> Array:
-    """Whether each return and the next are of one thing."""
-    angles, nearer = (beams[1:] - beams[:-1]) * step, np.minimum(ranges[1:], ranges[:-1])
-    depth = _JOIN_DEPTH + _JOIN_SIGMAS * noise + nearer * (_JOIN_SLOPE * step + angles)
-    return np.asarray((np.abs(ranges[1:] - ranges[:-1]) < depth) & (angles < max(_JOIN_BEAMS * step, _JOIN_ANGLE)))
+def _adjacent(angles: Array, step: float) -> Array:
+    """Whether returns that are these angles apart are neighbours."""
+    return np.asarray(angles < max(_JOIN_BEAMS * step, _JOIN_ANGLE))
 
 
-def _behind_neighbours(beams: Array, ranges: Array, step: float) -> tuple[Array, Array]:
+def _level(angles: Array, ranges: Array, step: float, noise: float) -> Array:
+    """Whether each return and the next are near enough in depth to be of one surface."""
+    depth = _JOIN_DEPTH + _JOIN_SIGMAS * noise + np.minimum(ranges[1:], ranges[:-1]) * (_JOIN_SLOPE * step + angles)
+    return np.asarray(np.abs(ranges[1:] - ranges[:-1]) < depth)
+
+
+def _behind_neighbours(adjacent: Array, ranges: Array) -> tuple[Array, Array]:
     """Whether each return is further off than the one just before it, and than the one just after."""
-    adjacent = (beams[1:] - beams[:-1]) * step < max(_JOIN_BEAMS * step, _JOIN_ANGLE)
     rising = ranges[1:] > ranges[:-1]
-    before, after = np.zeros((2, len(beams)), dtype=bool)
+    before, after = np.zeros((2, len(ranges)), dtype=bool)
     before[1:], after[:-1] = adjacent & rising, adjacent & ~rising
     return before, after
 
 
 def _smoothed(ranges: Array, first: Array, last: Array, step: float, noise: float) -> Array:
     """The mean over a window within the thing. It is symmetric, so a slanting surface keeps its place."""
+    if noise < _CLEAN:
+        return ranges
     index = np.arange(len(ranges))
     wanted = np.minimum(_SMOOTHED_SIGMAS * noise / (step * ranges + 1e-9), _SMOOTHED_BEAMS).astype(np.intp)
     half = np.minimum(wanted, np.minimum(index - first, last - index))

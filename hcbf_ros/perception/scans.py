@@ -19,7 +19,7 @@ from hcbf_ros.perception.fan import (
     sector_of,
 )
 from hcbf_ros.perception.footprint import Footprint
-from hcbf_ros.plane import NUDGE, Points, cross, headings
+from hcbf_ros.plane import NUDGE, Points, as_points, cross, headings
 from hcbf_ros.settings.parameters import Source
 
 _ERROR_CODES = 0.02  # m; Hokuyo and SICK lidars report faults as ranges of up to this
@@ -58,7 +58,7 @@ def read_scan(scan: Scan, mount: Array, source: Source, footprint: Footprint) ->
     lengths = np.where(ranges < np.inf, ranges, 0.0)
     if source.ignored_area:
         points = origin + lengths * directions
-        own = ignored(points.real, points.imag, source)
+        own = ignored(points.real, points.imag, as_points(np.array(source.ignored_area)))
         ranges[own[ranges[own] < np.inf]] = math.nan
 
     heights = mount[2, 3] + lengths * (units * climb.conjugate()).real

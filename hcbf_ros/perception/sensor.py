@@ -22,6 +22,7 @@ _TF_WAIT = 0.1  # s for which a moving mount's transform at the stamp is awaited
 _MOST_WAITING = 64  # messages
 _PIECE = math.pi / 2  # rad; a narrower scan whose angles differ from the one before is a piece of the whole view
 _PIECE_LIFE = 0.3  # s for which a piece speaks for its directions
+_TURN = 0.2  # s in which such pieces are taken to have covered the view
 _INTERVAL_GAIN = 0.2  # how fast the estimate of the time between messages follows
 
 
@@ -38,6 +39,7 @@ class Sensor:
         self.measured_at = self.tracked_at = self.shaken_at = -math.inf
         self.fan: Fan | None = None
         self.piecewise = False
+        self._pieces: list[tuple[float, Points]] = []
         self.sees_itself = self._many_unknown = False
         self._sight, self._sighted_at = np.zeros(SECTORS), np.full(SECTORS, -math.inf)
 
@@ -98,6 +100,9 @@ class Sensor:
             self.interval += (_INTERVAL_GAIN if self.interval else 1.0) * (elapsed - self.interval)
         self.fan, self.measured_at = fan, data.stamp
         self._note_sight(fan.sight, data.stamp)
+        self._pieces = [piece for piece in self._pieces if self.piecewise and 0 <= data.stamp - piece[0] < _TURN]
+        if self.piecewise:
+            self._pieces.append((data.stamp, self._returns(fan)))
         return fan
 
     def is_piece(self, data: Ranging) -> bool:
@@ -114,14 +119,9 @@ class Sensor:
     def go_blind(self) -> None:
         self._sight = np.zeros(SECTORS)
 
-    def returns(self) -> Points:
-        """Every return of the latest message, in the base frame at its stamp."""
-        if self.fan is None:
-            return np.zeros(0, dtype=complex)
-        if isinstance(self.fan, CloudFan):
-            return np.asarray(self._clouds.returns[0] + 1j * self._clouds.returns[1].astype(float))
-        hit = self.fan.ranges < np.inf
-        return np.asarray(self.fan.origin + self.fan.ranges[hit] * self.fan.directions[hit])
+    def returns(self) -> list[tuple[float, Points]]:
+        """Every return of the latest view, in the base frame, by the stamp of its message."""
+        return self._pieces or ([] if self.fan is None else [(self.measured_at, self._returns(self.fan))])
 
     def fault(self, now: float) -> Reason | None:
         return self.feed.fault(now, self.timeout) if self.source.enabled else None
@@ -141,6 +141,12 @@ class Sensor:
                 f"{topic} reads NaN or 0 over whole sectors, which count as unseen. "
                 f"If its driver means nothing in range by that, set {name}.no_return: clear"
             )
+
+    def _returns(self, fan: Fan) -> Points:
+        if isinstance(fan, CloudFan):
+            return self._clouds.returns()
+        hit = fan.ranges < np.inf
+        return np.asarray(fan.origin + fan.ranges[hit] * fan.directions[hit])
 
     def _mount(self, transforms: Transforms, data: Ranging, waited: float) -> Array | None:
         if self.source.mount:

@@ -113,13 +113,15 @@ class Surroundings:
         return self._names[row - self.returns.stop]
 
     def latest_returns(self) -> dict[str, Points]:
-        """By source, the returns of its latest message, in the base frame as it is now. Zones count these."""
+        """By source, the returns of its latest view, in the base frame as it is now. Zones count these."""
         robot = self._poses.latest
         if robot is None:
             return {}
         here = Pose(robot.position, robot.yaw)
         return {
-            name: here.local(self._poses.pose_at(sensor.measured_at).place(sensor.returns()))
+            name: here.local(
+                np.concatenate([self._poses.pose_at(stamp).place(points) for stamp, points in sensor.returns()])
+            )
             for name, sensor in self.sources.sensors.items()
             if sensor.fan is not None
         }

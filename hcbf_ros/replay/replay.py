@@ -60,7 +60,7 @@ class Replay:
     @property
     def notes(self) -> list[str]:
         """What was found out, or assumed."""
-        return list(self._notes.values())
+        return [*self._notes.values(), *self._guard.inputs.findings()]
 
     def run(self, progress: Callable[[float, str], None]) -> None:
         bag, period = self._bag, self._settings.period

@@ -121,3 +121,7 @@ class Robot(ABC):
     def trace(self, pose: Pose, u: Array) -> list[complex]:
         """A line that pictures a command, in the odometry frame."""
         return []
+
+    def stopping_paths(self) -> list[list[Pose]]:
+        """The poses along each stop that the last command was checked for, for a robot that has such a check."""
+        return []

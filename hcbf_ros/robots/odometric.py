@@ -33,7 +33,7 @@ class OdometricInputs(Inputs):
         self.goal = robot.goal
         self._was_reset = False
         self.state_feed = Feed(topics[ODOM])
-        self.poses = PoseHistory(self._bounds(), robot.settings.source_timeout)
+        self.poses = PoseHistory(self._bounds(), robot.settings.longest_timeout)
 
     @abstractmethod
     def _bounds(self) -> MotionBounds:
@@ -60,7 +60,7 @@ class OdometricInputs(Inputs):
         if (robot.settings.goal, robot.settings.set_speed) != (self._settings.goal, self._settings.set_speed):
             self.goal = robot.goal
         self._settings = robot.settings
-        self.poses.configure(self._bounds(), self._settings.source_timeout)
+        self.poses.configure(self._bounds(), self._settings.longest_timeout)
 
     def drop(self) -> None:
         self.state_feed = Feed(self._topics[ODOM])

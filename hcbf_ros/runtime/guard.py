@@ -131,6 +131,7 @@ class Guard:
     def sent(self, command: Array | None, now: float) -> None:
         """Note what went to the robot. A later call for the same instant replaces an earlier one."""
         self._log.record(now, command, self.settings.latency + 2 * self.settings.source_timeout)
+        self.inputs.note_sent(command, now)
 
     def configure(self, settings: Settings) -> None:
         """Take new settings. If they are refused, nothing has changed."""

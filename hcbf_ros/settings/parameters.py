@@ -159,13 +159,18 @@ class Settings(MonitorSettings, SimulatorSettings):
         return [max(high, -low) for low, high in zip(self.min_velocity, self.max_velocity, strict=True)]
 
     @property
+    def longest_timeout(self) -> float:
+        """Of the node's and its sources' own."""
+        return max([self.source_timeout, *(source.source_timeout for source in self.sources.values())])
+
+    @property
     def stopping_reach(self) -> float:
         """A bound on how far from its origin a base can matter: its margin at the end of its longest stop."""
         forward, side, turn = self.top_speeds
         fastest_wheel = forward + self.holonomic * side + turn * self.track / 2
         braking = min(-self.max_decel[axis] for axis in self.axes[:-1])
         stop_time = max(fastest_wheel / braking, turn / -self.max_decel[2])
-        delay = self.latency + self.source_timeout
+        delay = self.latency + self.longest_timeout
         return math.hypot(forward, self.holonomic * side) * (delay + stop_time / 2) + self.reach + self.margin
 
     @property

@@ -16,7 +16,7 @@ from hcbf_ros.settings.parameters import Settings
 from hcbf_ros.settings.spec import Spec
 from hcbf_ros.settings.text import MAX_DATA_BYTES, read_bytes
 from hcbf_ros.settings.yaml_file import YamlFile
-from hcbf_ros.sim.world import beam_angles, outline_distance
+from hcbf_ros.sim.world import NEAREST, outline_distance
 
 MAX_CELLS = 25_000_000
 _LUMA = (0.299, 0.587, 0.114)  # the weights of red, green and blue in grey, by ITU-R BT.601
@@ -43,20 +43,18 @@ class GridWorld:
         centres = self._origin + self._rim * cmath.rect(self._cell, self._yaw)
         self.discs = np.column_stack((centres.real, centres.imag, np.full(len(rim), self._cell / 2)))
 
-    def ranges(self, origin: complex, yaw: float, beams: int, reach: float) -> Array:
-        """Exact: a beam can only enter a cell where it crosses a grid line."""
-        start, rays = (
-            self._in_cells(origin),
-            np.exp(1j * beam_angles(yaw - self._yaw, beams))[:, None] + 1e-12 * (1 + 1j),
-        )
+    def cast(self, origins: Array, directions: Array, reach: float) -> Array:
+        """Exact: a beam can only enter a cell where it crosses a grid line. Arrays have shape (beams, crossings)."""
+        starts = ((origins - self._origin) * cmath.rect(1 / self._cell, -self._yaw))[:, None]
+        rays = directions[:, None] * cmath.rect(1.0, -self._yaw) + 1e-12 * (1 + 1j)
         lines = np.arange(min(math.ceil(reach / self._cell), 2 * max(self._occupied.shape)) + 1)
         crossings = [
             (np.floor(at) + np.where(step > 0, lines + 1, -lines) - at) / step
-            for at, step in ((start.real, rays.real), (start.imag, rays.imag))
+            for at, step in ((starts.real, rays.real), (starts.imag, rays.imag))
         ]
         lengths = np.minimum(np.hstack(crossings), 2 * reach / self._cell)
-        ranges = np.where(self._solid(start + (lengths + 1e-6) * rays), lengths, np.inf).min(axis=1) * self._cell
-        return np.where(ranges <= reach, np.maximum(ranges, 1e-3), np.inf)
+        ranges = np.where(self._solid(starts + (lengths + 1e-6) * rays), lengths, np.inf).min(axis=1) * self._cell
+        return np.where(ranges <= reach, np.maximum(ranges, NEAREST), np.inf)
 
     def clearance(self, position: complex, yaw: float, settings: Settings) -> float:
         if not len(self._rim):

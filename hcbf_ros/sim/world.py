@@ -104,10 +104,6 @@ def _discs(centres: Array, radius: float) -> Array:
     return np.column_stack((centres.real, centres.imag, np.full(len(centres), radius)))
 
 
-def beam_angles(yaw: float, beams: int) -> Array:
-    return yaw - math.pi + math.tau / beams * np.arange(beams)
-
-
 def clutter(seed: int, gap: float, length: float = 9.0) -> DiscWorld:
     """Posts strewn along the x axis, at least `gap` apart and clear of both ends."""
     rng = np.random.default_rng(seed)
@@ -116,3 +112,21 @@ def clutter(seed: int, gap: float, length: float = 9.0) -> DiscWorld:
         if all(math.hypot(x - a, y - b) > gap + radius + r for a, b, r in discs):
             discs.append((x, y, radius))
     return DiscWorld(np.array(discs).reshape(-1, 3))
+
+
+def box(left: float, bottom: float, right: float, top: float) -> list[list[float]]:
+    """Four walls."""
+    corners = [[left, bottom], [right, bottom], [right, top], [left, top]]
+    return [start + end for start, end in zip(corners, corners[1:] + corners[:1], strict=True)]
+
+
+def furnished(rng: np.random.Generator, size: float = 2.5, clear: float = 0.8) -> Room:
+    """Walls, a cupboard, posts, and chairs on legs 2 to 4 cm thick, round a clear middle."""
+    discs = [(*rng.uniform(-size, size, 2), rng.uniform(0.04, 0.2)) for _ in range(6)]
+    for _ in range(5):
+        legs = complex(*rng.uniform(-size, size, 2)) + 0.28 * np.exp(
+            1j * (rng.uniform(0, 2) + np.pi / 2 * np.arange(4))
+        )
+        discs += [(leg.real, leg.imag, radius) for radius in [rng.uniform(0.01, 0.02)] for leg in legs]
+    walls = box(-size, -size, size, size) + box(size - 0.6, -0.5, size, rng.uniform(0, 1.5))
+    return Room([disc for disc in discs if math.hypot(*disc[:2]) > clear + disc[2]], walls)

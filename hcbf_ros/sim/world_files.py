@@ -1,11 +1,7 @@
 """The world that the parameters name."""
 
-import math
 from pathlib import Path
 
-import numpy as np
-
-from hcbf_ros.arrays import Array
 from hcbf_ros.errors import InputError
 from hcbf_ros.settings.parameters import MAX_OBSTACLES, Settings
 from hcbf_ros.sim.tables import read_table
@@ -19,13 +15,7 @@ def load_world(settings: Settings) -> World:
     if path.suffix.lower() in (".yaml", ".yml"):
         from hcbf_ros.sim.grid import GridWorld  # scipy is slow to import
 
-        class Map(GridWorld):
-            def cast(self, origins: Array, directions: Array, reach: float) -> Array:
-                beams = 720
-                turn = self.ranges(complex(origins[len(origins) // 2]), float(np.angle(-directions[0])), beams, reach)
-                return np.asarray(turn[np.rint(np.angle(directions / directions[0]) * beams / math.tau).astype(int)])
-
-        return Map(path)
+        return GridWorld(path)
     discs = read_table(path, ("x", "y", "radius"), MAX_OBSTACLES)
     if (discs[:, 2] < 0).any():
         raise InputError(f"{path} has a negative radius")

@@ -14,12 +14,10 @@ from scenes import (
     TOP,
     VERY_NOISY,
     base,
-    box,
     camera_points,
     cloud,
     door,
     drive,
-    furnished,
     room,
     unfiltered_time,
     wall_ahead,
@@ -29,7 +27,7 @@ from scenes import (
 from hcbf_ros.perception.memory import MAX_ENTRIES
 from hcbf_ros.sim import messages
 from hcbf_ros.sim.planners import Reckless
-from hcbf_ros.sim.world import outline_distance
+from hcbf_ros.sim.world import box, furnished, outline_distance
 
 EVERY_BASE = pytest.mark.parametrize(("name", "steer"), [(name, steer) for name in BASES for steer in (True, False)])
 EITHER_BASE = pytest.mark.parametrize("name", BASES)

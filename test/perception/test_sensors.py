@@ -6,11 +6,12 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from helpers import RECTANGLE, Rig
-from scenes import HALF_WALL, base, box, cloud, drive, room, wall_ahead
+from scenes import HALF_WALL, base, cloud, drive, room, wall_ahead
 from scipy.spatial.transform import Rotation
 
 from hcbf_ros.settings.files import load
 from hcbf_ros.sim import messages
+from hcbf_ros.sim.world import box
 
 CLOUD = {"observation_sources": ["scan", "depth"], "depth.type": "pointcloud"}
 

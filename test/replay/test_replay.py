@@ -1,6 +1,7 @@
 """`hcbf replay`, on bags that the tests write."""
 
 import json
+import re
 
 import pytest
 from bags import START
@@ -108,3 +109,14 @@ def test_a_radius_that_is_too_large_is_named_with_what_fits(hcbf, record):
 def test_zones_are_replayed(hcbf, record):
     zone = ["-p", "polygons:=[near]", "-p", "near.type:=circle", "-p", "near.radius:=1.0"]
     assert ("limited by the stop zone near", 1.0, 2.0) in episodes(report(hcbf, record(near=0.9), *zone), "filtered")
+
+
+def test_a_bag_without_a_hard_stop_says_so(hcbf, record):
+    assert "there is no hard stop" in hcbf("replay", record())[1]
+
+
+def test_latency_and_braking_are_estimated_from_a_hard_stop(hcbf, record):
+    report = hcbf("replay", record(stop=(0.24, 0.5)))[1]
+    latency, decel = map(float, re.findall(r"which is latency (\S+) and max_decel (\S+)", report)[0])
+    assert latency == pytest.approx(0.24, abs=0.03) and decel == pytest.approx(-0.5, abs=0.03)
+    assert "more than configured" in report

@@ -72,7 +72,9 @@ def room(tmp_path):
 def test_a_map_gives_exact_ranges_and_clearance(room):
     settings = load("diff_drive", sim_world=room)
     world = load_world(settings)
-    assert world.ranges(0.03 + 0.02j, 0.0, 4, 5.0) == pytest.approx([1.93, 0.92, 1.87, 1.88])
+    assert world.cast(np.full(4, 0.03 + 0.02j), np.array([-1, -1j, 1, 1j]), 5.0) == pytest.approx(
+        [1.93, 0.92, 1.87, 1.88]
+    )
     assert world.clearance(0.7 + 0.6j, 0.0, settings) == pytest.approx(0.5 - 0.22)
     assert world.clearance(0.5 + 0.5j, np.pi / 4, load("diff_drive", footprint=RECTANGLE)) == pytest.approx(
         0.5**0.5 - 0.3

@@ -11,7 +11,7 @@ from hcbf_ros.methods.interface import Pending, Scene
 from hcbf_ros.methods.result import Result, Status
 from hcbf_ros.perception.footprint import Footprint
 from hcbf_ros.plane import Twist, as_twist, scaled
-from hcbf_ros.robots.base.drive import Bounds, Drive, Paths, Sample
+from hcbf_ros.robots.base.drive import Bounds, Drive, Paths, Sample, Span
 from hcbf_ros.robots.base.envelope import Envelope
 from hcbf_ros.robots.base.nearby import Nearby
 from hcbf_ros.robots.base.proposal import Proposal, Proposer
@@ -20,6 +20,8 @@ from hcbf_ros.settings.parameters import Settings
 
 _ABSURD = 10.0  # a speed of this many times its limit, and this much more, is no measurement
 _SAME_COMMAND = 1e-9  # m/s or rad/s; less is rounding, not a command to move
+_AUTHORITY = 0.04  # s of acceleration
+_LEAST_CHANGE_OF_TURN = 0.3  # rad/s
 _FEELER_SLACK = 1.1  # on the feeler's length, for its extra width
 
 
@@ -48,9 +50,10 @@ class BaseController:
         nearby = Nearby(scene, forecast.start, self.footprint, travel, self._settings.obstacle_speed_error)
         self._check.raise_floor(nearby, scene.noise)
         solver = self._proposer.solver
-        solver.finished_by = solver.name
+        solver.finished_by, solver.deadline = solver.name, scene.deadline
         command, limiting = self._proposer.propose(wish, bounds, nearby, self._check.floor, forecast.start.time)
         if command != wish:
+            command = self._with_authority(command, wish, forecast.start.twist)
             command = self._within_sight(self._within_limits(command, bounds, scene), scene)
         command, blocker = self._check.admit(forecast, command, nearby)
         if blocker is not None or limiting is not None:
@@ -86,7 +89,11 @@ class BaseController:
         measured = Sample(0.0, complex(x, y), math.remainder(yaw, math.tau), as_twist(velocity))
         if any(abs(speed) > most for speed, most in zip(measured.twist, self._absurd, strict=True)):
             raise InputError(f"state has a velocity of {velocity}, far beyond max_velocity")
-        spans = [(duration, None if sent is None else as_twist(sent.tolist())) for duration, sent in pending]
+        spans: list[Span] = []
+        for duration, sent in pending:
+            command = None if sent is None else as_twist(sent.tolist())
+            held = spans.pop()[0] if spans and spans[-1][1] == command else 0.0  # fewer, longer spans are cheaper
+            spans.append((held + duration, command))
         return Forecast(self._drive, measured, spans)
 
     def _reach_of_stop(self, wish: Twist, forecast: Forecast) -> float:
@@ -98,7 +105,9 @@ class BaseController:
         side = speed / math.sqrt(2) if self._settings.holonomic else 0.0  # a diagonal asks most of the wheels
         lingering = float(self._drive.lingering((side or speed, side, turn))[0])
         driven_past = abs(start.position - measured.position)
-        feeler = _FEELER_SLACK * self._proposer.steering.feeler_length  # at least a reach: all that a turn can sweep
+        feeler = _FEELER_SLACK * self._proposer.steering.feeler_length(
+            speed
+        )  # at least a reach: all that a turn can sweep
         return speed * (self.envelope.reaction + lingering) + feeler + driven_past + self.envelope.margin
 
     def _bounds_now(self, scene: Scene) -> Bounds:
@@ -127,6 +136,18 @@ class BaseController:
             return twist
         cap = max(float(self.envelope.speed(room, scene.second_look)), settings.unseen_speed)
         return twist[0] / speed * cap, twist[1] / speed * cap, twist[2] * cap / speed
+
+    def _with_authority(self, command: Twist, wish: Twist, actual: Twist) -> Twist:
+        """A steered command asks for little more speed than the base has.
+
+        It could not gain speed any faster. But two wheels that both ramp as hard as they can do not turn the base.
+        """
+        steered = self._settings.steer and not (self._settings.holonomic or self._drive.turning_radius)
+        if not steered or abs(command[2] - actual[2]) < _LEAST_CHANGE_OF_TURN:
+            return command
+        ahead = math.copysign(1.0, command[0])
+        most = max(ahead * actual[0], 0.0) + self._drive.accel[0] * _AUTHORITY
+        return ahead * min(abs(command[0]), most), command[1], command[2]
 
     def _or_creeping(self, held: Proposal, wish: Twist, forecast: Forecast, nearby: Nearby) -> Proposal:
         """The wish at `creep_speed`, where fixed obstacles hold the base to less. Moving ones are never crept into."""

@@ -9,7 +9,7 @@ from hcbf_ros.arrays import Array
 from hcbf_ros.methods.braking import safe_speed
 from hcbf_ros.methods.model import HOLD_TICKS
 from hcbf_ros.perception.footprint import Footprint
-from hcbf_ros.plane import LEFT, Points, Twist, cross, direction_of, dot
+from hcbf_ros.plane import LEFT, NUDGE, Points, Twist, cross, direction_of, dot
 from hcbf_ros.robots.base.drive import Drive
 from hcbf_ros.robots.base.nearby import TOUCHING, Nearby
 from hcbf_ros.settings.parameters import Settings
@@ -36,6 +36,13 @@ class _Lines(NamedTuple):
     share: Array
     """Of the command, which can be stopped within that room."""
 
+    def holds_back(self) -> bool:
+        return bool(self.share[self.share.argmin()] < 1)
+
+    def or_better(self, other: "_Lines") -> "_Lines":
+        better = other.share > self.share
+        return _Lines(*(np.where(better, new, old) for new, old in zip(other, self, strict=True)))
+
 
 def closing_speeds(normals: Points, levers: Points) -> Array:
     """How fast a unit of vx, of vy and of ω moves the base's points `levers` along `normals`. Shape (3, points)."""
@@ -60,16 +67,16 @@ class Envelope:
     def fixed_rows(self, wish: Twist, nearby: Nearby, floor: float) -> Rows:
         """For each point, a line between it and the footprint that the base must stop short of.
 
-        Any separating line will do. Two are tried, and the one that leaves more of `wish` is kept. Stopping distance
-        is quadratic in speed, so each row is the secant that is exact where `wish`, scaled down, just meets it.
+        Any separating line will do. Up to three are tried, and the one that leaves most of `wish` is kept. Stopping
+        distance is quadratic in speed, so each row is the secant that is exact where `wish`, scaled down, meets it.
         `floor` is the clearance that a base inside its margin must keep.
         """
         command, lingering = np.array(wish), self._drive.lingering(wish)
         lines = self._square_on(command, lingering, nearby)
-        if lines.share[lines.share.argmin()] < 1 and (wish[0] or wish[1]):
-            beside = self._alongside(command, lingering, nearby, floor)
-            better = beside.share > lines.share
-            lines = _Lines(*(np.where(better, new, old) for new, old in zip(beside, lines, strict=True)))
+        if lines.holds_back() and (wish[0] or wish[1]):
+            lines = lines.or_better(self._alongside(command, lingering, nearby, floor))
+        if lines.holds_back() and wish[2] and not self._footprint.round:
+            lines = lines.or_better(self._round_the_turn(command, lingering, nearby))
         # Only an axis that carries the base towards the line is counted on to linger.
         towards = lines.closing * command[:, None] > 0
         seconds = self.reaction + lingering[:, None] * lines.share * towards
@@ -109,6 +116,14 @@ class Envelope:
         closing, room = closing_speeds(np.where(on_left, left, -left), points), aside - keep + _ROUNDING
         share = self._share(command, lingering, closing, np.maximum(room, 0.0))
         return _Lines(closing, room, share * (room >= 0))
+
+    def _round_the_turn(self, command: Array, lingering: Array, nearby: Nearby) -> _Lines:
+        """The lines that touch the circle which the footprint sweeps as it turns, so that turning costs nothing."""
+        points = nearby.points[nearby.fixed] + NUDGE
+        distances = np.abs(points)
+        closing = closing_speeds(points / distances, np.zeros(len(points)))
+        room = distances - nearby.radii[nearby.fixed] - self._footprint.reach - self.margin
+        return _Lines(closing, room, self._share(command, lingering, closing, np.maximum(room, 0.0)) * (room >= 0))
 
     def _share(self, command: Array, lingering: Array, closing: Array, room: Array) -> Array:
         """The greatest `s ≤ 1` with `linear·s + quadratic·s² ≤ room`: the reaction's travel, then the braking's."""

@@ -1,5 +1,7 @@
 """The obstacles that can matter this tick, as the base will see them when the command takes effect."""
 
+import math
+
 import numpy as np
 
 from hcbf_ros.arrays import Array
@@ -24,6 +26,7 @@ class Nearby:
         obstacles, self._unsettled = scene.obstacles, scene.unsettled
         columns = obstacles.shape[1]
         self.frame = Pose(start.position, start.yaw)
+        self.speed = math.hypot(start.twist[0], start.twist[1])
         self.points = self.frame.local(as_points(obstacles))
         self.radii = obstacles[:, 2] if columns > 2 else np.zeros(len(obstacles))
         self.moving = _NONE

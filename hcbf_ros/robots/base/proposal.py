@@ -115,7 +115,7 @@ class Proposer:
     def _ways_past(self, wish: Twist, ahead: complex, nearby: Nearby, safe: bool) -> _Freedom:
         """The sides on which what is in the way can be passed. None, if the command is going to stop short of it."""
         speed = math.hypot(wish[0], wish[1])
-        felt = self._envelope.distance(speed) + self.steering.feeler_length + self._footprint.reach
+        felt = self._envelope.distance(speed) + self.steering.feeler_length(nearby.speed) + self._footprint.reach
         ways = self.steering.ways(ahead, ahead * heading(-self.course.deviation), nearby)
         if safe and self.course.remaining() < ways.free < felt:
             return _Freedom()

@@ -77,6 +77,11 @@ class BaseRobot(Robot):
         chords = complex(vx, vy) / _TRACE_STEPS * headings(turn * middles)
         return list(pose.place(np.append(0, chords.cumsum())).tolist())
 
+    def stopping_paths(self) -> list[list[Pose]]:
+        paths = self.controller.stopping_paths()
+        laws = [] if paths is None else zip(paths.positions.T.tolist(), paths.yaws.T.tolist(), strict=True)
+        return [list(map(Pose, positions, yaws)) for positions, yaws in laws]
+
     def describe(self) -> list[tuple[str, str]]:
         settings, footprint, envelope = self.settings, self.controller.footprint, self.controller.envelope
         forward, side, _ = settings.top_speeds
@@ -92,7 +97,7 @@ class BaseRobot(Robot):
             ("at lower speeds", by_speed),
             self.describe_turning(),
             ("sensor range for top speed", f"{envelope.distance(speed) + footprint.reach + settings.margin:.2f} m"),
-            ("travel on a dead sensor", f"{distance + speed * settings.source_timeout:.3f} m, on its last data"),
+            ("travel on a dead sensor", f"{distance + speed * settings.longest_timeout:.3f} m, on its last data"),
             ("near an obstacle", "may steer round it" if settings.steer else "only slows along the commanded arc"),
         ]
         for name, source in settings.sources.items():

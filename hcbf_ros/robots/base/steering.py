@@ -16,8 +16,10 @@ from hcbf_ros.settings.parameters import Settings
 
 _EASY_LEVER, _INSISTED_LEVER = 0.5, 3.0  # in reaches; a longer lever makes a change of turn cost more
 _INSISTENCE_POWER = 8  # so that only a turn near its limit counts as insisted on
+_FEELER_TIME = 0.15  # s of travel by which the feeler grows, for the time that a turn takes to build up
 _FEELER_EXTRA = 1 / 16  # reaches of width beyond the margin, so that a point leaves the base's lane in finite time
 _FEELER_PER_RADIUS = 0.5  # a base that cannot turn on the spot feels this many turning radii further ahead
+_GENTLE_TURN = 0.4  # rad/s; a command that turns less is holding its line
 _PAST = 0.5  # reaches that a lane must lead beyond an obstacle
 _FORESIGHT = 3.0  # s; how far ahead the paths of moving obstacles are given way to
 _BERTH, _HOLONOMIC_BERTH = 2.0, 3.0  # reaches from the base's centre to a moving obstacle's edge; sidestepping is cheap
@@ -28,7 +30,10 @@ class Steering:
     def __init__(self, settings: Settings, footprint: Footprint, drive: Drive, envelope: Envelope) -> None:
         self._settings, self._footprint, self._envelope = settings, footprint, envelope
         self._holonomic = settings.holonomic
-        self.feeler_length = footprint.reach + _FEELER_PER_RADIUS * drive.turning_radius
+        self._feeler_at_rest = footprint.reach + _FEELER_PER_RADIUS * drive.turning_radius
+
+    def feeler_length(self, speed: float) -> float:
+        return self._feeler_at_rest + _FEELER_TIME * speed
 
     def insistence(self, wish: Twist) -> float:
         """Near 1 where the command turns as hard as the base can, and near 0 elsewhere.
@@ -70,12 +75,20 @@ class Steering:
         in_front = (local.real > 0).nonzero()[0]
         local, index = local[in_front], index[in_front]
 
-        along_spine = np.minimum(local.real, self.feeler_length)  # m; the spine's nearest point to each obstacle
+        along_spine = np.minimum(
+            local.real, self.feeler_length(nearby.speed)
+        )  # m; the spine's nearest point to each obstacle
         from_spine = local - along_spine + _NUDGE
         distance = np.abs(from_spine)
-        room = distance - nearby.radii[index] - (half_width + _FEELER_EXTRA * self._footprint.reach)
+        normals, radii = from_spine / distance, nearby.radii[index]
+        # For a command that holds its line, what lies beside the lane forbids turning that way, but not speed.
+        beside = np.abs(local.imag) - radii >= half_width
         levers = along_spine * (0j if self._holonomic else ahead)
-        closing = closing_speeds(from_spine / distance * ahead, levers)
+        if abs(wish[2]) <= _GENTLE_TURN:
+            sides = np.copysign(1.0, local.imag) * LEFT
+            normals, distance = np.where(beside, sides, normals), np.where(beside, np.abs(local.imag), distance)
+        room = distance - radii - (half_width + _FEELER_EXTRA * self._footprint.reach)
+        closing = closing_speeds(normals * ahead, levers)
         insisted_turn = wish[2] * self.insistence(wish) ** 2  # rad/s that the feeler does not stand in the way of
         return Rows(closing, self._envelope.speed(room) + np.maximum(closing[2] * insisted_turn, 0.0), index)
 

@@ -17,6 +17,7 @@ _ROUNDING = 1e-7  # m
 _MILDEST = 0.9  # the greatest share of a refused command's travel that is tried next
 _SLIDING = 2e-3  # m, with half a σ of noise, that a base inside its margin may lose once, to slide along a wall
 _SWERVE_SPEED, _SWERVE_TURN = 0.3, 0.3  # m/s and rad/s; above both, the linear rows misjudge where a stop ends
+_TURNING_ROOM = 0.03  # m to spare round the circle that a turn on the spot sweeps
 _PAIRS_AT_ONCE = 200_000  # of a point and a sample; bounds the memory that a check takes
 
 
@@ -102,7 +103,7 @@ class StopCheck:
             return None
         room = (np.abs(nearby.points[index] - paths.positions[-1, :, None]) - nearby.radii[index]).min(axis=0)
         worst = room.argmin()
-        return int(index[worst]) if room[worst] < self._footprint.reach + self.margin else None
+        return int(index[worst]) if room[worst] < self._footprint.reach + self.margin + _TURNING_ROOM else None
 
     def _milder(self, actual: Twist, command: Twist) -> Twist:
         """A command that brakes the travel as hard as a stop does, yet keeps what it may of the turn."""

@@ -16,7 +16,6 @@ from scenes import (
     TOP,
     VERY_NOISY,
     base,
-    box,
     door,
     drive,
     room,
@@ -27,6 +26,7 @@ from scenes import (
 from hcbf_ros import InputError, SafetyFilter
 from hcbf_ros.settings.files import load
 from hcbf_ros.sim.planners import pursue
+from hcbf_ros.sim.world import box
 
 EVERY_BASE = pytest.mark.parametrize(("name", "steer"), [(name, steer) for name in BASES for steer in (True, False)])
 EITHER_BASE = pytest.mark.parametrize("name", BASES)

@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pytest
 from helpers import RECTANGLE, Rig
-from scenes import BASES, EPOCH, MARGIN, TOP, base, drive, furnished, room, wall_ahead
+from scenes import BASES, EPOCH, MARGIN, TOP, base, drive, room, wall_ahead
 
 from hcbf_ros import Guard
 from hcbf_ros.robots.base.drive import Sample
@@ -15,6 +15,7 @@ from hcbf_ros.settings.files import load
 from hcbf_ros.sim import messages
 from hcbf_ros.sim.planners import Reckless
 from hcbf_ros.sim.plants.base import BasePlant
+from hcbf_ros.sim.world import furnished
 
 LAWS = ["axes", "wheels", "scaled"]
 OMNI = {"footprint": RECTANGLE, "max_velocity": [1, 1, 1.5], "min_velocity": [-1, -1, -1.5], "max_decel": [-1, -1, -2]}

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from scenes import MARGIN, door, drive, furnished, room, unfiltered_time
+from scenes import MARGIN, door, drive, room, unfiltered_time
 
 from hcbf_ros import InputError, SafetyFilter
 from hcbf_ros.settings.files import load
@@ -12,6 +12,7 @@ from hcbf_ros.settings.validation import flatten
 from hcbf_ros.sim.loop import simulate
 from hcbf_ros.sim.planners import Reckless
 from hcbf_ros.sim.plants.car import pure_pursuit
+from hcbf_ros.sim.world import furnished
 
 TUGGER = {
     "footprint": [[1.6, 0.45], [-0.4, 0.45], [-0.4, -0.45], [1.6, -0.45]],

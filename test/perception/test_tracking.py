@@ -1,0 +1,118 @@
+"""People, seen by the lidar alone."""
+
+import math
+
+import numpy as np
+import pytest
+from scenes import BASES, NOISY, TOP, base, camera_points, cloud, door, drive, room, with_cloud
+
+from hcbf_ros.sim.planners import Reckless
+from hcbf_ros.sim.plants.base import BasePlant
+from hcbf_ros.sim.walkers import Walkers
+from hcbf_ros.sim.world import DiscWorld, box, furnished, outline_distance
+
+LIDARS = {"clean": {}, "noisy": NOISY}
+HALL = box(-2, -4, 9, 4)
+
+
+def tracks(run):
+    return [track for track in run.guard.inputs.surroundings.sources.tracker.tracks if track.counts]
+
+
+def meets(name, degrees, legs, walls, **changes):
+    """The speed at which the base is closing on a walker when they touch, who would meet it after 3.2 s; else 0."""
+    way = 1.2 * np.exp(1j * math.radians(degrees))
+    start = TOP[name] * 3.2 - way * 3.2
+    walker = Walkers([(start.real, start.imag, (start + 20 * way).real, (start + 20 * way).imag, 1.2)])
+    settings = base(name, sim_start=[0, 0, 0, TOP[name], 0], **changes)
+    plant = BasePlant(settings, room(walls=walls))
+    plant.movers = walker.legs if legs else lambda t: np.array([[(start + way * t).real, (start + way * t).imag, 0.25]])
+
+    def gap(plant, later=0.0):
+        discs, (x, y, yaw, speed, turn) = plant.movers(plant.time), plant.state
+        position = complex(x, y) + later * speed * np.exp(1j * yaw)
+        return (outline_distance(discs[:, :2].dot([1, 1j]), position, yaw + later * turn, settings) - discs[:, 2]).min()
+
+    drive(settings, None, [TOP[name], 0], 5, until=lambda plant: gap(plant) <= 0, plant=plant)
+    return (gap(plant) - gap(plant, 1e-4)) / 1e-4 if gap(plant) <= 0 else 0.0
+
+
+@pytest.mark.parametrize("name", BASES)
+@pytest.mark.parametrize("degrees", [180, 135, 90])
+@pytest.mark.parametrize(("lidar", "legs", "walls"), [("clean", False, []), ("noisy", True, HALL)])
+def test_it_is_never_moving_towards_a_walker_at_contact(name, degrees, lidar, legs, walls):
+    assert meets(name, degrees, legs, walls, **LIDARS[lidar]) < 0.01
+
+
+def test_with_tracking_off_it_is():
+    assert meets("oblong", 180, False, [], track_motion=False) > 0.2
+
+
+@pytest.mark.parametrize("lidar", LIDARS)
+def test_two_legs_are_one_track_with_the_walkers_velocity_and_the_status_names_it(lidar):
+    run = drive(
+        base("oblong", sim_walkers=[[4, 0.1, -9, 0.1, 1.2]], steer=False, **LIDARS[lidar]),
+        room(walls=HALL),
+        [1, 0],
+        1.3,
+    )
+    (track,) = tracks(run)
+    assert abs(track.velocity + 1.2) < 0.35 and run.last.limiting == f"track {track.number}"
+
+
+def test_a_camera_tracks_too():
+    def person(plant):
+        return DiscWorld(np.array([[2.5, 1.2 - plant.time, 0.25]]))
+
+    camera = with_cloud(lambda plant, stamp: cloud(stamp, "camera", camera_points(plant, person(plant), 2)), every=2)
+    settings = base(
+        "round", **{"scan.type": "pointcloud", "scan.mount": [0, 0, 0.3, 0, 0, 0], "scan.field_of_view": 1.5}
+    )
+    (track,) = tracks(drive(settings, room(), [0, 0], 1.5, camera))
+    assert abs(track.velocity + 1j) < 0.2
+
+
+@pytest.mark.parametrize(
+    "lidar", [{}, NOISY | {"sim_scan_sweep": 0.1, "sim_scan_missed": 0.1, "sim_scan_false_returns": 0.3}]
+)
+def test_walls_door_frames_and_posts_do_not_move_however_the_base_does(lidar):
+    settings = base("oblong", **lidar)
+    driver = Reckless(settings, 0)
+    for world, command in (
+        (furnished(np.random.default_rng(0)), lambda plant: driver.command(plant.time)),
+        (room([[3, 1, 0.1], [4, 1.5, 0.2], [4, -1, 0.05]], HALL + door(2, 0.45)), [0.7, 0]),
+    ):
+        run = drive(settings, world, command, 8)
+        assert not any(decision.obstacles.shape[1] > 3 for decision in run.decisions)
+
+
+def test_someone_who_stops_is_a_fixed_obstacle_again():
+    settings = base("round", steer=False)
+    plant = BasePlant(settings, room())
+    plant.movers = lambda time: np.array([[2, max(1.5 - time, 0), 0.25]])
+    assert tracks(drive(settings, None, [0.5, 0], 1, plant=BasePlant(settings, room()))) == []
+    run = drive(settings, None, [0.5, 0], 6, plant=plant)
+    assert any(decision.obstacles.shape[1] > 3 for decision in run.decisions) and not tracks(run)
+    assert run.last.limiting == "scan" and run.state[-1, 0] == pytest.approx(2 - 0.25 - 0.27, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    "walk", [[1, -3, 1, 9], [3, 0.8, -9, 0.8], [2, 0.45, -9, 0.45]], ids=["across", "out of view", "close by"]
+)
+def test_a_walker_leaves_no_trail(walk):
+    lidar = NOISY | {
+        "sim_scan_field_of_view": math.pi,
+        "sim_beams": 181,
+        "sim_scan_min_range": 0.25,
+        "sim_scan_mixed": 0,
+    }
+    run = drive(base("round", sim_walkers=[[*walk, 1.2]], **lidar), room(), [0, 0], 5.5)
+    assert not (abs(run.last.obstacles[:, :2].dot([1, 1j])) < 2).any()
+
+
+def test_someone_who_walks_into_the_blind_zone_and_stays_is_still_there():
+    settings = base("round", steer=False, sim_scan_min_range=0.6, sim_scan_blind_reading="far")
+    plant = BasePlant(settings, room())
+    plant.movers = lambda time: np.array([[max(2.5 - time, 0.66), 0, 0.08]])
+    run = drive(settings, None, lambda plant: [0.5 * (plant.time > 4), 0], 6, plant=plant)
+    assert run.state[-1, 0] + 0.22 < 0.66 - 0.08 + 0.1 and "remembered" in run.last.limiting
