@@ -15,17 +15,22 @@ from hcbf_ros.nav2.importer import import_parameters
 from hcbf_ros.replay.bag import Bag
 from hcbf_ros.replay.replay import Replay
 from hcbf_ros.report import tables
+from hcbf_ros.report.animation import check_animation, write_animation
 from hcbf_ros.report.claims import judge
 from hcbf_ros.report.implications import implications
 from hcbf_ros.report.paper import draw_paper, run_paper
 from hcbf_ros.report.plots import METHOD_NAMES, new_figure, plot_runs
 from hcbf_ros.report.timeline import plot_timeline, timeline_text
 from hcbf_ros.robots.kinds import build_robot
+from hcbf_ros.runtime.decision import Decision
+from hcbf_ros.runtime.guard import Guard
 from hcbf_ros.runtime.ports import USUAL_TOPICS
 from hcbf_ros.settings.files import find_config, ros_document, settle
 from hcbf_ros.settings.sections import ParameterFile, last_part
+from hcbf_ros.sim.film import Film
 from hcbf_ros.sim.loop import simulate
 from hcbf_ros.sim.plants.kinds import build_plant
+from hcbf_ros.sim.plants.plant import Plant
 from hcbf_ros.sim.record import Run
 
 
@@ -62,8 +67,19 @@ def demo(options: Namespace) -> int:
 def sim(options: Namespace) -> int:
     """Run a closed loop offline."""
     settings = settings_of(options)
+    film = Film(settings) if options.animate else None
+    if film:
+        check_animation(Path(options.animate))
+
+    def watch(plant: Plant, guard: Guard, decision: Decision) -> None:
+        progress(plant.time / settings.sim_duration, "simulating")
+        if film:
+            film.record(plant, guard, decision)
+
     with Progress() as progress:
-        run = simulate(settings, progress=lambda share: progress(share, "simulating"))
+        run = simulate(settings, watch=watch)
+        if film:
+            write_animation(film, Path(options.animate), lambda share: progress(share, "drawing"))
     if options.csv:
         with output(options.csv) as file:
             tables.write_csv(run, file)

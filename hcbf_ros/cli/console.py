@@ -14,6 +14,8 @@ from hcbf_ros.report.tables import write_json
 from hcbf_ros.settings.files import find_config, load
 from hcbf_ros.settings.parameters import Settings
 
+_BAR_WIDTH = 20  # characters
+
 
 def overrides_of(options: argparse.Namespace) -> dict[str, str]:
     """Each `-p name:=value`. Values stay text, which each parameter reads by its own type."""
@@ -35,7 +37,7 @@ def settings_of(options: argparse.Namespace) -> Settings:
 
 
 def _check_outputs(options: argparse.Namespace, taken: list[Path]) -> None:
-    given = {kind: name for kind in ("json", "csv", "plot") if (name := getattr(options, kind, None))}
+    given = {kind: name for kind in ("json", "csv", "plot", "animate") if (name := getattr(options, kind, None))}
     if list(given.values()).count("-") > 1:
         raise InputError("only one output can go to standard output: give the other a file")
     taken += [path.parent for path in taken if path.name == "metadata.yaml" or (path.parent / "metadata.yaml").exists()]
@@ -71,7 +73,7 @@ class Progress(contextlib.AbstractContextManager["Progress"]):
 
     def __call__(self, share: float | None, text: str) -> None:
         if time.monotonic() - self._shown >= (0.1 if self._terminal else 2.0):
-            self._shown, line = time.monotonic(), text if share is None else f"{min(share, 1):4.0%}  {text}"
+            self._shown, line = time.monotonic(), text if share is None else f"{_bar(share)}  {text}"
             print(
                 f"\r{line}\033[K" if self._terminal else line,
                 end="" if self._terminal else "\n",
@@ -82,3 +84,8 @@ class Progress(contextlib.AbstractContextManager["Progress"]):
     def __exit__(self, *_: object) -> None:
         if self._terminal:
             print("\r\033[K", end="", file=sys.stderr, flush=True)
+
+
+def _bar(share: float) -> str:
+    share = min(share, 1.0)
+    return f"[{'#' * round(_BAR_WIDTH * share):{_BAR_WIDTH}}] {share:4.0%}"

@@ -42,7 +42,8 @@ def parser() -> argparse.ArgumentParser:
 
     demo = command(commands.demo, "config", "-p", "json")
     demo.add_argument("--teleop", action="store_true", help="send the commands yourself; Ctrl-C ends the run")
-    command(commands.sim, "config", "-p", "json", "csv", "plot")
+    sim = command(commands.sim, "config", "-p", "json", "csv", "plot")
+    sim.add_argument("--animate", metavar="FILE.gif", help="draw the run, with the filter and without, as a GIF")
     command(commands.compare, "config", "-p", "json", "plot")
     paper = command(commands.paper)
     paper.add_argument("--out", default="paper", metavar="DIR", help="the folder for the figures (default: paper)")

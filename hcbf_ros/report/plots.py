@@ -7,6 +7,9 @@ from typing import Any
 import numpy as np
 
 from hcbf_ros.errors import InputError, missing_extra
+from hcbf_ros.plane import Pose
+from hcbf_ros.runtime.picture import outline_of
+from hcbf_ros.sim.plants.plant import Plant
 from hcbf_ros.sim.record import Run
 
 METHOD_NAMES = {
@@ -90,24 +93,44 @@ def draw_series(axes: Any, runs: Mapping[str, Run], name: str) -> None:
     for index, (label, run) in enumerate(runs.items()):
         thin = name in run.plant.input_names
         _draw(axes, index, label, run, run["t"], run[name], 0.9 if thin else 1.7)
+        if thin and "yaw" in run.columns:
+            asked = np.array(run.nominals)[:, run.plant.input_names.index(name)]
+            (line,) = axes.plot(run["t"], asked, color=COLOURS[index % len(COLOURS)], linewidth=3, alpha=0.25)
+            axes.legend([line], ["nominal"], fontsize="small")
     if name in ("h", "gap", "clearance"):
         axes.axhline(0, color="black", linewidth=0.7)
     axes.set(xlabel="time (s)", ylabel=_LABELS.get(name, name))
     axes.grid(alpha=0.25)
 
 
-def _draw_paths(axes: Any, runs: Mapping[str, Run]) -> None:
+def draw_world(axes: Any, plant: Plant) -> None:
     from matplotlib.collections import PatchCollection
     from matplotlib.patches import Circle
 
+    if plant.world is not None:
+        axes.add_collection(PatchCollection([Circle((x, y), r) for x, y, r in plant.world.discs], color="0.75"))
+    if plant.goal is not None:
+        axes.plot(plant.goal.real, plant.goal.imag, "k*", markersize=12, label="goal")
+
+
+def _draw_footprints(axes: Any, run: Run, colour: str) -> None:
+    """At even distances along the path, and at its end."""
+    settings, places, yaws = run.plant.settings, run["x"] + 1j * run["y"], run["yaw"]
+    travelled = np.append(0, np.abs(np.diff(places)).cumsum())
+    ticks = np.searchsorted(travelled, np.arange(0, travelled[-1], max(2.5 * settings.reach, travelled[-1] / 60)))
+    for tick in [*ticks, -1]:
+        outline = outline_of(settings, Pose(places[tick], yaws[tick]))
+        axes.plot(outline.real, outline.imag, color=colour, linewidth=0.6)
+
+
+def _draw_paths(axes: Any, runs: Mapping[str, Run]) -> None:
     first = next(iter(runs.values()))
-    if first.plant.world is not None:
-        axes.add_collection(PatchCollection([Circle((x, y), r) for x, y, r in first.plant.world.discs], color="0.75"))
+    draw_world(axes, first.plant)
     for index, (label, run) in enumerate(runs.items()):
         _draw(axes, index, label, run, run["x"], run["y"], 1.7)
+        if "yaw" in run.columns:
+            _draw_footprints(axes, run, COLOURS[index % len(COLOURS)])
     axes.plot(first["x"][0], first["y"][0], "ko", label="start")
-    if first.plant.goal is not None:
-        axes.plot(first.plant.goal.real, first.plant.goal.imag, "k*", markersize=12, label="goal")
     axes.set(xlabel="x (m)", ylabel="y (m)")
     axes.set_aspect("equal", adjustable="datalim")
 

@@ -19,11 +19,12 @@ from visualization_msgs.msg import MarkerArray
 from hcbf_ros.errors import InputError
 from hcbf_ros.robots.kinds import build_robot
 from hcbf_ros.ros import outbound
-from hcbf_ros.ros.markers import world_markers
+from hcbf_ros.ros.markers import walker_markers, world_markers
 from hcbf_ros.ros.parameters import declare_settings, read_settings
 from hcbf_ros.ros.process import run
 from hcbf_ros.ros.subscriptions import TF_TYPE, qos_of, tf_qos
 from hcbf_ros.runtime.guard import TF, TF_STATIC
+from hcbf_ros.runtime.ports import input_ports, output_port
 from hcbf_ros.settings.files import FILTER_NODE, SIMULATOR_NODE
 from hcbf_ros.sim import messages
 from hcbf_ros.sim.loop import command_message
@@ -43,16 +44,19 @@ class SimulatorNode(Node):
         self._commanded, self._least, self._arrival = 0.0, math.inf, math.nan
 
         self._senders: dict[str, Any] = {}
+        self._walkers = self.create_publisher(MarkerArray, "~/walkers", 1)
         self._status = self.create_publisher(DiagnosticStatus, "~/status", 10)
         self._world = self.create_publisher(
             MarkerArray, "~/world", QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         )
         if any(source.type != "scan" or source.mount for source in settings.sources.values()):
-            raise InputError("the simulator has one lidar, at the base's origin: leave out clouds and mounts")
+            raise InputError("the simulator has one lidar, placed by sim_scan_mount: leave out clouds and mounts")
         with contextlib.suppress(ImportError):  # RViz needs the robot's pose on TF to draw its scan
             for name in (TF, TF_STATIC):
                 self._senders[name] = self.create_publisher(outbound.message_type(TF_TYPE), f"/{name}", tf_qos(name))
-        output = self._robot.command_out._replace(depth=10)
+        if any(settings.sim_scan_mount) and TF_STATIC not in self._senders:
+            raise InputError("sim_scan_mount is told on TF, which needs tf2_msgs")
+        output = output_port(self._robot)._replace(depth=10)
         self.create_subscription(outbound.message_type(output.type), output.topic, self._on_command, qos_of(output))
         if self._plant.world is not None:
             self.create_subscription(PoseStamped, "goal_pose", self._on_goal, QoSProfile(depth=1))
@@ -91,6 +95,8 @@ class SimulatorNode(Node):
                 self._send(TF, messages.odometry_transform(message))
         if settings.sim_nominal:
             self._send(self._robot.command_in.topic, command_message(self._robot, plant.nominal(), now))
+        if settings.sim_walkers and self._walkers.get_subscription_count():
+            self._walkers.publish(walker_markers(plant.moving_things(), messages.ODOMETRY_FRAME))
         self._report()
 
     def _send(self, name: str, message: Any) -> None:
@@ -98,7 +104,7 @@ class SimulatorNode(Node):
         if name not in self._senders:
             if name in (TF, TF_STATIC):
                 return
-            port = self._robot.ports.get(name, self._robot.command_in)
+            port = input_ports(self._robot)[name]
             qos = qos_profile_sensor_data if name in self._settings.sources else 1
             self._senders[name] = self.create_publisher(outbound.message_type(port.type), port.topic, qos)
         publisher = self._senders[name]

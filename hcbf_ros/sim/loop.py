@@ -44,18 +44,24 @@ def command_message(robot: Robot, u: Array, stamp: float) -> Any:
     return message
 
 
-def simulate(settings: Settings, plant: Plant | None = None, progress: Callable[[float], None] | None = None) -> Run:
-    """Run for `sim_duration`, or until contact, or until a base arrives."""
+def simulate(
+    settings: Settings, plant: Plant | None = None, watch: Callable[[Plant, Guard, Decision], None] | None = None
+) -> Run:
+    """Run for `sim_duration`, or until contact, or until a base arrives. `watch` is called at every tick."""
     settings = simulated(settings)
-    plant = plant or build_plant(settings)
+    plant, guard = plant or build_plant(settings), Guard(settings)
     run = Run(plant)
-    for decision, seconds in ticks(plant, Guard(settings), settings.sim_duration):
+    for decision, seconds in ticks(plant, guard, settings.sim_duration):
         run.add(decision, seconds)
-        if progress:
-            progress(plant.time / settings.sim_duration)
-        if run.contact or (plant.ends_on_arrival and plant.distance_to_goal() < ARRIVED):
+        if watch:
+            watch(plant, guard, decision)
+        if run.contact or is_over(plant):
             break
     return run
+
+
+def is_over(plant: Plant) -> bool:
+    return plant.ends_on_arrival and plant.distance_to_goal() < ARRIVED
 
 
 def simulated(settings: Settings) -> Settings:

@@ -31,6 +31,7 @@ class Run:
         )
         self.rows: list[list[float]] = []
         self.states: list[str] = []
+        self.nominals: list[list[float]] = []
         self.contact = False
         self.solvers: Counter[str] = Counter()
 
@@ -46,6 +47,7 @@ class Run:
             [plant.time, *plant.state.tolist(), *u, *map(float, values), clearance, plant.distance_to_goal(), seconds]
         )
         self.states.append(decision.state)
+        self.nominals.append([math.nan] * len(u) if decision.nominal is None else decision.nominal.tolist())
         self.contact |= clearance <= 0
 
     def __getitem__(self, name: str) -> Array:

@@ -112,3 +112,21 @@ def test_a_node_started_without_ros_says_so_in_a_line(tmp_path, node, start):
     command = [sys.executable, "-S", start[0], start[1].format(node)]
     done = subprocess.run(command, env={"PYTHONPATH": f"{ROOT}:{tmp_path}"}, capture_output=True, text=True)
     assert done.returncode == 2 and done.stderr.count("\n") == 1 and "needs ROS 2" in done.stderr, done.stderr
+
+
+def test_sim_animates_both_runs_and_plots_a_base(hcbf, tmp_path):
+    pytest.importorskip("matplotlib")
+    from PIL import Image, ImageSequence
+
+    outputs = ["--animate", tmp_path / "run.gif", "--plot", tmp_path / "run.png"]
+    status, _, progress = hcbf("sim", "walkers", "-p", "sim_duration:=2", *outputs)
+    assert status == 0 and "[" in progress and (tmp_path / "run.png").read_bytes().startswith(PNG)
+    with Image.open(tmp_path / "run.gif") as gif:
+        assert len({frame.convert("RGB").tobytes() for frame in ImageSequence.Iterator(gif)}) == 20
+
+
+@pytest.mark.parametrize(("config", "name", "message"), [("acc", "a.gif", "move in a plane"), ("agv", "a.mp4", ".gif")])
+def test_what_cannot_be_animated_is_refused_before_the_run(hcbf, tmp_path, config, name, message):
+    pytest.importorskip("matplotlib")
+    status, text, errors = hcbf("sim", config, "--animate", tmp_path / name)
+    assert status == 2 and not text and message in errors

@@ -10,6 +10,7 @@ import pytest
 
 with contextlib.suppress(ImportError):  # the fixtures skip these tests without ROS
     from geometry_msgs.msg import AccelStamped, Twist, Vector3
+    from visualization_msgs.msg import MarkerArray
 
 
 def demo(*words):
@@ -55,3 +56,12 @@ def test_the_simulator_waits_for_teleop(graph):
     assert float(plant["distance"]) == pytest.approx(9)
     graph.repeat("cmd_vel_in", lambda: Twist(linear=Vector3(x=0.5)))
     graph.until(lambda: float(plant["distance"]) < 8.5)
+
+
+def test_a_cheap_lidar_and_its_walkers_cross_real_topics_and_show_in_the_markers(graph):
+    drawn, walkers = graph.listen(MarkerArray, "safety_filter/markers"), graph.listen(MarkerArray, "simulator/walkers")
+    for node in ("filter_node", "simulator_node"):
+        graph.start("walkers", node=node)
+    wanted = {"tracks", "track_velocities", "memory", "stopping_path", "stopped_footprint"}
+    graph.until(lambda: wanted <= {marker.ns for message in drawn for marker in message.markers} and walkers)
+    assert sum(marker.ns == "walkers" for marker in walkers[-1].markers) == 4

@@ -77,6 +77,9 @@ class BasePlant(Plant):
     def clearance(self) -> float:
         return self.world.clearance(complex(*self.state[:2]), self.state[2], self.settings)
 
+    def moving_things(self) -> Array:
+        return self.movers(self.time) if self.movers else super().moving_things()
+
     def _move(self, u: Array | None, duration: float) -> None:
         x, y, yaw, *values = self.state.tolist()
         position, speeds = complex(x, y), list(as_twist(values))

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hcbf_ros.arrays import Array, vector
+from hcbf_ros.plane import Pose
 from hcbf_ros.settings.parameters import Settings
 from hcbf_ros.sim.world import World
 
@@ -56,6 +57,16 @@ class Plant(ABC):
     def clearance(self) -> float:
         """The true distance to the nearest obstacle, from geometry rather than from a barrier."""
         return math.inf
+
+    @property
+    def pose(self) -> Pose:
+        """For a plant that has a `world`."""
+        yaw = self.state[self.state_names.index("yaw")] if "yaw" in self.state_names else 0.0
+        return Pose(complex(*self.state[:2]), float(yaw))
+
+    def moving_things(self) -> Array:
+        """Rows `x, y, radius` of the people round it."""
+        return np.zeros((0, 3))
 
     def distance_to_goal(self) -> float:
         return math.nan if self.goal is None else abs(complex(*self.state[:2]) - self.goal)
