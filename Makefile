@@ -5,7 +5,11 @@ ROS ?= $(if $(ROS_DISTRO),system,jazzy)
 # Further requirements, such as PINS="numpy==1.21.*".
 PINS ?=
 CONFIG ?= agv
+# Test processes. The ROS tests mostly wait, so there can be more of these than cores.
+JOBS ?= 3
 
+# Our arrays are small, and BLAS's threads only get in each other's way.
+export OPENBLAS_NUM_THREADS = 1
 export ROS_AUTOMATIC_DISCOVERY_RANGE = LOCALHOST
 # The ROS wheels set their library path at start, unless this says that another environment's already did.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
@@ -31,7 +35,7 @@ demo: setup
 	$(VENV)/bin/hcbf demo $(CONFIG)
 
 test: setup
-	$(VENV)/bin/python -m pytest $(TESTS)
+	$(VENV)/bin/python -m pytest --numprocesses $(JOBS) $(TESTS)
 
 lint: setup
 	$(VENV)/bin/python $(PIP) 'ruff==0.17.*' 'mypy==2.4.*' types-PyYAML
@@ -45,11 +49,10 @@ $(CBFPY)/ready:
 	touch $@
 
 bench: setup $(CBFPY)/ready
-	$(VENV)/bin/python benchmarks/speed.py $(CBFPY)/bin/python
-	$(VENV)/bin/python benchmarks/node.py
-	$(VENV)/bin/python benchmarks/soak.py
+	for name in speed models; do $(VENV)/bin/python benchmarks/$$name.py $(CBFPY)/bin/python || exit; done
+	for name in ticks node errands soak; do $(VENV)/bin/python benchmarks/$$name.py || exit; done
 ifdef DATA
-	for name in barn road crowd; do $(VENV)/bin/python benchmarks/$$name.py '$(DATA)' || exit; done
+	for name in barn cars crowd road; do $(VENV)/bin/python benchmarks/$$name.py '$(DATA)' || exit; done
 else
 	@echo "For the benchmarks on public data, add DATA=folder: see docs/benchmarks.md."
 endif

@@ -72,13 +72,13 @@ def rampage(world: Path, seed: int, model: str, cheap: bool, filter_name: str) -
     return drive(plant, filter_name, 20)
 
 
-def start_anywhere(plant: BasePlant, seed: int) -> None:
-    """Where the base is free and walled in."""
+def start_anywhere(plant: BasePlant, seed: int, room: float = 0.3) -> None:
+    """Where the base has this much room, and is walled in."""
     rng, walls, around = np.random.default_rng(seed), plant.world.discs[:, :2], np.exp(2j * np.pi * np.arange(36) / 36)
     while True:
         plant.state[:3] = *rng.uniform(walls.min(axis=0), walls.max(axis=0)), rng.uniform(-3, 3)
         if (
-            plant.clearance() > 0.3
+            plant.clearance() > room
             and np.isfinite(plant.world.cast(np.full(36, complex(*plant.state[:2])), around, 40)).all()
         ):
             return

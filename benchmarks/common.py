@@ -30,5 +30,5 @@ def row(*cells: Any) -> None:
     sys.stdout.flush()
 
 
-def resident_megabytes(pid: int) -> float:
+def resident_megabytes(pid: int | str) -> float:
     return int(Path(f"/proc/{pid}/status").read_text().split("VmRSS:")[1].split()[0]) * 1024 / 1e6

@@ -1,4 +1,4 @@
-"""The node's delay beside a bare relay, its memory, and its worst tick under heavy sensors."""
+"""The node's delay beside a bare relay, and its memory."""
 
 import contextlib
 import math
@@ -13,17 +13,14 @@ import rclpy
 from common import header, resident_megabytes, row
 from geometry_msgs.msg import Twist, Vector3
 from nav_msgs.msg import Odometry
-from sensor_msgs.msg import LaserScan, PointCloud2, PointField
+from sensor_msgs.msg import LaserScan
 
-from hcbf_ros.ros import inbound, outbound
 from hcbf_ros.ros.demo import node_process
 from hcbf_ros.ros.isolation import local_only
-from hcbf_ros.runtime import data
-from hcbf_ros.runtime.guard import Runtime
-from hcbf_ros.settings.files import find_config, load
-from hcbf_ros.sim.planners import Reckless
-from hcbf_ros.sim.plants import BasePlant
-from hcbf_ros.sim.world import DiscWorld, clutter
+from hcbf_ros.ros.outbound import to_ros
+from hcbf_ros.settings.files import find_config
+from hcbf_ros.sim import messages
+from hcbf_ros.sim.world import DiscWorld
 
 SCENES = {
     "nothing near": [[3, 0, 1], [0, 3, 1], [0, -3, 1]],
@@ -55,15 +52,18 @@ class Driver:
             self._executor.spin_once(timeout_sec=left)
 
     def delays(self, discs: list[list[float]], count: int) -> list[float]:
-        """Commands come every 15 ms or so, faster than the timer, so that each output answers one of them."""
-        ranges, delays = DiscWorld(np.array(discs, dtype=float)).ranges(0j, 0.0, 360, 5.0), []
+        """Commands come every 15 ms or so, faster than the timer, so that each output answers one of them.
+
+        The twist is that of driving, and the pose stands, so that the scene is the same throughout."""
+        beams = np.exp(1j * np.radians(np.arange(-180, 180)))
+        ranges, delays = DiscWorld(np.array(discs, dtype=float)).cast(0 * beams, beams, 5.0), []
         for index in range(count):
             now = time.time()
-            self._odom.publish(
-                outbound.odometry(data.Odometry(now, 0.5 * now % 1e4 + 0j, 0.0, (0.5, 0.0, 0.0), "odom"), "base_link")
-            )
+            self._odom.publish(to_ros(messages.odometry(now, 0j, 0.0, (0.5, 0.0, 0.0)), Odometry()))
             if index % 6 == 0:
-                self._scan.publish(outbound.scan(data.Scan(now, "base_link", ranges, -math.pi, math.tau / 360, 5.0)))
+                self._scan.publish(
+                    to_ros(messages.scan(now, "base_link", ranges, -math.pi, math.tau / 360, 5.0), LaserScan())
+                )
             self._idle(0.006)
             command, sent = Twist(linear=Vector3(x=0.5)), time.perf_counter()
             self._command.publish(command)
@@ -97,59 +97,6 @@ def delay_and_memory() -> None:
         print(f"\nThe node's resident memory: {resident_megabytes(node.pid):.0f} MB")
 
 
-def worst_tick(model: str, solver: str, footprint: str) -> None:
-    """Driven at random through clutter, with both sensors' messages converted anew at every tick."""
-    sources = {"observation_sources": ["scan", "cloud"], "cloud.type": "pointcloud"}
-    settings = load(
-        model, solver=solver, footprint=footprint, sim_beams=1440, sim_scan_rate=50, sim_start=[], **sources
-    )
-    plant, runtime, driver = BasePlant(settings, clutter(1, 0.8)), Runtime(settings), Reckless(settings, 1)
-    while plant.clearance() < 0.1 or plant.state[0] < 4:
-        plant.state[0] += 0.1
-    rng, ticks, sensing = np.random.default_rng(0), [], []
-    fields = [PointField(name=name, offset=4 * i, datatype=PointField.FLOAT32, count=1) for i, name in enumerate("xyz")]
-    for tick in range(3000):
-        now = 1 + tick / 50
-        plant.advance_to(now)
-        sample = plant.scan(now)
-        assert sample is not None and plant.clearance() > 0
-        beams = rng.choice(np.flatnonzero(np.isfinite(sample.ranges)), 30_000)
-        flat = (sample.ranges[beams] + rng.uniform(0, 0.05, 30_000)) * np.exp(
-            1j * (beams * sample.angle_increment - math.pi)
-        )
-        points = np.column_stack((flat.real, flat.imag, rng.uniform(0, 0.55, 30_000))).astype("f4")
-        scan = outbound.scan(sample)
-        cloud = PointCloud2(header=scan.header, height=1, width=30_000, fields=fields, point_step=12, row_step=360_000)
-        cloud.data.frombytes(points.tobytes())
-        runtime.inputs.on_odometry(plant.odometry(now), now)
-        started = time.perf_counter()
-        for name, message in (("scan", scan), ("cloud", cloud)):
-            inbound.deliver_ranges(runtime.inputs.surroundings, name, message, now, None)
-        sensed = time.perf_counter()
-        runtime.on_command(driver.command(now), now)
-        decision = runtime.tick(now)
-        ticks.append(time.perf_counter() - started)
-        sensing.append(sensed - started)
-        assert decision.result is not None
-        plant.command(decision.result.u)
-    figures = np.median(sensing), np.median(ticks), np.percentile(ticks, 99), max(ticks)
-    row(
-        f"`{model}`",
-        "rectangle" if footprint else "disc",
-        f"`{solver}`",
-        *(f"{1e3 * figure:.2f} ms" for figure in figures),
-    )
-
-
 if __name__ == "__main__":
     os.environ.update(local_only())
     delay_and_memory()
-    header("Base", "Footprint", "Solver", "Reading both sensors", "Whole tick, median", "p99", "Worst")
-    rectangle = "[[0.21, 0.165], [-0.21, 0.165], [-0.21, -0.165], [0.21, -0.165]]"
-    for case in (
-        ("diff_drive", "daqp", ""),
-        ("diff_drive", "daqp", rectangle),
-        ("diff_drive", "osqp", rectangle),
-        ("omni", "daqp", rectangle),
-    ):
-        worst_tick(*case)

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from common import data_parser, header, in_parallel, row
 
+from hcbf_ros import Guard
 from hcbf_ros.arrays import Array
 from hcbf_ros.robots.acc.road import RoadAcc
-from hcbf_ros.runtime.guard import Runtime
 from hcbf_ros.settings.files import load
 from hcbf_ros.sim.loop import ticks
-from hcbf_ros.sim.plants import AccPlant, read_profile
+from hcbf_ros.sim.plants.acc import AccPlant, read_profile
 from hcbf_ros.sim.tables import read_table
 
 FILTERS: dict[str, dict[str, Any]] = {
@@ -32,7 +32,7 @@ def follow(changes: dict[str, Any], profile: Array, speed: float, gap: float | N
     safe_gap = RoadAcc(settings).safe_gap(speed, profile[1, 0])
     plant, rows = ThrottleDown(settings), []
     plant.profile, plant.state = profile, np.array([0, speed, safe_gap if gap is None else gap])
-    for _ in ticks(plant, Runtime(settings), profile[0, -1]):
+    for _ in ticks(plant, Guard(settings), profile[0, -1]):
         rows.append(plant.state[1:].tolist())
         if plant.state[2] <= 0:
             break

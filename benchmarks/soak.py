@@ -1,7 +1,7 @@
 """The filter over real topics while everything round it misbehaves.
 
-This process is the physical world: a base driven at random in a walled field of posts. Its ROS node, which is
-all that the filter sees, drops sensors, sends NaN, moves the clock, and is destroyed and made again.
+This process is the physical world: a base with a cheap lidar, driven at random among posts and people. Its ROS node,
+which is all that the filter sees, drops sensors, sends NaN, moves the clock, and is destroyed and made again.
 """
 
 import argparse
@@ -20,12 +20,13 @@ from rclpy.executors import SingleThreadedExecutor
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import LaserScan
 
-from hcbf_ros.ros import inbound, outbound
+from hcbf_ros.ros import outbound
 from hcbf_ros.ros.demo import node_process
 from hcbf_ros.ros.isolation import local_only
 from hcbf_ros.settings.files import find_config, load
+from hcbf_ros.sim import messages
 from hcbf_ros.sim.planners import Reckless
-from hcbf_ros.sim.plants import BasePlant
+from hcbf_ros.sim.plants.base import BasePlant
 from hcbf_ros.sim.world import DiscWorld, clutter
 
 FAULTS = (
@@ -40,6 +41,8 @@ FAULTS = (
     "clock pauses",
     "restart",
 )
+
+WALKERS = [[0, -2, 6, 2, 1.2], [1, 3, 1, -3, 0.9], [-0.8, 1, 5, -1, 0.6]]
 
 
 class Peers:
@@ -63,7 +66,7 @@ class Peers:
 
 class Soak:
     def __init__(self) -> None:
-        self.settings = load("diff_drive")
+        self.settings = load("cheap_lidar", sim_walkers=WALKERS)
         wall = 4.5 + 5.5 * np.exp(1j * np.linspace(0, math.tau, 150))
         discs = np.vstack((clutter(0, 0.7).discs, np.column_stack((wall.real, wall.imag, np.full(150, 0.2)))))
         self.plant, self.driver = BasePlant(self.settings, DiscWorld(discs)), Reckless(self.settings, 0)
@@ -84,7 +87,7 @@ class Soak:
             self.travelled += math.dist(before, plant.state[:2])
 
     def on_command(self, message: Twist) -> None:
-        u, settings = inbound.command(message, self.settings), self.settings
+        u, settings = np.array([message.linear.x, message.angular.z]), self.settings
         self.commands += 1
         if ((settings.min_velocity[::2] <= u) & (u <= settings.max_velocity[::2])).all():
             self.advance()
@@ -111,14 +114,16 @@ class Soak:
         if fault != "clock pauses":
             send["clock"](Clock(clock=outbound.stamp(stamp)))
         odometry, scan, command = plant.odometry(stamp), plant.scan(stamp), self.driver.command(plant.time)
+        if fault == "NaN odometry":
+            odometry.twist.twist = messages.twist(math.nan, math.nan, math.nan)
         if fault != "odometry dropout":
-            spoilt = odometry._replace(twist=(math.nan,) * 3)
-            send["odom"](outbound.odometry(spoilt if fault == "NaN odometry" else odometry, "base_link"))
+            send["odom"](outbound.to_ros(odometry, Odometry()))
         if scan and fault != "scan dropout":
-            send["scan"](outbound.scan(scan._replace(ranges=scan.ranges * math.nan) if fault == "NaN scans" else scan))
+            scan.ranges *= math.nan if fault == "NaN scans" else 1.0
+            send["scan"](outbound.to_ros(scan, LaserScan()))
         if fault != "command dropout":
-            u = command * math.nan if fault == "NaN commands" else command
-            send["cmd_vel_in"](outbound.fill_command(Twist(), u, self.settings, stamp, "odom"))
+            speed, turn = command * (math.nan if fault == "NaN commands" else 1.0)
+            send["cmd_vel_in"](outbound.to_ros(messages.twist(speed, 0.0, turn), Twist()))
 
 
 if __name__ == "__main__":
@@ -126,7 +131,7 @@ if __name__ == "__main__":
     parser.add_argument("--minutes", type=float, default=10)
     seconds = 60 * parser.parse_args().minutes
     os.environ.update(local_only())
-    arguments = ["--params-file", str(find_config("diff_drive")), "-p", "use_sim_time:=true", "--log-level", "error"]
+    arguments = ["--params-file", str(find_config("cheap_lidar")), "-p", "use_sim_time:=true", "--log-level", "error"]
     with node_process("filter_node", [*arguments, "-r", "__ns:=/soak", "-r", "/clock:=clock"]) as node:
         soak, rng, memory = Soak(), np.random.default_rng(0), []
         while soak.plant.time < seconds and node.poll() is None:

@@ -1,0 +1,193 @@
+"""A base's tick: beside the last release, under heavy sensors, over ten minutes, and by number of points."""
+
+import importlib
+import io
+import math
+import subprocess
+import sys
+import tarfile
+import tempfile
+import time
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from bases import NOISY, OBLONG
+from common import header, resident_megabytes, row
+
+from hcbf_ros import Guard, SafetyFilter
+from hcbf_ros.arrays import Array
+from hcbf_ros.settings.files import load
+from hcbf_ros.sim import messages
+from hcbf_ros.sim.planners import Reckless
+from hcbf_ros.sim.plants.base import BasePlant
+from hcbf_ros.sim.world import clutter, furnished
+
+RELEASE = "0523162"
+RECTANGLE = [[0.21, 0.165], [-0.21, 0.165], [-0.21, -0.165], [0.21, -0.165]]
+CLOUD_POINTS = 30_000
+
+
+def install_release(folder: Path) -> None:
+    """The release from this clone's history, as the package `released`, so that both can take turns in one process."""
+    archive = subprocess.check_output(["git", "archive", RELEASE, "hcbf_ros", "config"], cwd=Path(__file__).parents[1])
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        for member in files:
+            if content := member.isfile() and files.extractfile(member):
+                path = folder / member.name.replace("hcbf_ros", "released")
+                path.parent.mkdir(parents=True, exist_ok=True)
+                path.write_bytes(content.read().replace(b"hcbf_ros.", b"released."))
+    sys.path.append(str(folder))
+
+
+class ReleasedGuard:
+    """The release's runtime behind `Guard`'s two calls."""
+
+    def __init__(self, **parameters: Any) -> None:
+        self._settings = importlib.import_module("released.settings.files").load("diff_drive", **parameters)
+        self._runtime = importlib.import_module("released.runtime.runtime").Runtime(self._settings)
+        self._inbound, self.tick = importlib.import_module("released.ros.inbound"), self._runtime.tick
+
+    def receive(self, topic: str, message: Any, now: float) -> None:
+        if topic == "odom":
+            self._runtime.inputs.on_odometry(self._inbound.odometry(message), now)
+        elif topic != "cmd_vel_in":
+            self._inbound.deliver_ranges(self._runtime.inputs.surroundings, topic, message, now, None)
+        else:
+            self._runtime.on_command(self._inbound.command(message, self._settings), now)
+
+
+def timed_tick(guard: Any, plant: BasePlant, sent: list[tuple[str, Any]], command: Array) -> float:
+    """Seconds that the guard takes over these messages, the command and the tick."""
+    sent, now = (
+        [*sent, ("cmd_vel_in", messages.twist(command[0], command[1] * (len(command) > 2), command[-1]))],
+        plant.time,
+    )
+    started = time.perf_counter()
+    for topic, message in sent:
+        guard.receive(topic, message, now + 1)
+    decision = guard.tick(now + 1)
+    seconds = time.perf_counter() - started
+    assert decision.result is not None, decision.reason
+    plant.command(decision.command)
+    return seconds
+
+
+def beside_the_release() -> None:
+    header("Room", "CPU for a second of driving", RELEASE, "Ratio")
+    for seed in range(3):
+        settings, spent = load("diff_drive", sim_seed=seed, **OBLONG, **NOISY), [0.0, 0.0]
+        guards = Guard(settings), ReleasedGuard(**OBLONG)
+        plants, driver = (
+            [BasePlant(settings, furnished(np.random.default_rng(seed))) for _ in guards],
+            Reckless(settings, seed),
+        )
+        for tick in range(40 * 50):
+            for index, (guard, plant) in enumerate(zip(guards, plants, strict=True)):
+                plant.advance_to(tick / 50)
+                spent[index] += timed_tick(guard, plant, plant.messages(plant.time + 1), driver.command(tick / 50))
+        row(seed, *(f"{seconds / 40 * 1e3:.0f} ms" for seconds in spent), f"{spent[0] / spent[1]:.2f}")
+
+
+def cloud_like(scan: Any, rng: np.random.Generator) -> Any:
+    """Points on what the scan shows, up to 5 cm deep and 55 cm high."""
+    beams = rng.choice(np.flatnonzero(np.isfinite(scan.ranges)), CLOUD_POINTS)
+    flat = (scan.ranges[beams] + rng.uniform(0, 0.05, CLOUD_POINTS)) * np.exp(
+        1j * (beams * scan.angle_increment - math.pi)
+    )
+    points = np.column_stack((flat.real, flat.imag, rng.uniform(0, 0.55, CLOUD_POINTS))).astype("f4")
+    fields = [SimpleNamespace(name=name, offset=4 * index, datatype=7) for index, name in enumerate("xyz")]
+    layout = {"height": 1, "width": CLOUD_POINTS, "point_step": 12, "row_step": points.nbytes, "is_bigendian": False}
+    return SimpleNamespace(header=scan.header, fields=fields, data=points.tobytes(), **layout)
+
+
+def heavy_tick() -> None:
+    """Driven at random through clutter, with a scan and a cloud at every tick."""
+    header("Base", "Footprint", "Solver", "Median", "p99", "Worst", f"{RELEASE}, median / p99")
+    sources = {"observation_sources": ["scan", "cloud"], "cloud.type": "pointcloud"}
+    for footprint, solver in (([], "daqp"), (RECTANGLE, "daqp"), (RECTANGLE, "osqp")):
+        parameters = {"solver": solver, "footprint": footprint, **sources}
+        settings = load("diff_drive", sim_beams=1440, sim_scan_rate=50, **parameters)
+        guards, rng, driver = (
+            (Guard(settings), ReleasedGuard(**parameters)),
+            np.random.default_rng(0),
+            Reckless(settings, 1),
+        )
+        plants, ticks = [BasePlant(settings, clutter(1, 0.8)) for _ in guards], []
+        for plant in plants:
+            while plant.clearance() < 0.1 or plant.state[0] < 4:
+                plant.state[0] += 0.1
+        for tick in range(1200):
+            for guard, plant in zip(guards, plants, strict=True):
+                plant.advance_to(tick / 50)
+                scan = plant.scan(plant.time + 1)
+                sent = [("odom", plant.odometry(plant.time + 1)), ("scan", scan), ("cloud", cloud_like(scan, rng))]
+                ticks.append(1e3 * timed_tick(guard, plant, sent, driver.command(plant.time)))
+                assert plant.clearance() > 0
+        ours, theirs = (np.percentile(ticks[index::2], [50, 99, 100]) for index in (0, 1))
+        shape = "rectangle" if footprint else "disc"
+        row(
+            "`diff_drive`",
+            shape,
+            f"`{solver}`",
+            *(f"{ms:.2f} ms" for ms in ours),
+            f"{theirs[0]:.2f} / {theirs[1]:.2f} ms",
+        )
+
+
+def ten_minutes() -> None:
+    """A guard that has driven all along takes turns with one that starts anew every minute, on the same messages."""
+    header("Minute", "Places remembered, most", "CPU over a new guard's", "Resident memory")
+    settings = load("diff_drive", sim_scan_false_returns=0.3, sim_scan_min_range=0.25, **OBLONG, **NOISY)
+    plant, guard, driver = (
+        BasePlant(settings, furnished(np.random.default_rng(0))),
+        Guard(settings),
+        Reckless(settings, 0),
+    )
+    for minute in range(1, 11):
+        new, spent, most = Guard(settings), np.zeros(2), 0
+        for _ in range(60 * 50):
+            plant.advance_to(plant.time + 0.02)
+            sent, command = plant.messages(plant.time + 1), driver.command(plant.time)
+            if minute in (1, 5, 10) and (len(sent) > 1 or spent[1]):
+                spent[1] += timed_tick(new, SimpleNamespace(time=plant.time, command=lambda _: None), sent, command)
+            spent[0] += timed_tick(guard, plant, sent, command)
+            most = max(most, len(guard.inputs.surroundings.sources.memory))
+        assert plant.clearance() > 0
+        if spent[1]:
+            row(minute, most, f"{spent[0] / spent[1]:.2f}", f"{resident_megabytes('self'):.1f} MB")
+
+
+def by_number_of_points() -> None:
+    """A rectangular base in a ring of points: wide enough to slow it, or so tight that it cannot stop in time."""
+    header("Points round a base", "Slowed", "Over a tenth as many", "Cannot stop", "Over a tenth as many")
+    counts, times = (36, 360, 3600, 36_000), []
+    for radius, status in ((0.45, "filtered"), (0.3, "relaxed")):
+        safety, spent = SafetyFilter.from_config("diff_drive", footprint=RECTANGLE, latency=0), []
+        rings = [radius * np.exp(1j * np.linspace(0, math.tau, count)).view(float).reshape(-1, 2) for count in counts]
+        for _ in range(30):
+            for ring in rings:
+                for _ in range(5):
+                    started = time.perf_counter()
+                    assert safety.step([0, 0, 0, 0.5, 0], [0.5, 0.3], ring).status == status
+                    spent.append(time.perf_counter() - started)
+        times.append(np.median(np.reshape(spent, (30, len(counts), 5)), axis=(0, 2)))
+    for index, count in enumerate(counts):
+        row(
+            count,
+            *(
+                cell
+                for t in times
+                for cell in (f"{1e3 * t[index]:.2f} ms", f"{t[index] / t[index - 1]:.1f}" * bool(index))
+            ),
+        )
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        install_release(Path(folder))
+        beside_the_release()
+        heavy_tick()
+    by_number_of_points()
+    ten_minutes()
