@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hcbf_ros.arrays import Array
-from hcbf_ros.perception.returns import Returns
-from hcbf_ros.plane import NUDGE, Points, cross
+from hcbf_ros.perception.returns import PAIR_DEPTH, Returns
+from hcbf_ros.plane import NUDGE, Points
 
 _WIDEST = 0.9  # m; a wider thing is a wall, or several people: only its parts that have moved in count
 _BODY = 0.65  # m; such parts are cut to this width, and legs this near each other are one person's
@@ -35,7 +35,7 @@ class Detection(NamedTuple):
 
 def detect(returns: Returns, points: Points, arrived: Array, expected: Points) -> list[Detection]:
     """`arrived` marks the returns in space that was empty, and `expected` is where the tracks should be by now."""
-    arrived = arrived & returns.firm
+    arrived = _without_edge_pixels(returns, arrived)
     if not len(points) or not (len(expected) or arrived.any()):
         return []
     firsts = np.append(0, (returns.things[1:] != returns.things[:-1]).nonzero()[0] + 1)
@@ -51,6 +51,18 @@ def detect(returns: Returns, points: Points, arrived: Array, expected: Points) -
     places, spacings = points.tolist(), arrived * returns.widths / np.maximum(lasts - firsts, 1)[returns.things]
     groups = _paired_legs(_pieces(chosen.tolist(), returns.things.tolist(), small.tolist(), places), places)
     return [_detection(group, points, spacings[group]) for group in groups]
+
+
+def _without_edge_pixels(returns: Returns, arrived: Array) -> Array:
+    """A thing's outermost return may straddle its edge. It counts only if it is level with a firm one that counts."""
+    firm = arrived & returns.firm
+    if not firm.any():
+        return np.asarray(firm)
+    level = (np.diff(returns.things) == 0) & (np.abs(np.diff(returns.ranges)) < PAIR_DEPTH)
+    vouched = firm.copy()
+    vouched[1:] |= firm[:-1] & level
+    vouched[:-1] |= firm[1:] & level
+    return np.asarray(arrived & vouched)
 
 
 def _pieces(chosen: list[int], things: list[int], small: list[bool], places: list[complex]) -> list[list[int]]:
@@ -97,7 +109,9 @@ def _detection(group: list[int], all_points: Points, arrived_spacings: Array) ->
     in_wall = before >= 0 and after < len(all_points)
     if in_wall:
         line = all_points[after] - all_points[before] + NUDGE
-        in_wall = bool(np.abs(cross(line / abs(line), points - all_points[before])).max() < _FLAT)
+        shares = (points - all_points[before]) / line  # along the line, and across it
+        between = 0 < shares.real.mean() < 1
+        in_wall = bool(between and np.abs(shares.imag).max() * abs(line) < _FLAT)
 
     count = int(np.count_nonzero(arrived_spacings))
     arrived = count > 1 and float(arrived_spacings.sum()) >= _LEAST_WIDTH and not in_wall

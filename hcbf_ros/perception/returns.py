@@ -17,7 +17,8 @@ _JOIN_SLOPE = 3.0  # beam spacings of depth: a surface may be about 75° off squ
 _JOIN_BEAMS = 4.5  # so up to three lost beams do not split a thing
 _JOIN_ANGLE = math.radians(2.5)  # nor do the gaps of a sparse cloud
 
-_PAIR_DEPTH = 0.06  # m; two beams on one leg differ by no more, and two that straddle its edges mostly do
+PAIR_DEPTH = 0.06
+"""m; two beams on one leg differ by no more, and two that straddle its edges mostly do."""
 
 _NOISE_RANGE = 2.0  # m; the noise that matters is that of the returns nearer than this
 _NOISE_SAMPLES = 16  # fewer say too little
@@ -87,7 +88,7 @@ def find_returns(fan: Fan, noise: float) -> Returns:
     if fan.backed is not None:
         lone, veiled = lone & ~fan.backed[beams], veiled & ~fan.backed[beams]
     index = np.arange(len(beams))
-    level_pair = (last - first == 1) & (np.abs(ranges[last] - ranges[first]) < _PAIR_DEPTH)
+    level_pair = (last - first == 1) & (np.abs(ranges[last] - ranges[first]) < PAIR_DEPTH)
     firm = ((first < index) & (index < last)) | (level_pair & ~overlapped)
     widths[veiled] = 0.0
     return Returns(beams, _smoothed(ranges, first, last, step, noise), things, widths, lone | veiled, veiled, firm)

@@ -164,8 +164,9 @@ def test_sunlight_neither_slows_nor_turns_the_base(name, steer):
 @EITHER_BASE
 @pytest.mark.parametrize("seed", range(3))
 def test_the_same_defaults_protect_a_leg_that_is_hit_now_and_then(name, seed):
+    """At 0.5 m/s. From 1 m/s the base needs 0.9 m, and beams 2° apart seldom meet such a leg twice before that."""
     settings = base(name, steer=False, sim_beams=180, sim_seed=seed, sim_scan_missed=0.3, **SUNLIGHT)
-    assert drive(settings, room([[1.6, 0.03 + 0.05 * seed, 0.008]]), [TOP[name], 0], 6).clearance.min() > 0.02
+    assert drive(settings, room([[1.6, 0.03 + 0.05 * seed, 0.008]]), [0.5, 0], 6).clearance.min() > 0.02
 
 
 @EVERY_BASE

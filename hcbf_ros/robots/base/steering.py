@@ -7,7 +7,7 @@ import numpy as np
 
 from hcbf_ros.arrays import Array
 from hcbf_ros.perception.footprint import Footprint
-from hcbf_ros.plane import LEFT, Twist, dot
+from hcbf_ros.plane import LEFT, Points, Twist, cross, direction_of, dot
 from hcbf_ros.robots.base.drive import Drive
 from hcbf_ros.robots.base.envelope import Envelope, Rows, closing_speeds
 from hcbf_ros.robots.base.lanes import Ways, find_ways
@@ -93,11 +93,12 @@ class Steering:
         return Rows(closing, self._envelope.speed(room) + np.maximum(closing[2] * insisted_turn, 0.0), index)
 
     def yielding_rows(self, wish: Twist, nearby: Nearby) -> Rows:
-        """For each moving obstacle, the side of its velocity obstacle that is nearest to the command.
+        """For each moving obstacle, the side of its velocity obstacle that is easiest to reach from the command.
 
         The relative velocities that lead to contact within the foresight are a cone, cut off by a disc at its tip.
         """
-        in_front = dot(complex(wish[0], wish[1]), nearby.points[nearby.moving]) > 0  # who follows is not steered for
+        ahead = direction_of(complex(wish[0], wish[1]))
+        in_front = dot(ahead, nearby.points[nearby.moving]) > 0  # who follows is not steered for
         index, reach = nearby.moving[in_front], self._footprint.reach
         places, velocities = nearby.points[index], nearby.velocities[in_front]
         berth = (_HOLONOMIC_BERTH if self._holonomic else _BERTH) * reach
@@ -109,8 +110,8 @@ class Steering:
         relative = complex(wish[0], wish[1]) - velocities
         from_tip = (relative - places / _FORESIGHT) * towards.conj() + _NUDGE  # x towards the obstacle
         at_tip = (-from_tip.real > sine * np.abs(from_tip)) & (sine < 1)
-        into_flank = sine - LEFT * np.copysign(np.sqrt(1 - sine * sine), from_tip.imag)
-        normals = np.where(at_tip, -from_tip / np.abs(from_tip), into_flank) * towards
+        flanks = (sine + np.array([[LEFT], [-LEFT]]) * np.sqrt(1 - sine * sine)) * towards
+        normals = np.where(at_tip, -from_tip / np.abs(from_tip) * towards, _easier_flank(flanks, relative, ahead))
 
         receding = dot(normals, velocities)  # m/s
         closing_time_allowance = (dot(normals, places) - radius) / _FORESIGHT
@@ -118,3 +119,13 @@ class Steering:
         lever = 0.0 if self._holonomic else np.copysign(reach, wish[0])
         urgency = (reach / np.maximum(distance, reach / 2)) ** 2  # where the rows conflict, the nearest counts most
         return Rows(closing_speeds(normals, np.full(len(index), lever)) * urgency, allowed * urgency, index)
+
+
+def _easier_flank(flanks: Points, relative: Points, ahead: complex) -> Points:
+    """Of each cone's two inward normals, shape (2, obstacles), the one that is left by the least change.
+
+    Speed is never raised, so passing in front of someone takes a swerve, where passing behind them takes slowing.
+    """
+    purchase = np.where(dot(ahead, flanks) > 0, 1.0, np.abs(cross(ahead, flanks)) + _NUDGE)
+    change = dot(flanks, relative) / purchase
+    return np.where(change[0] < change[1], flanks[0], flanks[1])
