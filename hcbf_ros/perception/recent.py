@@ -9,9 +9,9 @@ from hcbf_ros.perception.returns import Returns
 from hcbf_ros.perception.view import FURTHER_RETURN, SILENCE, View
 from hcbf_ros.plane import Points
 
-_KEPT = 0.55  # s; a slow walker has moved by more than the noise in this time
+_SLOW_WALK = 0.3  # m/s; the newest view that is asked is old enough for this to have moved by more than the noise
+_KEPT = 0.48  # s before that one, from which the others are taken
 _APART = 0.15  # s between the views that are asked: more of them would cost more, and tell the same
-_NEWEST = 0.08  # s; in a newer one, a walker is still where they are now
 _ASKED = 3
 _MISSED = 0.25  # of the returns before
 _LATELY = 2.5  # s; a sensor that is slower than this has no recent views
@@ -29,7 +29,7 @@ class RecentViews:
             return
         self._returns = returns
         self._views.append(view)
-        while self._views[0].stamp < view.stamp - (_KEPT if len(self._views) > _ASKED else _LATELY):
+        while self._views[0].stamp < view.stamp - (_least_age(view) + _KEPT if len(self._views) > _ASKED else _LATELY):
             self._views.popleft()
 
     def clear(self) -> None:
@@ -50,11 +50,16 @@ class RecentViews:
         """Views of the same directions, at intervals."""
         chosen: list[View] = []
         for earlier in reversed(self._views):
-            later, least = (chosen[-1].stamp, _APART) if chosen else (view.stamp, _NEWEST)
+            later, least = (chosen[-1].stamp, _APART) if chosen else (view.stamp, _least_age(view))
             too_close = later - earlier.stamp < least and len(self._views) > _ASKED
             if not too_close and (not piecewise or earlier.faces(view)):
                 chosen.append(earlier)
         return chosen[:_ASKED]
+
+
+def _least_age(view: View) -> float:
+    """s; in a newer view than this, a slow walker seems to be where they are now."""
+    return view.depth_tolerance / _SLOW_WALK
 
 
 WAS_EMPTY = 1.5 * SILENCE

@@ -16,6 +16,7 @@ _POSITION_NOISE = 0.06  # m; σ of a detection's centre, which jumps as legs swi
 _ACCELERATION_NOISE = 0.5  # m²/s³; a walker's velocity wanders by about 0.7 m/s in a second
 _NEW_SPEED = 0.9  # m/s; σ of a new track's velocity, so that two of them cover a brisk walk
 _DOUBT_SIGMAS = 2.0
+_SHRINKING = 0.15  # m/s; a track's radius falls this slowly, so that it covers the whole stride
 _FASTEST = 4.0  # m/s; a faster track has hopped from one thing to another
 _ESTABLISHED = 3  # sightings, after which a track's velocity is believed
 _STANDING = 0.15  # m/s; an established track that is slower is a fixed obstacle again
@@ -55,7 +56,7 @@ class Track:
         surprise, spread = detection.centre - predicted, pp + _POSITION_NOISE**2
         self.position, self.velocity = predicted + pp / spread * surprise, self.velocity + pv / spread * surprise
         self.covariance = pp - pp * pp / spread, pv - pp * pv / spread, vv - pv * pv / spread
-        self.radius = max(detection.radius, (self.radius + detection.radius) / 2)
+        self.radius = max(detection.radius, self.radius - _SHRINKING * dt)
         self.stamp, self.sightings = max(stamp, self.stamp), self.sightings + 1
         if detection.arrived:
             self.arrived_at, self.counts = self.stamp, True

@@ -18,6 +18,8 @@ _MILDEST = 0.9  # the greatest share of a refused command's travel that is tried
 _SLIDING = 2e-3  # m, with half a σ of noise, that a base inside its margin may lose once, to slide along a wall
 _SWERVE_SPEED, _SWERVE_TURN = 0.3, 0.3  # m/s and rad/s; above both, the linear rows misjudge where a stop ends
 _TURNING_ROOM = 0.03  # m to spare round the circle that a turn on the spot sweeps
+_LIMBS = 0.1  # m beyond its margin within which a moving obstacle is close by
+_MOST_RECEDING = 0.7  # so that the base may always leave within 45° of straight away
 _PAIRS_AT_ONCE = 200_000  # of a point and a sample; bounds the memory that a check takes
 
 
@@ -164,7 +166,11 @@ class StopCheck:
         return None if spare[worst] >= -_ROUNDING else int(point[worst])
 
     def _moving_blocker(self, paths: Paths, nearby: Nearby) -> int | None:
-        """The base may not be closing on a moving obstacle at any time when that can be within its margin."""
+        """The base may not be closing on a moving obstacle at any time when that can be within its margin.
+
+        Close by, it may not close on any part of the disc, for a leg may be anywhere in it. From a distance `d` to
+        the centre, that takes receding by `radius / d` of each step.
+        """
         index, times = nearby.moving, paths.times[:, None, None]
         places = nearby.points[index] + nearby.velocities * (times - times[0])  # samples, 1, obstacles
         extents = nearby.radii[index] + nearby.doubts * times[1:] + self.margin  # legs, 1, obstacles
@@ -175,7 +181,10 @@ class StopCheck:
         # Each leg's end as it would be had the base stood still, as it is, and the leg's start.
         unmoved = self._seen_from(Paths(*(part[:-1] for part in paths)), places[1:])[leg, law, each]
         distance, least = self._footprint.passing(np.array((unmoved, seen[leg + 1, law, each], seen[leg, law, each])))
-        spare = np.where(distance[1] < distance[0], least[1] - extents[leg, 0, each], np.inf)
+        radii, step = nearby.radii[index[each]], np.abs(seen[leg + 1, law, each] - unmoved)
+        receding = np.minimum(radii / (np.maximum(distance[0], TOUCHING) + self._footprint.radius), _MOST_RECEDING)
+        receding *= least[1] < radii + self.margin + _LIMBS
+        spare = np.where(distance[1] < distance[0] + receding * step, least[1] - extents[leg, 0, each], np.inf)
         worst = spare.argmin()
         return None if spare[worst] >= 0 else int(index[each[worst]])
 
