@@ -14,6 +14,9 @@ from hcbf_ros.robots.base.drive import Drive
 from hcbf_ros.robots.base.nearby import TOUCHING, Nearby
 from hcbf_ros.settings.parameters import Settings
 
+TURNING_ROOM = 0.03
+"""m to spare round the circle that a turn on the spot sweeps, where steering keeps that circle clear."""
+
 _BUFFER = 2e-3  # m; the rows act just outside the stop check's margin, so that the check seldom has to
 _ROUNDING = 1e-12  # m
 

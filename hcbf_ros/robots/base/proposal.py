@@ -83,7 +83,7 @@ class Proposer:
             feeler = self.steering.feeler_rows(wish, ahead, nearby)
             if not (safe and _met([feeler], target)):
                 freedom = self._ways_past(wish, ahead, nearby, safe)
-            steering += [feeler] if freedom else []
+            steering += [*self.steering.turning_room_rows(ahead, nearby), feeler] if freedom else []
         if len(nearby.moving):
             steering.append(self.steering.yielding_rows(wish, nearby))
             if not _met(steering[-1:], target):

@@ -9,7 +9,7 @@ from hcbf_ros.arrays import Array
 from hcbf_ros.perception.footprint import Footprint
 from hcbf_ros.plane import LEFT, Points, Twist, cross, direction_of, dot
 from hcbf_ros.robots.base.drive import Drive
-from hcbf_ros.robots.base.envelope import Envelope, Rows, closing_speeds
+from hcbf_ros.robots.base.envelope import TURNING_ROOM, Envelope, Rows, closing_speeds
 from hcbf_ros.robots.base.lanes import Ways, find_ways
 from hcbf_ros.robots.base.nearby import Nearby
 from hcbf_ros.settings.parameters import Settings
@@ -20,6 +20,7 @@ _FEELER_TIME = 0.15  # s of travel by which the feeler grows, for the time that 
 _FEELER_EXTRA = 1 / 16  # reaches of width beyond the margin, so that a point leaves the base's lane in finite time
 _FEELER_PER_RADIUS = 0.5  # a base that cannot turn on the spot feels this many turning radii further ahead
 _GENTLE_TURN = 0.4  # rad/s; a command that turns less is holding its line
+_GRAZING = 0.01  # m; a point no deeper in the lane, such as a narrow door's jamb, is left to the feeler
 _PAST = 0.5  # reaches that a lane must lead beyond an obstacle
 _FORESIGHT = 3.0  # s; how far ahead the paths of moving obstacles are given way to
 _BERTH, _HOLONOMIC_BERTH = 2.0, 3.0  # reaches from the base's centre to a moving obstacle's edge; sidestepping is cheap
@@ -30,6 +31,7 @@ class Steering:
     def __init__(self, settings: Settings, footprint: Footprint, drive: Drive, envelope: Envelope) -> None:
         self._settings, self._footprint, self._envelope = settings, footprint, envelope
         self._holonomic = settings.holonomic
+        self._turns_on_corners = not (footprint.round or settings.holonomic or drive.turning_radius)
         self._feeler_at_rest = footprint.reach + _FEELER_PER_RADIUS * drive.turning_radius
 
     def feeler_length(self, speed: float) -> float:
@@ -91,6 +93,24 @@ class Steering:
         closing = closing_speeds(normals * ahead, levers)
         insisted_turn = wish[2] * self.insistence(wish) ** 2  # rad/s that the feeler does not stand in the way of
         return Rows(closing, self._envelope.speed(room) + np.maximum(closing[2] * insisted_turn, 0.0), index)
+
+    def turning_room_rows(self, ahead: complex, nearby: Nearby) -> list[Rows]:
+        """What is in the lane stays outside the circle that the corners sweep, so that the base can still turn away.
+
+        An oblong base that has crept up to something with a corner can neither turn nor, unasked, reverse.
+        """
+        if not self._turns_on_corners:
+            return []
+        middle, half_width = self.lane(ahead)
+        index = nearby.settled(nearby.fixed)
+        local = nearby.points[index] * ahead.conjugate() - LEFT * middle
+        index = index[(local.real > 0) & (np.abs(local.imag) - nearby.radii[index] < half_width - _GRAZING)]
+        if not len(index):
+            return []
+        distances = np.abs(nearby.points[index]) + _NUDGE
+        room = distances - nearby.radii[index] - self._footprint.reach - self._envelope.margin - TURNING_ROOM
+        closing = closing_speeds(nearby.points[index] / distances, np.zeros(len(index)))
+        return [Rows(closing, self._envelope.speed(room), index)]
 
     def yielding_rows(self, wish: Twist, nearby: Nearby) -> Rows:
         """For each moving obstacle, the side of its velocity obstacle that is easiest to reach from the command.

@@ -10,6 +10,7 @@ from hcbf_ros.arrays import Array
 from hcbf_ros.perception.footprint import Footprint
 from hcbf_ros.plane import STILL, Points, Twist, heading, headings
 from hcbf_ros.robots.base.drive import STEP, Drive, Paths, Sample, Span
+from hcbf_ros.robots.base.envelope import TURNING_ROOM
 from hcbf_ros.robots.base.nearby import TOUCHING, Nearby
 from hcbf_ros.settings.parameters import Settings
 
@@ -17,7 +18,6 @@ _ROUNDING = 1e-7  # m
 _MILDEST = 0.9  # the greatest share of a refused command's travel that is tried next
 _SLIDING = 2e-3  # m, with half a σ of noise, that a base inside its margin may lose once, to slide along a wall
 _SWERVE_SPEED, _SWERVE_TURN = 0.3, 0.3  # m/s and rad/s; above both, the linear rows misjudge where a stop ends
-_TURNING_ROOM = 0.03  # m to spare round the circle that a turn on the spot sweeps
 _LIMBS = 0.1  # m beyond its margin within which a moving obstacle is close by
 _MOST_RECEDING = 0.7  # so that the base may always leave within 45° of straight away
 _PAIRS_AT_ONCE = 200_000  # of a point and a sample; bounds the memory that a check takes
@@ -59,7 +59,7 @@ class StopCheck:
         """
         if not any(command):
             return STILL, None
-        blocker = self.blocker(forecast, command, nearby, room_to_turn=self._is_swerving(forecast.start.twist))
+        blocker = self.blocker(forecast, command, nearby, room_to_turn=self._is_swerving(forecast.start.twist, command))
         if blocker is None:
             return command, None
         milder = self._milder(forecast.start.twist, command)
@@ -92,9 +92,13 @@ class StopCheck:
         depth = float(min(self._settings.margin, nearby.clearance[index]) - (least - nearby.radii[index]))
         return depth if depth > TOUCHING else 0.0
 
-    def _is_swerving(self, twist: Twist) -> bool:
-        """Whether an oblong base is in a fast turn, and so could come to rest with a corner against something."""
-        fast = math.hypot(twist[0], twist[1]) > _SWERVE_SPEED and abs(twist[2]) > _SWERVE_TURN
+    def _is_swerving(self, twist: Twist, command: Twist) -> bool:
+        """Whether an oblong base is in a fast turn, and so could come to rest with a corner against something.
+
+        So it is when it is told to turn on the spot while it still has speed.
+        """
+        turn = abs(twist[2]) if any(command[:2]) else max(abs(twist[2]), abs(command[2]))
+        fast = math.hypot(twist[0], twist[1]) > _SWERVE_SPEED and turn > _SWERVE_TURN
         return fast and bool(self._arm) and self._settings.steer and not self._drive.turning_radius
 
     def _cornered_by(self, paths: Paths, nearby: Nearby) -> int | None:
@@ -105,7 +109,7 @@ class StopCheck:
             return None
         room = (np.abs(nearby.points[index] - paths.positions[-1, :, None]) - nearby.radii[index]).min(axis=0)
         worst = room.argmin()
-        return int(index[worst]) if room[worst] < self._footprint.reach + self.margin + _TURNING_ROOM else None
+        return int(index[worst]) if room[worst] < self._footprint.reach + self.margin + TURNING_ROOM else None
 
     def _milder(self, actual: Twist, command: Twist) -> Twist:
         """A command that brakes the travel as hard as a stop does, yet keeps what it may of the turn."""
