@@ -50,7 +50,7 @@ $(CBFPY)/ready:
 
 bench: setup $(CBFPY)/ready
 	for name in speed models; do $(VENV)/bin/python benchmarks/$$name.py $(CBFPY)/bin/python || exit; done
-	for name in ticks node errands soak; do $(VENV)/bin/python benchmarks/$$name.py || exit; done
+	for name in ticks node soak errands; do $(VENV)/bin/python benchmarks/$$name.py || exit; done
 ifdef DATA
 	for name in barn cars crowd road; do $(VENV)/bin/python benchmarks/$$name.py '$(DATA)' || exit; done
 else

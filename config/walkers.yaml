@@ -10,7 +10,7 @@
     max_decel: [-1.5, 0.0, -3.0]
     latency: 0.1
     sim_duration: 40.0
-    sim_walkers: "[[2.4, -3.5, 2.4, 5, 1.1], [6.5, 9, 6.5, -9, 1.1]]"
+    sim_walkers: "[[3.4, -3.6, 3.4, 12, 1.1], [6.3, 8.4, 6.3, -12, 1.1]]"
     sim_drive: wheels
     sim_twist_noise: [0.01, 0.02]
     sim_beams: 271

@@ -13,7 +13,7 @@ from hcbf_ros.report.plots import draw_world, literal, new_figure
 from hcbf_ros.sim.film import FRAME_TIME, Film, Frame
 
 _WIDTH, _DPI = 8.0, 100  # inches, and dots to each
-_BORDER = 1.0  # m round the paths
+_BORDER = 1.6  # m round the paths
 _COLOURS = 48
 _LAST_FRAME = 1.5  # s for which the end is shown
 _CIRCLE = np.append(headings(np.linspace(0, 2 * np.pi, 21)), np.nan)  # NaN ends a line

@@ -41,7 +41,7 @@ class Film:
 
     def record(self, plant: Plant, guard: Guard, decision: Decision) -> None:
         if self._ticks % self._stride == 0:
-            caption = f"{decision.state}: {decision.reasons[0].cause}"
+            caption = "contact" if _is_touching(plant) else f"{decision.state}: {decision.reasons[0].cause}"
             self.filtered.append(_frame(plant, picture_of(guard, decision, plant.pose), caption))
         self._ticks += 1
         if len(self.filtered) > _MOST_FRAMES:
@@ -52,8 +52,7 @@ class Film:
         plant, frames, nothing = self.plant, [], np.zeros(0, dtype=complex)
         for tick in range(self._ticks):
             plant.advance_to(tick * plant.settings.period)
-            people = DiscWorld(plant.moving_things()).clearance(*plant.pose, plant.settings)
-            touching = min(plant.clearance(), people) <= 0
+            touching = _is_touching(plant)
             if touching or is_over(plant) or tick % self._stride == 0:
                 outline = outline_of(plant.settings, plant.pose)
                 frames.append(_frame(plant, Picture(outline, nothing, nothing), "contact" if touching else ""))
@@ -61,6 +60,11 @@ class Film:
                 break
             plant.command(plant.nominal())
         return frames
+
+
+def _is_touching(plant: Plant) -> bool:
+    people = DiscWorld(plant.moving_things()).clearance(*plant.pose, plant.settings)
+    return min(plant.clearance(), people) <= 0
 
 
 def _frame(plant: Plant, picture: Picture, caption: str) -> Frame:
