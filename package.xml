@@ -41,6 +41,7 @@
   <exec_depend condition="$HCBF_NAV2 == 1">rclcpp_components</exec_depend>
 
   <test_depend>launch_testing</test_depend>
+  <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-pytest</test_depend>
   <test_depend>python3-sympy</test_depend>
   <test_depend>ros2param</test_depend>

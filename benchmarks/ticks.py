@@ -163,7 +163,7 @@ def by_number_of_points() -> None:
     """A rectangular base in a ring of points: wide enough to slow it, or so tight that it cannot stop in time."""
     header("Points round a base", "Slowed", "Over a tenth as many", "Cannot stop", "Over a tenth as many")
     counts, times = (36, 360, 3600, 36_000), []
-    for radius, status in ((0.45, "filtered"), (0.3, "relaxed")):
+    for radius, status in ((0.38, "filtered"), (0.3, "relaxed")):
         safety, spent = SafetyFilter.from_config("diff_drive", footprint=RECTANGLE, latency=0), []
         rings = [radius * np.exp(1j * np.linspace(0, math.tau, count)).view(float).reshape(-1, 2) for count in counts]
         for _ in range(30):

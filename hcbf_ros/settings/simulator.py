@@ -19,7 +19,8 @@ class SimulatorSettings:
     sim_goal: Numbers = of_base((9.0, 0.0), "Where the blind planner heads.", "m", sizes=(2,))
     sim_world: str = of_base("", "A CSV of discs or a Nav2 map's YAML; built-in clutter if empty.")
     sim_walkers: Table = of_base(
-        (), "Rows `x, y, x, y, speed`: people on two legs, who walk to and fro between two points.", "m, m/s",
+        (), "Rows `x, y, x, y, speed`: people on two legs, who walk to and fro between two points. "
+        "The least clearance that a run reports leaves them out.", "m, m/s",
         -1e4, 1e4, kind="table", sizes=(5,))
     sim_seed: int = of_base(0, "The seed of every random defect.", "", 0, 1e9)
 
