@@ -44,6 +44,14 @@ def test_it_is_never_moving_towards_a_walker_at_contact(name, degrees, lidar, le
     assert meets(name, degrees, legs, walls, **LIDARS[lidar]) < 0.01
 
 
+def test_something_slow_is_tracked_through_noise_with_nothing_behind_it():
+    settings = base("round", **NOISY)
+    plant = BasePlant(settings, room())
+    plant.movers = lambda t: np.array([[2.5 - 0.5 * t, 0.0, 0.22]])
+    (track,) = tracks(drive(settings, None, [0, 0], 2, plant=plant))
+    assert abs(track.velocity + 0.5) < 0.2
+
+
 def test_with_tracking_off_it_is():
     assert meets("oblong", 180, False, [], track_motion=False) > 0.2
 
