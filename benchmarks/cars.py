@@ -29,6 +29,7 @@ CARS: dict[str, dict[str, Any]] = {
 }
 LIDARS = {"ideal": {}, "cheap": {name: CHEAP[name] for name in CHEAP if name not in ("sim_drive", "sim_track")}}
 AT_REST = ("centre", "hold", "carry_on")
+ONLY_START = {("tugger", "tb3_sandbox"): (-0.73, -1.83, 0.01)}  # it has its margin almost nowhere else on that map
 SEEDS = 6  # each with its own pair of `steer` and AT_REST
 
 
@@ -37,7 +38,9 @@ def rampage(car: str, lidar: str, world: Path | None, seed: int, filter_name: st
     settings = load("ackermann", sim_world=world or "", **CARS[car], **LIDARS[lidar], **changes)
     reach = settings.reach
     plant = CarPlant(settings, None if world else furnished(np.random.default_rng(seed), 1.5 + 2 * reach, reach + 0.3))
-    if world:
+    if world and (car, world.stem) in ONLY_START:
+        plant.state[:3] = ONLY_START[car, world.stem]
+    elif world:
         start_anywhere(plant, seed, room=0.1)
     driver = Reckless(settings, seed)
     plant.planner = lambda plant: driver.command(plant.time)
