@@ -102,7 +102,7 @@ def reckless(worlds: list[Path], maps: list[Path]) -> None:
         for filter_name in (NONE, OURS):
             groups = [
                 in_parallel(rampage, [(world, seed, model, cheap, filter_name) for seed, world in enumerate(group)])
-                for group in (worlds[::6], maps * 4)
+                for group in (worlds[::10], maps * 2)
             ]
             contacts = [f"{sum(run.end == 'contact' for run in runs)} of {len(runs)}" for runs in groups]
             robot = f"`{model}`, {'cheap' if cheap else 'ideal'}"
