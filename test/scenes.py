@@ -4,6 +4,7 @@ import math
 from types import SimpleNamespace
 
 import numpy as np
+import pytest
 from helpers import RECTANGLE
 
 from hcbf_ros import Guard
@@ -28,6 +29,8 @@ CLEAN = {}
 NOISY = {"sim_scan_noise": 0.01, "sim_scan_dropouts": 0.05, "sim_scan_mixed": 0.3, "sim_twist_noise": [0.01, 0.02]}
 VERY_NOISY = NOISY | {"sim_scan_noise": 0.03, "sim_scan_dropouts": 0.3, "sim_twist_noise": [0.03, 0.06]}
 EPOCH = 1.7e9
+EVERY_BASE = pytest.mark.parametrize(("name", "steer"), [(name, steer) for name in BASES for steer in (True, False)])
+EITHER_BASE = pytest.mark.parametrize("name", BASES)
 
 
 def base(name, **changes):

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from helpers import Rig
 from scenes import (
-    BASES,
+    EITHER_BASE,
+    EVERY_BASE,
     HALF_WALL,
     MARGIN,
     NOISY,
@@ -29,8 +30,6 @@ from hcbf_ros.sim import messages
 from hcbf_ros.sim.planners import Reckless
 from hcbf_ros.sim.world import box, furnished, outline_distance
 
-EVERY_BASE = pytest.mark.parametrize(("name", "steer"), [(name, steer) for name in BASES for steer in (True, False)])
-EITHER_BASE = pytest.mark.parametrize("name", BASES)
 CLOUD = {"scan.type": "pointcloud", "scan.mount": [0, 0, 0.3, 0, 0, 0]}
 
 

@@ -8,6 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scenes import (
     BASES,
+    EITHER_BASE,
+    EVERY_BASE,
     FRONT,
     HALF_WALL,
     MARGIN,
@@ -27,9 +29,6 @@ from hcbf_ros import InputError, SafetyFilter
 from hcbf_ros.settings.files import load
 from hcbf_ros.sim.planners import pursue
 from hcbf_ros.sim.world import box
-
-EVERY_BASE = pytest.mark.parametrize(("name", "steer"), [(name, steer) for name in BASES for steer in (True, False)])
-EITHER_BASE = pytest.mark.parametrize("name", BASES)
 
 
 def towards(goal):
