@@ -1,5 +1,6 @@
 """A safety filter on control barrier functions in a strict hierarchy."""
 
+from hcbf_ros import kernels as kernels  # first, so that every kernel is imported in its compiled form
 from hcbf_ros.errors import HcbfError, InputError
 from hcbf_ros.hierarchy.api import Level, solve_hierarchy
 from hcbf_ros.methods.result import Status

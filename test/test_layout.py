@@ -7,10 +7,12 @@ import sys
 import pytest
 from helpers import ROOT
 
+from hcbf_ros.kernels import KERNELS
+
 PACKAGE = ROOT / "hcbf_ros"
 LAYERS = [
-    *("errors", "arrays", "plane", "hierarchy", "settings", "methods", "perception", "messages", "robots", "runtime"),
-    *("sim", "replay", "report", "nav2", "ros", "cli"),
+    *("kernels", "errors", "arrays", "plane", "hierarchy", "settings", "methods", "perception", "messages", "robots"),
+    *("runtime", "sim", "replay", "report", "nav2", "ros", "cli"),
 ]
 SOURCES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): ast.parse(path.read_text(encoding="utf-8"))
@@ -63,6 +65,23 @@ def test_only_the_tables_and_the_parameters_know_a_models_name():
     knowing = {module.removeprefix("hcbf_ros.") for module, tree in SOURCES.items() if reads_the_name(tree)}
     knowing.discard("settings.validation")  # which passes it on, to pick the declarations
     assert knowing == {"settings.parameters", "settings.models", "robots.kinds", "sim.plants.kinds"}
+
+
+def test_every_module_that_uses_cython_is_compiled():
+    assert {module for module in SOURCES if "cython" in imports(module)} == set(KERNELS)
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+def test_a_kernels_loops_are_all_nogil_so_that_the_build_refuses_an_untyped_variable(kernel):
+    looping = [
+        function
+        for function in ast.walk(SOURCES[kernel])
+        if isinstance(function, ast.FunctionDef)
+        and any(isinstance(node, ast.For | ast.While | ast.comprehension) for node in ast.walk(function))
+    ]
+    assert looping
+    assert [one.name for one in looping if "cython.nogil" not in map(ast.unparse, one.decorator_list)] == []
+    assert not [name for name in imports(kernel) if name.startswith("hcbf_ros.settings")]
 
 
 def test_no_type_check_is_waived():

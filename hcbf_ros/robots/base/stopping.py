@@ -6,21 +6,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hcbf_ros.arrays import Array
+from hcbf_ros.perception.distances import Sweep
 from hcbf_ros.perception.footprint import Footprint
-from hcbf_ros.plane import STILL, Points, Twist, heading, headings
+from hcbf_ros.plane import STILL, Twist
 from hcbf_ros.robots.base.drive import STEP, Drive, Paths, Sample, Span
 from hcbf_ros.robots.base.envelope import TURNING_ROOM
 from hcbf_ros.robots.base.nearby import TOUCHING, Nearby
 from hcbf_ros.settings.parameters import Settings
 
-_ROUNDING = 1e-7  # m
 _MILDEST = 0.9  # the greatest share of a refused command's travel that is tried next
 _SLIDING = 2e-3  # m, with half a σ of noise, that a base inside its margin may lose once, to slide along a wall
 _SWERVE_SPEED, _SWERVE_TURN = 0.3, 0.3  # m/s and rad/s; above both, the linear rows misjudge where a stop ends
-_LIMBS = 0.1  # m beyond its margin within which a moving obstacle is close by
-_MOST_RECEDING = 0.7  # so that the base may always leave within 45° of straight away
-_PAIRS_AT_ONCE = 200_000  # of a point and a sample; bounds the memory that a check takes
 
 
 class Forecast:
@@ -75,10 +71,14 @@ class StopCheck:
         fixed = nearby.fixed[:0] if moving_only else nearby.fixed
         if not (timed or len(fixed)):
             return None
-        paths = self._local(self._drive.stopping_paths(forecast.starts, command, timed), nearby)
-        blocker = self._fixed_blocker(paths, forecast.measured, fixed, nearby) if len(fixed) else None
-        if blocker is None and timed:
-            blocker = self._moving_blocker(paths, nearby)
+        paths = self._drive.stopping_paths(forecast.starts, command, timed)
+        sweep, blocker = self._sweep(paths, forecast.measured, nearby), None
+        if (disc := sweep.fixed_blocker(nearby.points[fixed], nearby.radii[fixed], self.floor, TOUCHING)) >= 0:
+            blocker = int(fixed[disc])
+        elif timed:
+            discs = nearby.points[nearby.moving], nearby.radii[nearby.moving], nearby.velocities, nearby.doubts
+            if (disc := sweep.moving_blocker(*discs, self.margin, TOUCHING)) >= 0:
+                blocker = int(nearby.moving[disc])
         if blocker is None and room_to_turn:
             blocker = self._cornered_by(paths, nearby)
         return blocker
@@ -87,8 +87,8 @@ class StopCheck:
         """How much deeper into the margin of one obstacle even a stop now takes the base, under the plain law."""
         if not any(forecast.start.twist):
             return 0.0
-        paths = self._local(self._drive.stopping_paths([forecast.start], STILL, False), nearby)
-        least = self._footprint.passing(self._seen_from(paths, nearby.points[index : index + 1])[:, 0])[1].min()
+        sweep = self._sweep(self._drive.stopping_paths([forecast.start], STILL, False), forecast.measured, nearby)
+        least = sweep.least_distance(nearby.points[index].real, nearby.points[index].imag)
         depth = float(min(self._settings.margin, nearby.clearance[index]) - (least - nearby.radii[index]))
         return depth if depth > TOUCHING else 0.0
 
@@ -107,7 +107,8 @@ class StopCheck:
         index = nearby.settled(nearby.fixed)
         if not len(index):
             return None
-        room = (np.abs(nearby.points[index] - paths.positions[-1, :, None]) - nearby.radii[index]).min(axis=0)
+        at_rest = nearby.frame.local(paths.positions[-1, :, None])  # shape (laws, 1)
+        room = (np.abs(nearby.points[index] - at_rest) - nearby.radii[index]).min(axis=0)
         worst = room.argmin()
         return int(index[worst]) if room[worst] < self._footprint.reach + self.margin + TURNING_ROOM else None
 
@@ -123,81 +124,6 @@ class StopCheck:
         keeps_turn = self._settings.steer and not self._drive.turning_radius
         return command[0] * share, command[1] * share, command[2] * (1.0 if keeps_turn else share)
 
-    def _fixed_blocker(self, paths: Paths, measured: Sample, index: Array, nearby: Nearby) -> int | None:
-        """The leg from the measured pose to each start is committed already, and must only be free of contact."""
-        laws = paths.yaws.shape[1]
-        positions = np.concatenate(([[nearby.frame.local(measured.position)] * laws], paths.positions))
-        yaws = np.concatenate(([[measured.yaw - nearby.frame.yaw] * laws], paths.yaws))
-        whole = Paths(paths.times, positions, yaws)
-        index = index[self._within_swept_box(whole, nearby.points[index], nearby.radii[index])]
-        at_once = max(_PAIRS_AT_ONCE // positions.size, 1)
-        for first in range(0, len(index), at_once):
-            some = index[first : first + at_once]
-            worst = self._too_near(self._seen_from(whole, nearby.points[some]), nearby.radii[some])
-            if worst is not None:
-                return int(some[worst])
-        return None
-
-    def _within_swept_box(self, paths: Paths, points: Points, radii: Array) -> Array:
-        """Only points in a box round the whole swept area, and its margin, need the exact test."""
-        swept = paths.positions.ravel()
-        if not self._footprint.round:
-            swept = (swept + self._footprint.corners[:, None] * headings(paths.yaws.ravel())).ravel()
-        low, high = complex(swept.real.min(), swept.imag.min()), complex(swept.real.max(), swept.imag.max())
-        offsets, half = points - (low + high) / 2, (high - low) / 2
-        outside = np.maximum(np.abs(offsets.real) - half.real, np.abs(offsets.imag) - half.imag)
-        return np.asarray(outside < radii + (self._footprint.radius + self.margin))
-
-    def _too_near(self, seen: Points, radii: Array) -> int | None:
-        """The point that comes nearest, if any comes too near. `seen` has shape (samples, laws, points).
-
-        The base must keep the floor; or, where under some law it starts nearer than that, get no nearer.
-        """
-        footprint = self._footprint
-        leg, law, point = footprint.may_pass_within(seen, radii + self.margin).nonzero()
-        if not len(leg):
-            return None
-        ends, least = footprint.passing(np.array((seen[leg, law, point], seen[leg + 1, law, point])))
-        before, least = ends[0] - radii[point], least - radii[point]
-
-        at_start = np.full(seen.shape[1:], np.inf)
-        first = leg == 1
-        at_start[law[first], point[first]] = before[first]
-        keep = np.where(at_start > TOUCHING, at_start, np.inf).min(axis=1, keepdims=True, initial=self.floor)
-        required = np.where(leg == 0, np.minimum(before, 0.0) - TOUCHING, np.minimum(at_start, keep)[law, point])
-        spare = least[0] - required
-        worst = spare.argmin()
-        return None if spare[worst] >= -_ROUNDING else int(point[worst])
-
-    def _moving_blocker(self, paths: Paths, nearby: Nearby) -> int | None:
-        """The base may not be closing on a moving obstacle at any time when that can be within its margin.
-
-        Close by, it may not close on any part of the disc, for a leg may be anywhere in it. From a distance `d` to
-        the centre, that takes receding by `radius / d` of each step.
-        """
-        index, times = nearby.moving, paths.times[:, None, None]
-        places = nearby.points[index] + nearby.velocities * (times - times[0])  # samples, 1, obstacles
-        extents = nearby.radii[index] + nearby.doubts * times[1:] + self.margin  # legs, 1, obstacles
-        seen = self._seen_from(paths, places)
-        leg, law, each = self._footprint.may_pass_within(seen, extents).nonzero()
-        if not len(leg):
-            return None
-        # Each leg's end as it would be had the base stood still, as it is, and the leg's start.
-        unmoved = self._seen_from(Paths(*(part[:-1] for part in paths)), places[1:])[leg, law, each]
-        distance, least = self._footprint.passing(np.array((unmoved, seen[leg + 1, law, each], seen[leg, law, each])))
-        radii, step = nearby.radii[index[each]], np.abs(seen[leg + 1, law, each] - unmoved)
-        receding = np.minimum(radii / (np.maximum(distance[0], TOUCHING) + self._footprint.radius), _MOST_RECEDING)
-        receding *= least[1] < radii + self.margin + _LIMBS
-        spare = np.where(distance[1] < distance[0] + receding * step, least[1] - extents[leg, 0, each], np.inf)
-        worst = spare.argmin()
-        return None if spare[worst] >= 0 else int(index[each[worst]])
-
-    @staticmethod
-    def _local(paths: Paths, nearby: Nearby) -> Paths:
-        position, yaw = nearby.frame
-        return Paths(paths.times, (paths.positions - position) * heading(-yaw), paths.yaws - yaw)
-
-    def _seen_from(self, paths: Paths, points: Points) -> Points:
-        """Points in the frame of each sample, shape (samples, laws, points). A disc need not turn with the base."""
-        moved = points - paths.positions[:, :, None]
-        return np.asarray(moved if self._footprint.round else moved * headings(-paths.yaws)[:, :, None])
+    def _sweep(self, paths: Paths, measured: Sample, nearby: Nearby) -> Sweep:
+        """The footprint from the measured pose along each path, in the frame of `nearby`."""
+        return Sweep(self._footprint.shape, *nearby.frame, measured.position, measured.yaw, *paths)

@@ -5,6 +5,7 @@ import pytest
 from helpers import RECTANGLE, run, wall
 
 from hcbf_ros import Guard, SafetyFilter
+from hcbf_ros.perception.distances import Sweep
 from hcbf_ros.perception.footprint import Footprint
 from hcbf_ros.settings.files import load
 from hcbf_ros.sim.loop import ticks
@@ -143,7 +144,11 @@ def test_distances_match_dense_sampling(footprint):
     settings = load("diff_drive", footprint=footprint)
     ends = np.random.default_rng(0).uniform(-1, 1, (2, 300, 2)).dot([1, 1j])
     sampled = np.array([outline_distance(points, 0j, 0.0, settings) for points in np.linspace(*ends, 2001)])
-    distance, least = Footprint(settings).passing(ends)
+    shape, still = Footprint(settings).shape, np.zeros((2, 1))
+    distance = np.array([shape.nearest(points)[0] for points in ends])
+    # A fixed point at the origin, as a base sees it that moves the other way.
+    sweeps = [Sweep(shape, 0j, 0.0, 0j, 0.0, np.zeros(2), -chord[:, None], still) for chord in ends.T]
+    least = np.array([[sweep.least_distance(0.0, 0.0) for sweep in sweeps]])
     clear = sampled.min(axis=0) > 1e-3
     assert distance == pytest.approx(sampled[[0, -1]], abs=1e-9)
     assert least[0, clear] == pytest.approx(sampled.min(axis=0)[clear], abs=1e-3) and (least[0, ~clear] < 1e-3).all()

@@ -1,0 +1,410 @@
+"""Kernel: exact distances from the footprint to points, at rest and along stopping paths.
+
+This is the example for all kernels; `docs/architecture.md` has the rules. Lengths are in metres, angles in radians.
+Arrays of points are complex, `x + iy`, as everywhere in the package. The loops work on their x and y.
+"""
+
+import cython
+import numpy as np
+from cython.cimports.libc.math import cos, hypot, sin, sqrt
+
+from hcbf_ros.arrays import Array
+
+_INFINITY = cython.declare(cython.double, float("inf"))
+_ON_AN_EDGE = cython.declare(cython.double, 1e-12)  # m; a point that is no further outside an edge is on it
+_ROUNDING = cython.declare(cython.double, 1e-7)  # m by which a path may miss what is required of it
+_LIMBS = cython.declare(cython.double, 0.1)  # m beyond its margin within which a moving obstacle is close by
+_MOST_RECEDING = cython.declare(cython.double, 0.7)  # cos 45°: the base may always leave within 45° of straight away
+
+
+@cython.final
+@cython.cclass
+class Shape:
+    """A convex polygon with anticlockwise `corners`; or, with the origin as its one corner, a disc of `radius`.
+
+    All points are in the base frame. Edge `i` runs from corner `i` to the next.
+    """
+
+    radius: float
+    corners: cython.Py_ssize_t
+    corner_x: cython.double[:]
+    corner_y: cython.double[:]
+    edge_length: cython.double[:]
+    # The unit vector along each edge.
+    tangent_x: cython.double[:]
+    tangent_y: cython.double[:]
+    # The box round the shape.
+    rear: float
+    front: float
+    right: float
+    left: float
+
+    def __init__(self, corners: Array, radius: float) -> None:
+        self.radius, self.corners = radius, len(corners)
+        self.corner_x, self.corner_y = corners.real, corners.imag
+        edges = np.roll(corners, -1) - corners
+        tangents = edges / np.abs(edges) if len(corners) > 1 else edges
+        self.edge_length, self.tangent_x, self.tangent_y = np.abs(edges), tangents.real, tangents.imag
+        self.rear, self.front = corners.real.min() - radius, corners.real.max() + radius
+        self.right, self.left = corners.imag.min() - radius, corners.imag.max() + radius
+
+    def nearest(self, points: Array) -> tuple[Array, Array]:
+        """For points of shape (n,): each distance, negative inside; and the outward unit normal where it is taken."""
+        distances, normals = np.empty(len(points)), np.empty(len(points), dtype=complex)
+        _nearest_of_all(self, points, distances, normals)
+        return distances, normals
+
+
+@cython.cfunc
+@cython.nogil
+def _nearest_of_all(
+    shape: Shape, points: cython.doublecomplex[:], distances: cython.double[:], normals: cython.doublecomplex[:]
+) -> cython.void:
+    for i in range(len(points)):
+        distance, normal_x, normal_y = _separation(shape, points[i].real, points[i].imag)
+        distances[i] = distance
+        normals[i] = normal_x + 1j * normal_y
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)  # checking a tuple for an error takes the GIL. Its only indices are the shape's own
+def _separation(shape: Shape, x: float, y: float) -> tuple[cython.double, cython.double, cython.double]:
+    """A point's distance, negative inside; and x and y of the outward unit normal where the shape is nearest."""
+    if shape.corners == 1:
+        from_centre = sqrt(x * x + y * y)
+        if from_centre == 0:
+            return -shape.radius, 1.0, 0.0
+        return from_centre - shape.radius, x / from_centre, y / from_centre
+
+    outside: cython.bint = False
+    least_squared, nearest_along, nearest_inwards = _INFINITY, 0.0, 0.0
+    nearest: cython.Py_ssize_t = 0
+    for edge in range(shape.corners):
+        from_corner_x, from_corner_y = x - shape.corner_x[edge], y - shape.corner_y[edge]
+        along = from_corner_x * shape.tangent_x[edge] + from_corner_y * shape.tangent_y[edge]
+        inwards = from_corner_y * shape.tangent_x[edge] - from_corner_x * shape.tangent_y[edge]
+        beyond_end = along - min(max(along, 0.0), shape.edge_length[edge])
+        if inwards < -_ON_AN_EDGE:
+            outside = True
+            if beyond_end == 0:  # square outside this edge, so no other part of a convex shape is nearer
+                return -inwards, shape.tangent_y[edge], -shape.tangent_x[edge]
+        squared = beyond_end * beyond_end + inwards * inwards
+        if squared < least_squared:
+            least_squared, nearest, nearest_along, nearest_inwards = squared, edge, beyond_end, inwards
+
+    distance, tangent_x, tangent_y = sqrt(least_squared), shape.tangent_x[nearest], shape.tangent_y[nearest]
+    if not outside:
+        return -distance, tangent_y, -tangent_x
+    offset_x = nearest_along * tangent_x - nearest_inwards * tangent_y
+    offset_y = nearest_along * tangent_y + nearest_inwards * tangent_x
+    return distance, offset_x / distance, offset_y / distance
+
+
+@cython.cfunc
+@cython.nogil
+def _distance(shape: Shape, x: float, y: float) -> cython.double:
+    return _separation(shape, x, y)[0]
+
+
+@cython.cfunc
+@cython.nogil
+def _passing(shape: Shape, from_x: float, from_y: float, to_x: float, to_y: float) -> cython.double:
+    """The least distance of a point that moves along a chord.
+
+    A chord and a convex shape are best separated along the normal at one of the chord's ends, or along the chord's
+    own normal. So the largest of those three separations is the distance itself.
+    """
+    chord_x, chord_y = to_x - from_x, to_y - from_y
+    distance, normal_x, normal_y = _separation(shape, from_x, from_y)
+    along_first_normal = distance + min(chord_x * normal_x + chord_y * normal_y, 0.0)
+    distance, normal_x, normal_y = _separation(shape, to_x, to_y)
+    along_last_normal = distance - max(chord_x * normal_x + chord_y * normal_y, 0.0)
+    length = sqrt(chord_x * chord_x + chord_y * chord_y)
+    if length == 0:
+        return distance
+
+    # How far the corners lie to the left of the chord's line.
+    leftmost, rightmost = -_INFINITY, _INFINITY
+    for corner in range(shape.corners):
+        to_the_left = (chord_x * (shape.corner_y[corner] - to_y) - chord_y * (shape.corner_x[corner] - to_x)) / length
+        leftmost, rightmost = max(leftmost, to_the_left), min(rightmost, to_the_left)
+    across = max(-leftmost, rightmost) - shape.radius
+    return max(along_first_normal, along_last_normal, across)
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+def _stays_beyond(shape: Shape, from_x: float, from_y: float, to_x: float, to_y: float, distance: float) -> cython.bint:
+    """A quick test: both ends of a chord lie at least this far beyond the same side of the shape's box."""
+    return (
+        min(from_x, to_x) >= shape.front + distance
+        or max(from_x, to_x) <= shape.rear - distance
+        or min(from_y, to_y) >= shape.left + distance
+        or max(from_y, to_y) <= shape.right - distance
+    )
+
+
+@cython.final
+@cython.cclass
+class Sweep:
+    """The footprint along a path for each law. A *leg* joins one pose of a path to the next.
+
+    A path begins with the measured pose. Its second is the *start*, at which the new command takes effect, so the leg
+    between the two is committed already.
+    """
+
+    shape: Shape
+    laws: cython.Py_ssize_t
+    poses: cython.Py_ssize_t  # in each path
+    times: cython.double[:]  # s, shape (poses − 1,): from the start on
+    # Shape (laws·poses,): one path after the other, in the obstacles' frame. A heading is a unit vector.
+    positions: cython.doublecomplex[::1]
+    headings: cython.doublecomplex[::1]
+    # The box round the corners at all those poses.
+    low_x: float
+    high_x: float
+    low_y: float
+    high_y: float
+
+    def __init__(
+        self,
+        shape: Shape,
+        origin: complex,
+        yaw: float,
+        measured: complex,
+        measured_yaw: float,
+        times: Array,
+        positions: Array,
+        yaws: Array,
+    ) -> None:
+        """`origin` and `yaw` place the obstacles' frame in that of the poses. `positions` and `yaws` have shape
+        (poses − 1, laws), and run from the start on."""
+        self.shape, self.times = shape, times
+        self.poses, self.laws = len(positions) + 1, positions.shape[1]
+        self.positions = np.empty(self.laws * self.poses, dtype=complex)
+        self.headings = np.empty(self.laws * self.poses, dtype=complex)
+        _place(self, origin, yaw, measured, measured_yaw, positions, yaws)
+        _find_box(self)
+
+    def fixed_blocker(self, points: Array, radii: Array, floor: float, touching: float) -> int:
+        """The disc that most breaks the rule for fixed obstacles, or −1 if none does. Arrays have shape (discs,).
+
+        The base must keep the clearance `floor`. Where it starts nearer than that, it must get no nearer than it is to
+        the nearest disc. A disc within `touching` lowers that clearance for itself alone. The committed leg must only
+        be free of contact.
+        """
+        return _fixed_blocker(self, points, radii, floor, touching)
+
+    def moving_blocker(
+        self, points: Array, radii: Array, velocities: Array, doubts: Array, margin: float, touching: float
+    ) -> int:
+        """The disc that most breaks the rule for moving obstacles, or −1. Arrays have shape (discs,).
+
+        The discs are at `points` at the start. Each grows by its doubt, in m/s, from time 0. The base may not be
+        closing on one at any time when that can be within its margin.
+        """
+        return _moving_blocker(self, points, radii, velocities, doubts, margin, touching)
+
+    def least_distance(self, x: float, y: float) -> float:
+        """From the footprint to a fixed point, from the start on."""
+        return _least_distance(self, x, y)
+
+
+@cython.cfunc
+@cython.nogil
+def _fixed_blocker(
+    sweep: Sweep, points: cython.doublecomplex[:], radii: cython.double[:], floor: float, touching: float
+) -> cython.Py_ssize_t:
+    blocker: cython.Py_ssize_t = -1
+    worst_shortfall: float = _ROUNDING
+    for law in range(sweep.laws):
+        measured = law * sweep.poses
+        start, at_rest = measured + 1, measured + sweep.poses - 1
+        keep = _clearance_to_keep(sweep, start, points, radii, floor, touching)
+        for disc in range(len(points)):
+            x, y, radius = points[disc].real, points[disc].imag, radii[disc]
+            if _is_far(sweep, x, y, radius + max(keep, 0.0)):
+                continue
+            shortfall: float = _shortfall(sweep, start, at_rest, x, y, radius + keep, worst_shortfall)
+
+            measured_x, measured_y = _seen_from(sweep.positions[measured], sweep.headings[measured], x, y)
+            start_x, start_y = _seen_from(sweep.positions[start], sweep.headings[start], x, y)
+            if not _stays_beyond(sweep.shape, measured_x, measured_y, start_x, start_y, radius):
+                shortfall = max(shortfall, _shortfall(sweep, measured, start, x, y, radius, worst_shortfall) - touching)
+            if shortfall > worst_shortfall:
+                blocker, worst_shortfall = disc, shortfall
+    return blocker
+
+
+@cython.cfunc
+@cython.nogil
+def _clearance_to_keep(
+    sweep: Sweep,
+    start: cython.Py_ssize_t,
+    points: cython.doublecomplex[:],
+    radii: cython.double[:],
+    floor: float,
+    touching: float,
+) -> cython.double:
+    """`floor`, or the clearance at the start from the nearest disc that is not touching, if that is less."""
+    keep, position, heading = floor, sweep.positions[start], sweep.headings[start]
+    for disc in range(len(points)):
+        x, y = _seen_from(position, heading, points[disc].real, points[disc].imag)
+        if not _stays_beyond(sweep.shape, x, y, x, y, radii[disc] + max(keep, 0.0)):
+            clearance = _distance(sweep.shape, x, y) - radii[disc]
+            if clearance > touching:
+                keep = min(keep, clearance)
+    return keep
+
+
+@cython.cfunc
+@cython.nogil
+def _shortfall(
+    sweep: Sweep, first: cython.Py_ssize_t, last: cython.Py_ssize_t, x: float, y: float, keep: float, to_beat: float
+) -> cython.double:
+    """By how much the base comes nearer to a point than `keep`; or, if it begins nearer, than it begins.
+
+    A shortfall of no more than `to_beat` may be given as 0, which spares most of the exact distances.
+    """
+    least = _distance_along(sweep, first, last, x, y, keep - to_beat)
+    if least >= keep - to_beat:
+        return 0.0
+    required = _distance_along(sweep, first, first, x, y, keep)
+    return required - least
+
+
+@cython.cfunc
+@cython.nogil
+def _distance_along(
+    sweep: Sweep, first: cython.Py_ssize_t, last: cython.Py_ssize_t, x: float, y: float, cap: float
+) -> cython.double:
+    """The least distance to a fixed point from the pose `first` to the pose `last`; or `cap`, if it is no less.
+
+    The shape lies wholly behind the line `normal·p = support`, so a leg whose two ends are `least` beyond that line
+    cannot be nearer. One line mostly serves for many legs.
+    """
+    from_x, from_y = _seen_from(sweep.positions[first], sweep.headings[first], x, y)
+    distance, normal_x, normal_y = _separation(sweep.shape, from_x, from_y)
+    support = normal_x * from_x + normal_y * from_y - distance
+    least: float = min(cap, distance)
+    for pose in range(first + 1, last + 1):
+        to_x, to_y = _seen_from(sweep.positions[pose], sweep.headings[pose], x, y)
+        if normal_x * to_x + normal_y * to_y - support < least:
+            distance, normal_x, normal_y = _separation(sweep.shape, to_x, to_y)
+            support = normal_x * to_x + normal_y * to_y - distance
+            least = min(least, distance)
+            if normal_x * from_x + normal_y * from_y - support < least:
+                least = min(least, _passing(sweep.shape, from_x, from_y, to_x, to_y))
+        from_x, from_y = to_x, to_y
+    return least
+
+
+@cython.cfunc
+@cython.nogil
+def _least_distance(sweep: Sweep, x: float, y: float) -> cython.double:
+    least = _INFINITY
+    for law in range(sweep.laws):
+        least = _distance_along(sweep, law * sweep.poses + 1, (law + 1) * sweep.poses - 1, x, y, least)
+    return least
+
+
+@cython.cfunc
+@cython.nogil
+def _moving_blocker(
+    sweep: Sweep,
+    points: cython.doublecomplex[:],
+    radii: cython.double[:],
+    velocities: cython.doublecomplex[:],
+    doubts: cython.double[:],
+    margin: float,
+    touching: float,
+) -> cython.Py_ssize_t:
+    """Close by, the base may not close on any part of a disc, for a person's leg may be anywhere in it. From a
+    distance `d` to the centre, that takes receding by `radius / d` of each step."""
+    blocker: cython.Py_ssize_t = -1
+    worst_shortfall = 0.0
+    for disc in range(len(points)):
+        for law in range(sweep.laws):
+            for leg in range(sweep.poses - 2):
+                pose = law * sweep.poses + 1 + leg
+                position, heading = sweep.positions[pose], sweep.headings[pose]
+                before = points[disc] + velocities[disc] * (sweep.times[leg] - sweep.times[0])
+                after = points[disc] + velocities[disc] * (sweep.times[leg + 1] - sweep.times[0])
+                from_x, from_y = _seen_from(position, heading, before.real, before.imag)
+                to_x, to_y = _seen_from(sweep.positions[pose + 1], sweep.headings[pose + 1], after.real, after.imag)
+
+                extent = radii[disc] + doubts[disc] * sweep.times[leg + 1] + margin
+                if _stays_beyond(sweep.shape, from_x, from_y, to_x, to_y, extent):
+                    continue
+                least = _passing(sweep.shape, from_x, from_y, to_x, to_y)
+
+                # Where the leg would end had the base stood still tells what the base's own step does.
+                unmoved_x, unmoved_y = _seen_from(position, heading, after.real, after.imag)
+                unmoved = _distance(sweep.shape, unmoved_x, unmoved_y)
+                receding = 0.0
+                if least < radii[disc] + margin + _LIMBS:
+                    share = min(radii[disc] / (max(unmoved, touching) + sweep.shape.radius), _MOST_RECEDING)
+                    receding = share * hypot(to_x - unmoved_x, to_y - unmoved_y)
+                closing: cython.bint = _distance(sweep.shape, to_x, to_y) < unmoved + receding
+                if closing and extent - least > worst_shortfall:
+                    blocker, worst_shortfall = disc, extent - least
+    return blocker
+
+
+@cython.cfunc
+@cython.nogil
+def _place(
+    sweep: Sweep,
+    origin: cython.doublecomplex,
+    frame_yaw: float,
+    measured: cython.doublecomplex,
+    measured_yaw: float,
+    positions: cython.doublecomplex[:, :],
+    yaws: cython.double[:, :],
+) -> cython.void:
+    """Fill in the poses, in the obstacles' frame."""
+    frame_heading = cos(frame_yaw) + 1j * sin(frame_yaw)
+    for law in range(sweep.laws):
+        position, yaw = measured, measured_yaw
+        for pose in range(sweep.poses):
+            if pose > 0:
+                position, yaw = positions[pose - 1, law], yaws[pose - 1, law]
+            turned = yaw - frame_yaw if sweep.shape.corners > 1 else 0.0  # a disc that turns sweeps nothing new
+            ahead, left = _seen_from(origin, frame_heading, position.real, position.imag)
+            sweep.positions[law * sweep.poses + pose] = ahead + 1j * left
+            sweep.headings[law * sweep.poses + pose] = cos(turned) + 1j * sin(turned)
+
+
+@cython.cfunc
+@cython.nogil
+def _find_box(sweep: Sweep) -> cython.void:
+    sweep.low_x, sweep.high_x, sweep.low_y, sweep.high_y = _INFINITY, -_INFINITY, _INFINITY, -_INFINITY
+    for corner in range(sweep.shape.corners):
+        on_base = sweep.shape.corner_x[corner] + 1j * sweep.shape.corner_y[corner]
+        for pose in range(len(sweep.positions)):
+            place = sweep.positions[pose] + sweep.headings[pose] * on_base
+            sweep.low_x, sweep.high_x = min(sweep.low_x, place.real), max(sweep.high_x, place.real)
+            sweep.low_y, sweep.high_y = min(sweep.low_y, place.imag), max(sweep.high_y, place.imag)
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+def _is_far(sweep: Sweep, x: float, y: float, distance: float) -> cython.bint:
+    """A quick test: a point is further than this from the box round all that is swept."""
+    outside = max(sweep.low_x - x, x - sweep.high_x, sweep.low_y - y, y - sweep.high_y)
+    return outside > sweep.shape.radius + distance
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def _seen_from(
+    position: cython.doublecomplex, heading: cython.doublecomplex, x: float, y: float
+) -> tuple[cython.double, cython.double]:
+    """How far ahead of a base a point lies, and how far to its left."""
+    offset_x, offset_y = x - position.real, y - position.imag
+    return offset_x * heading.real + offset_y * heading.imag, offset_y * heading.real - offset_x * heading.imag
