@@ -31,6 +31,8 @@ def to_ros(plain: SimpleNamespace, message: Any) -> Any:
             to_ros(value, getattr(message, name))
         elif isinstance(value, np.ndarray):
             setattr(message, name, array.array(getattr(message, name).typecode, value.tolist()))
+        elif isinstance(value, bytes):  # an array of the right type is taken whole, unchecked byte by byte
+            setattr(message, name, array.array("B", value))
         elif isinstance(value, list) and value and isinstance(value[0], SimpleNamespace):
             kind = message_type(message.get_fields_and_field_types()[name].removeprefix("sequence<").rstrip(">"))
             setattr(message, name, [to_ros(item, kind()) for item in value])

@@ -5,12 +5,15 @@ from collections.abc import Collection, Iterable
 
 from hcbf_ros.settings.monitor import MonitorSettings
 from hcbf_ros.settings.parameters import Settings
+from hcbf_ros.settings.simulator import RunSettings, SimulatorSettings
 from hcbf_ros.settings.spec import specs_of
 from hcbf_ros.settings.validation import GROUPS, belongs_to_ros
 
 _NEAR = 0.8  # of difflib's similarity: a slip of a letter or two in a name of ten
 _TELLING_WORDS = {"margin", "latency"}  # whatever else is in the name, as in `safety_margin`, it is meant for us
 _OF_ANY_MODEL = specs_of(Settings)
+_LIKE_DRIVERS = set(specs_of(SimulatorSettings)) - set(specs_of(RunSettings))
+"""Without their `sim_`, these are what real drivers and maps call theirs, such as `resolution` or `gyro_bias`."""
 _OF_SOURCES_AND_ZONES = {key for group in GROUPS.values() for key in specs_of(group.declaration)} - {"enabled"}
 _OF_NAV2 = {
     *specs_of(MonitorSettings),
@@ -25,12 +28,14 @@ def is_foreign(name: str, ours: Collection[str]) -> bool:
         return False
     if name in _OF_NAV2:
         return True
+    skipped = set() if name.lower().startswith("sim") else _LIKE_DRIVERS
+    ours, of_any_model = set(ours) - skipped, set(_OF_ANY_MODEL) - skipped
     member, _, key = name.partition(".")
     if key:
         return not (f"{member}.type" in ours or key in _OF_SOURCES_AND_ZONES or resembles(name, ours))
     words = set(name.lower().split("_"))
-    shortened = any(words < set(other.split("_")) for other in _OF_ANY_MODEL)  # as `radius` is
-    return not (shortened or words & _TELLING_WORDS or resembles(name, [*ours, *_OF_ANY_MODEL]))
+    shortened = any(words < set(other.split("_")) for other in of_any_model)  # as `radius` is
+    return not (shortened or words & _TELLING_WORDS or resembles(name, [*ours, *of_any_model]))
 
 
 def resembles(name: str, others: Iterable[str]) -> bool:

@@ -15,6 +15,7 @@ from hcbf_ros.sim.planners import ARRIVED
 from hcbf_ros.sim.plants.kinds import build_plant
 from hcbf_ros.sim.plants.plant import Plant
 from hcbf_ros.sim.record import Run
+from hcbf_ros.sim.sources import has_clouds
 
 
 def ticks(plant: Plant, guard: Guard, duration: float) -> Iterator[tuple[Decision, float]]:
@@ -65,7 +66,7 @@ def is_over(plant: Plant) -> bool:
 
 
 def simulated(settings: Settings) -> Settings:
-    """The settings with the robot's own sensors replaced by the simulator's one lidar."""
-    if not settings.sources:
+    """The settings with the robot's own sensors replaced by the planar lidar, unless they name a cloud's sensor."""
+    if not settings.sources or has_clouds(settings):
         return settings
     return replace(settings, observation_sources=("scan",), sources={"scan": Source()})

@@ -4,10 +4,14 @@ import math
 from types import SimpleNamespace
 from typing import Any
 
+import numpy as np
+
 from hcbf_ros.arrays import Array
 from hcbf_ros.plane import Twist
 
 ODOMETRY_FRAME = "odom"
+_FLOAT32 = 7  # PointField's code
+_POINT_FLOATS = 4  # x, y, z and padding, as PCL lays a point out
 
 
 def time(seconds: float) -> Any:
@@ -28,12 +32,40 @@ def turned(yaw: float) -> Any:
     return SimpleNamespace(x=0.0, y=0.0, z=math.sin(yaw / 2), w=math.cos(yaw / 2))
 
 
+def quaternion(roll: float, pitch: float, yaw: float) -> Any:
+    """Of the rotation `Rz(yaw)·Ry(pitch)·Rx(roll)`."""
+    if not roll and not pitch:
+        return turned(yaw)
+    about_x = SimpleNamespace(x=math.sin(roll / 2), y=0.0, z=0.0, w=math.cos(roll / 2))
+    about_y = SimpleNamespace(x=0.0, y=math.sin(pitch / 2), z=0.0, w=math.cos(pitch / 2))
+    return product(turned(yaw), product(about_y, about_x))
+
+
+def product(a: Any, b: Any) -> Any:
+    """The quaternion that turns by `b`, and then by `a`."""
+    return SimpleNamespace(
+        x=a.w * b.x + a.x * b.w + a.y * b.z - a.z * b.y,
+        y=a.w * b.y - a.x * b.z + a.y * b.w + a.z * b.x,
+        z=a.w * b.z + a.x * b.y - a.y * b.x + a.z * b.w,
+        w=a.w * b.w - a.x * b.x - a.y * b.y - a.z * b.z,
+    )
+
+
 def twist(vx: float = 0.0, vy: float = 0.0, turn: float = 0.0) -> Any:
     return SimpleNamespace(linear=vector(vx, vy), angular=vector(z=turn))
 
 
-def odometry(stamp: float, position: complex, yaw: float, speeds: Twist, child_frame: str = "base_link") -> Any:
-    pose = SimpleNamespace(position=vector(position.real, position.imag), orientation=turned(yaw))
+def odometry(
+    stamp: float,
+    position: complex,
+    yaw: float,
+    speeds: Twist,
+    child_frame: str = "base_link",
+    z: float = 0.0,
+    roll: float = 0.0,
+    pitch: float = 0.0,
+) -> Any:
+    pose = SimpleNamespace(position=vector(position.real, position.imag, z), orientation=quaternion(roll, pitch, yaw))
     return SimpleNamespace(
         header=header(stamp, ODOMETRY_FRAME),
         child_frame_id=child_frame,
@@ -57,19 +89,48 @@ def scan(
     )
 
 
+def cloud(stamp: float, frame: str, points: Array) -> Any:
+    """A PointCloud2 of `points`, which has shape (rows, columns, 3)."""
+    rows, columns, _ = points.shape
+    data = np.zeros((rows, columns, _POINT_FLOATS), dtype="<f4")
+    data[..., :3] = points
+    return SimpleNamespace(
+        header=header(stamp, frame),
+        height=rows,
+        width=columns,
+        fields=[
+            SimpleNamespace(name=name, offset=index * data.itemsize, datatype=_FLOAT32, count=1)
+            for index, name in enumerate("xyz")
+        ],
+        is_bigendian=False,
+        point_step=_POINT_FLOATS * data.itemsize,
+        row_step=_POINT_FLOATS * data.itemsize * columns,
+        data=data.tobytes(),
+        is_dense=not np.isnan(data).any(),
+    )
+
+
+def link(stamp: float, parent: str, child: str, translation: Any, rotation: Any) -> Any:
+    """A TransformStamped."""
+    motion = SimpleNamespace(translation=translation, rotation=rotation)
+    return SimpleNamespace(header=header(stamp, parent), child_frame_id=child, transform=motion)
+
+
+def transforms(links: list[Any]) -> Any:
+    """A TFMessage."""
+    return SimpleNamespace(transforms=links)
+
+
 def transform(stamp: float, parent: str, child: str, position: complex, yaw: float) -> Any:
     """A TFMessage of one link in the plane."""
-    motion = SimpleNamespace(translation=vector(position.real, position.imag), rotation=turned(yaw))
-    link = SimpleNamespace(header=header(stamp, parent), child_frame_id=child, transform=motion)
-    return SimpleNamespace(transforms=[link])
+    return transforms([link(stamp, parent, child, vector(position.real, position.imag), turned(yaw))])
 
 
 def odometry_transform(message: Any) -> Any:
     """The TFMessage that goes with an Odometry."""
     pose = message.pose.pose
     motion = SimpleNamespace(translation=pose.position, rotation=pose.orientation)
-    link = SimpleNamespace(header=message.header, child_frame_id=message.child_frame_id, transform=motion)
-    return SimpleNamespace(transforms=[link])
+    return transforms([SimpleNamespace(header=message.header, child_frame_id=message.child_frame_id, transform=motion)])
 
 
 def cylinder(name: str, number: int, stamp: float, centre: complex, radius: float, lifetime: float = 0.0) -> Any:

@@ -17,8 +17,9 @@ NEAREST = 1e-3
 
 
 class World(Protocol):
-    discs: Array
-    """Rows `x, y, radius`, for drawing."""
+    @property
+    def discs(self) -> Array:
+        """Rows `x, y, radius`, for drawing."""
 
     def cast(self, origins: Array, directions: Array, reach: float) -> Array:
         """How far each beam runs from its origin along its unit direction; +Inf where nothing is in reach."""

@@ -4,11 +4,21 @@ from pathlib import Path
 
 from hcbf_ros.errors import InputError
 from hcbf_ros.settings.parameters import MAX_OBSTACLES, Settings
+from hcbf_ros.sim.floor import Floor
+from hcbf_ros.sim.space import Space
 from hcbf_ros.sim.tables import read_table
 from hcbf_ros.sim.world import DiscWorld, World, clutter
 
 
 def load_world(settings: Settings) -> World:
+    if not (settings.sim_posts or settings.sim_boxes or settings.sim_ramps):
+        return _flat_world(settings)
+    floor = Floor(settings.sim_ramps, settings.sim_ramp_heading)
+    flat = _flat_world(settings) if settings.sim_world else None
+    return Space(floor, settings.sim_posts, settings.sim_boxes, flat, settings.sim_world_height)
+
+
+def _flat_world(settings: Settings) -> World:
     path = Path(settings.sim_world).expanduser()
     if not settings.sim_world:
         return clutter(seed=3, gap=2 * (settings.reach + settings.margin) + 0.35)
