@@ -11,6 +11,7 @@ from hcbf_ros.plane import Pose
 from hcbf_ros.runtime.picture import outline_of
 from hcbf_ros.sim.plants.plant import Plant
 from hcbf_ros.sim.record import Run
+from hcbf_ros.sim.space import Space
 
 METHOD_NAMES = {
     "safety_first": "Safety-first",
@@ -109,6 +110,10 @@ def draw_world(axes: Any, plant: Plant) -> None:
 
     if plant.world is not None:
         axes.add_collection(PatchCollection([Circle((x, y), r) for x, y, r in plant.world.discs], color="0.75"))
+    if isinstance(plant.world, Space):  # the foot and the top of each ramp
+        way = plant.world.floor.direction
+        for edge in plant.world.floor.ramps[:, :2].ravel() * way:
+            axes.axline((edge.real, edge.imag), (edge.real - way.imag, edge.imag + way.real), color="0.75", ls=":")
     if plant.goal is not None:
         axes.plot(plant.goal.real, plant.goal.imag, "k*", markersize=12, label="goal")
 

@@ -16,7 +16,6 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
 from rosgraph_msgs.msg import Clock as ClockMessage
 from visualization_msgs.msg import MarkerArray
 
-from hcbf_ros.errors import InputError
 from hcbf_ros.robots.kinds import build_robot
 from hcbf_ros.ros import outbound
 from hcbf_ros.ros.markers import walker_markers, world_markers
@@ -30,6 +29,7 @@ from hcbf_ros.sim import messages
 from hcbf_ros.sim.loop import command_message
 from hcbf_ros.sim.planners import ARRIVED
 from hcbf_ros.sim.plants.kinds import build_plant
+from hcbf_ros.sim.sources import check_live_sources, check_without_tf
 
 
 class SimulatorNode(Node):
@@ -49,13 +49,12 @@ class SimulatorNode(Node):
         self._world = self.create_publisher(
             MarkerArray, "~/world", QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         )
-        if any(source.type != "scan" or source.mount for source in settings.sources.values()):
-            raise InputError("the simulator has one lidar, placed by sim_scan_mount: leave out clouds and mounts")
+        check_live_sources(settings)
         with contextlib.suppress(ImportError):  # RViz needs the robot's pose on TF to draw its scan
             for name in (TF, TF_STATIC):
                 self._senders[name] = self.create_publisher(outbound.message_type(TF_TYPE), f"/{name}", tf_qos(name))
-        if any(settings.sim_scan_mount) and TF_STATIC not in self._senders:
-            raise InputError("sim_scan_mount is told on TF, which needs tf2_msgs")
+        if TF not in self._senders:
+            check_without_tf(settings)
         output = output_port(self._robot)._replace(depth=10)
         self.create_subscription(outbound.message_type(output.type), output.topic, self._on_command, qos_of(output))
         if self._plant.world is not None:
@@ -89,9 +88,10 @@ class SimulatorNode(Node):
         now, plant, settings = self._advance(), self._plant, self._settings
         if self._moved is not None and now - self._commanded > settings.cmd_timeout:
             plant.command(plant.brake())  # as a driver's watchdog does
-        for name, message in plant.messages(now):
+        sent = dict(plant.messages(now))
+        for name, message in sent.items():
             self._send(name, message)
-            if name == "odom":
+            if name == "odom" and TF not in sent:
                 self._send(TF, messages.odometry_transform(message))
         if settings.sim_nominal:
             self._send(self._robot.command_in.topic, command_message(self._robot, plant.nominal(), now))

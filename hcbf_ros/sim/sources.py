@@ -29,3 +29,32 @@ def check_sources(settings: Settings) -> None:
             raise InputError(f"list the cloud '{name}' once, in sim_camera_sources or in sim_lidar3d_sources")
         if source.type == "range" and source.enabled:
             raise InputError(f"the simulator has no sensor of type range: set {name}.enabled to false")
+
+
+def check_live_sources(settings: Settings) -> None:
+    """On real topics the filter keeps its own sources, so they must describe what the simulator sends."""
+    if has_clouds(settings):
+        return
+    for source in settings.sources.values():
+        if source.type != "scan" or (source.mount and not settings.sim_scan_height):
+            raise InputError(
+                "the simulator has one lidar, placed by sim_scan_mount: leave out clouds and mounts, "
+                "or list each cloud in sim_camera_sources or sim_lidar3d_sources"
+            )
+
+
+def check_without_tf(settings: Settings) -> None:
+    """Where tf2_msgs is not installed, a source's own `mount` must tell the filter where its sensor is."""
+    told: dict[str, str] = {}
+    if any(settings.sim_scan_mount) or settings.sim_scan_height:
+        parameter = "sim_scan_mount" if any(settings.sim_scan_mount) else "sim_scan_height"
+        told |= dict.fromkeys(scan_sources(settings), parameter)
+    if settings.sim_cloud_frame == "sensor":
+        told |= dict.fromkeys(settings.sim_camera_sources, "sim_camera_mount")
+        told |= dict.fromkeys(settings.sim_lidar3d_sources, "sim_lidar3d_mount")
+    for name, parameter in told.items():
+        if settings.sources[name].enabled and not settings.sources[name].mount:
+            instead = f"; or set {name}.mount" if has_clouds(settings) or settings.sim_scan_height else ""
+            raise InputError(f"{parameter} is told on TF, which needs tf2_msgs{instead}")
+    if settings.sim_odom_pose == "tilt_on_tf":
+        raise InputError("sim_odom_pose is tilt_on_tf, which needs tf2_msgs")
