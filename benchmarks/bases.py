@@ -53,9 +53,11 @@ class TimeToCollision:
     def __call__(self, plant: BasePlant, command: Array) -> Array:
         if plant.scan(plant.time) is not None:
             self._points = plant.lidar.returns
-        position, yaw = complex(*plant.state[:2]), plant.state[2]
+        return self.scaled(command, self._points, complex(*plant.state[:2]), plant.state[2])
+
+    def scaled(self, command: Array, points: Array, position: complex, yaw: float) -> Array:
         travel = self.HORIZON * abs(command[0]) + self._settings.reach
-        points, steps = self._points[np.abs(self._points - position) < travel], round(self.HORIZON / self.STEP)
+        points, steps = points[np.abs(points - position) < travel], round(self.HORIZON / self.STEP)
         for step in range(steps + 1 if len(points) >= self.MIN_POINTS else 0):
             if np.count_nonzero(outline_distance(points, position, yaw, self._settings) <= 0) >= self.MIN_POINTS:
                 return command * max(step - 1, 0) / steps
