@@ -20,14 +20,17 @@ READY := $(VENV)/ready-$(ROS)$(ROS_DISTRO)
 PIP := -m pip install --quiet --disable-pip-version-check
 CBFPY := .venv-cbfpy
 
-.PHONY: setup demo test lint bench
+.PHONY: setup demo test test-interpreted lint bench
 
+# Compiles the kernels that have changed, if any.
 setup: $(READY)
+	@$(VENV)/bin/python setup.py --quiet build_ext --inplace
 
 # On a system ROS, numpy and scipy stay the system's, which its compiled packages were built against.
 $(READY): setup.py
 	$(PYTHON) -m venv --clear $(if $(filter system,$(ROS)),--system-site-packages) $(VENV)
 	$(VENV)/bin/python $(PIP) --upgrade pip
+	$(VENV)/bin/python $(PIP) setuptools
 	$(VENV)/bin/python $(PIP) --editable '.[$(EXTRAS)]' $(foreach pin,$(PINS),'$(pin)')
 	touch $@
 
@@ -36,6 +39,9 @@ demo: setup
 
 test: setup
 	$(VENV)/bin/python -m pytest --numprocesses $(JOBS) $(TESTS)
+
+test-interpreted: setup
+	sed '/^#/d' test/interpreted.txt | HCBF_INTERPRETED=1 xargs $(VENV)/bin/python -m pytest --numprocesses $(JOBS)
 
 lint: setup
 	$(VENV)/bin/python $(PIP) 'ruff==0.17.*' 'mypy==2.4.*' types-PyYAML

@@ -7,6 +7,11 @@
   <maintainer email="hcbf_ros@example.com">The hcbf_ros project</maintainer>
   <license>Apache-2.0</license>
 
+  <!-- For the kernels. Ubuntu 22.04's Cython is too old: install 3.0.8 or later with pip. gcc has no rosdep key. -->
+  <build_depend>cython3</build_depend>
+  <build_depend>python3-dev</build_depend>
+  <exec_depend>cython3</exec_depend>
+
   <!-- osqp and daqp have no rosdep key: install them with pip. -->
   <exec_depend>ament_index_python</exec_depend>
   <exec_depend>builtin_interfaces</exec_depend>

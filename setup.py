@@ -1,11 +1,20 @@
+import os
+import re
 import runpy
+import shutil
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
 from glob import glob
 from pathlib import Path
+from tempfile import TemporaryDirectory
+from types import SimpleNamespace
 from xml.etree import ElementTree
 
-from Cython.Build import cythonize
 from setuptools import Extension, find_packages, setup
 from setuptools.command.build_ext import build_ext
+from setuptools.command.install_lib import install_lib
+from setuptools.errors import CCompilerError, CompileError, PlatformError
 
 INTERFACES = (
     "diagnostic-msgs",
@@ -17,7 +26,9 @@ INTERFACES = (
     "visualization-msgs",
 )
 
-KERNELS = runpy.run_path(str(Path(__file__).parent / "hcbf_ros" / "kernels.py"))
+kernels = SimpleNamespace(**runpy.run_path(str(Path(__file__).parent / "hcbf_ros" / "kernels.py")))
+# Named once, so that a source that is edited during the build cannot lend its digest to the older code.
+BINARIES = {name: Path(*name.split(".")).with_name(kernels.binary_of(name).name) for name in kernels.KERNELS}
 DIRECTIVES = {
     "language_level": 3,
     "infer_types": True,  # a local whose type cannot be inferred is a Python object, which `nogil` then refuses
@@ -34,17 +45,92 @@ C_FLAGS = [
 
 
 class BuildKernels(build_ext):
+    """Compiles the kernels that have changed, side by side. Without a C compiler it leaves them to run interpreted."""
+
     def get_ext_filename(self, fullname: str) -> str:
-        """The name that `hcbf_ros.kernels` looks for. setuptools asks by the full name, and by its last part."""
-        (kernel,) = (name for name in KERNELS["KERNELS"] if f".{name}".endswith(f".{fullname}"))
-        return str(Path(*fullname.split(".")).with_name(KERNELS["binary_of"](kernel).name))
+        """The name that `hcbf_ros.kernels` looks for."""
+        return str(BINARIES[fullname])
+
+    def get_ext_fullpath(self, ext_name: str) -> str:
+        return str(Path("" if self.inplace else self.build_lib, BINARIES[ext_name]))
+
+    def run(self) -> None:
+        every = self.extensions
+        self.extensions = [kernel for kernel in every if self.force or not self._is_up_to_date(kernel)]
+        super().run()
+        self.extensions = [kernel for kernel in every if Path(self.get_ext_fullpath(kernel.name)).is_file()]
+        remove_old_binaries(Path(self.build_lib))
+        if self.inplace:
+            remove_old_binaries(Path())
+
+    def _is_up_to_date(self, kernel: Extension) -> bool:
+        """A binary's name stands for its source. The directives and flags are in this file."""
+        binary = Path(self.get_ext_fullpath(kernel.name))
+        return binary.is_file() and binary.stat().st_mtime >= Path(__file__).stat().st_mtime
+
+    def build_extensions(self) -> None:
+        if problem := kernels.cython_problem():
+            raise PlatformError(problem)
+        with TemporaryDirectory() as folder, ThreadPoolExecutor(self.parallel or os.cpu_count()) as pool:
+            # Also without a C compiler, so that a kernel that Cython refuses is an error everywhere.
+            sources = list(pool.map(lambda kernel: self._translate(kernel, Path(folder)), self.extensions))
+            if self._has_a_compiler(Path(folder)):
+                list(pool.map(self._build, self.extensions, sources))
+            else:
+                self.extensions = []
+
+    def _translate(self, kernel: Extension, folder: Path) -> Path:
+        """To C, in a process of its own, since Cython cannot share one between threads."""
+        (source,), target = kernel.sources, folder / f"{kernel.name}.c"
+        print(f"building the kernel {source}", flush=True)
+        directives = ",".join(f"{name}={value}" for name, value in DIRECTIVES.items())
+        if subprocess.call([sys.executable, "-m", "cython", "-X", directives, "-o", target, source]):
+            raise CompileError(f"Cython refuses {source}: see above, and 'Kernels' in docs/architecture.md")
+        if kernels.binary_of(kernel.name).name != BINARIES[kernel.name].name:
+            raise CompileError(f"{source} was edited during the build: build again")
+        return target
+
+    def _has_a_compiler(self, folder: Path) -> bool:
+        """Tried on an empty module, so that a fault in a kernel's C is not mistaken for a missing compiler."""
+        (probe := folder / "probe.c").write_text("#include <Python.h>\n")
+        try:
+            self._compile(probe)
+        except (CCompilerError, PlatformError) as error:
+            print(
+                f"warning: C cannot be compiled here ({error}), so the kernels will run interpreted, which is many "
+                f"times slower. To fix that, {kernels.HOW_TO_GET_A_COMPILER}, and build again.",
+                file=sys.stderr,
+            )
+            return False
+        return True
+
+    def _build(self, kernel: Extension, source: Path) -> None:
+        """The binary gets its name only once it is whole."""
+        binary = Path(self.get_ext_fullpath(kernel.name))
+        binary.parent.mkdir(parents=True, exist_ok=True)
+        Path(shutil.move(self._compile(source), binary.with_suffix(".part"))).replace(binary)
+
+    def _compile(self, source: Path) -> Path:
+        binary = source.with_suffix(".so")
+        objects = self.compiler.compile([str(source)], output_dir=str(source.parent), extra_postargs=C_FLAGS)
+        self.compiler.link_shared_object(objects, str(binary))
+        return binary
 
 
-def extensions() -> list[Extension]:
-    modules = [
-        Extension(name, [name.replace(".", "/") + ".py"], extra_compile_args=C_FLAGS) for name in KERNELS["KERNELS"]
-    ]
-    return cythonize(modules, build_dir="build/kernels", compiler_directives=DIRECTIVES, quiet=True)
+class InstallLibrary(install_lib):
+    def run(self) -> None:
+        """colcon installs over what it installed before."""
+        super().run()
+        remove_old_binaries(Path(self.install_dir))
+
+
+def remove_old_binaries(root: Path) -> None:
+    """Those of sources that have changed or gone. Another Python's binaries of the present sources stay."""
+    present = {(binary.parent, *binary.name.split(".")[:2]) for binary in BINARIES.values()}
+    for path in list(root.glob("hcbf_ros/**/*.*.*.*")):
+        named = re.fullmatch(r"(\w+)\.([0-9a-f]{12})\..+", path.name)
+        if named and (path.parent.relative_to(root), *named.groups()) not in present:
+            path.unlink()
 
 
 def ros_wheels(rclpy: str, messages: str) -> list[str]:
@@ -61,8 +147,8 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=["hcbf_ros", "hcbf_ros.*"]),
-    ext_modules=extensions(),
-    cmdclass={"build_ext": BuildKernels},
+    ext_modules=[Extension(name, [name.replace(".", "/") + ".py"]) for name in kernels.KERNELS],
+    cmdclass={"build_ext": BuildKernels, "install_lib": InstallLibrary},
     package_data={"hcbf_ros": ["py.typed"]},
     data_files=[
         ("share/ament_index/resource_index/packages", ["resource/hcbf_ros"]),
@@ -76,7 +162,7 @@ setup(
         "osqp>=1.1,<1.2",
         "daqp>=0.11,<0.12",
         "PyYAML>=5.4",
-        "Cython>=3.0.8",
+        f"Cython>={kernels.OLDEST_CYTHON}",
     ],
     extras_require={
         "plot": ["matplotlib>=3.5"],

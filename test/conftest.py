@@ -8,10 +8,22 @@ import pytest
 sys.path.insert(0, str(Path(__file__).parent))
 from bags import record  # noqa: F401  (a fixture)
 
+from hcbf_ros.kernels import why_interpreted
+
 _WORKERS = int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", "1"))
 _WORKER = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:])
 _domains = itertools.cycle(range(1 + _WORKER, 101, _WORKERS))  # no two workers ever share one
 _domains = itertools.islice(_domains, os.getpid() % 100, None)
+
+
+def pytest_sessionstart():
+    """Without a compiler the tests would still pass, slowly, and CI would not have tested what users run."""
+    if os.environ.get("HCBF_REQUIRE_COMPILED") == "1" and (why := why_interpreted()):
+        raise pytest.UsageError(why)
+
+
+def pytest_report_header():
+    return why_interpreted() or "kernels: compiled"
 
 
 def pytest_collection_modifyitems(items):

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from hcbf_ros.cli.console import Progress, finish, output, overrides_of, settings_of
 from hcbf_ros.errors import HcbfError
+from hcbf_ros.kernels import why_interpreted
 from hcbf_ros.nav2.importer import import_parameters
 from hcbf_ros.replay.bag import Bag
 from hcbf_ros.replay.replay import Replay
@@ -45,6 +46,8 @@ def demo(options: Namespace) -> int:
         from hcbf_ros.ros.absence import HOW_TO_GET_ROS
 
         raise HcbfError(f"the demo needs ROS 2 ({error}): {HOW_TO_GET_ROS}") from None
+    if slow := why_interpreted():  # the demo hides the nodes' warnings
+        print(f"warning: {slow}", file=sys.stderr)
     namespace = f"hcbf_demo_{os.getpid()}" if settings.sim_nominal else "hcbf_demo"
     if not settings.sim_nominal:
         port = build_robot(settings).command_in
@@ -161,7 +164,8 @@ def check(options: Namespace) -> int:
     file = ParameterFile(find_config(options.config))
     nodes = ["/" + options.node.strip("/")] if options.node else []
     settings, foreign = settle([file], nodes, {})
-    print(tables.columns(implications(settings, foreign)))
+    slow = why_interpreted()
+    print(tables.columns([*implications(settings, foreign), ("SLOW", slow) if slow else ("kernels", "compiled")]))
     file.require_ros_syntax(*map(last_part, nodes))
     print(f"\n{file.path} is valid.")
     return 0

@@ -11,6 +11,7 @@ from rclpy.executors import Executor
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 
 from hcbf_ros.arrays import Array
+from hcbf_ros.kernels import why_interpreted
 from hcbf_ros.methods.model import HOLD_TICKS
 from hcbf_ros.perception.feed import Reason
 from hcbf_ros.ros import outbound
@@ -48,6 +49,8 @@ class SafetyFilterNode(LifecycleNode):
         if guard.topics[guard.command_name] != self._output_topic:  # else we would obey ourselves
             self._feeds.subscribe(guard.ports[guard.command_name], self._on_command)
         warn_of_unused_overrides(self)
+        if slow := why_interpreted():
+            self.get_logger().warning(slow)
         self._timer = self.create_timer(settings.period, self._tick)
         self.create_timer(0.1, self._watch, clock=Clock(clock_type=ClockType.STEADY_TIME))
         self._management = Management(self, settings.bond_heartbeat_period)
