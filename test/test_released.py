@@ -1,13 +1,12 @@
-"""The surface of release 0523162, and the files that were saved with it. Later releases may add, never take away."""
+"""The surface of each release, and the files that were saved with it. Later releases may add, never take away."""
 
 import contextlib
 import csv
 import json
-import runpy
 
 import pytest
 from helpers import ROOT
-from surface import surface
+from surface import demo_keys, json_keys, launch_arguments, outputs, surface, watch_nodes
 
 from hcbf_ros.settings.files import ParameterFile, load
 from hcbf_ros.settings.validation import flatten
@@ -15,9 +14,12 @@ from hcbf_ros.settings.validation import flatten
 with contextlib.suppress(ImportError):  # the fixtures skip these tests without ROS
     from diagnostic_msgs.msg import DiagnosticStatus
 
-SAVED = ROOT / "test" / "released"
-RELEASED, NOW = json.loads((SAVED / "surface.json").read_text(encoding="utf-8")), surface()
+FOLDERS = {release: ROOT / "test" / "released" / release for release in ("0523162", "25fc20b")}
+RELEASED = {name: json.loads((path / "surface.json").read_text(encoding="utf-8")) for name, path in FOLDERS.items()}
+NOW = surface()
 
+# The first release's surface.json has no outputs, topics or launch arguments, so they are here.
+SAVED = FOLDERS["0523162"]
 SUMMARY_KEYS = {
     *("method", "solver", "duration", "arrival", "final_distance", "contact", "least_clearance", "least_h"),
     *("recovery", "first_infeasible", "total_variation", "ticks", "solver_share"),
@@ -52,25 +54,34 @@ LAUNCH_OWN = {
 }
 
 
-@pytest.mark.parametrize("name", RELEASED["calls"])
-def test_a_released_call_still_binds(name):
+def each(group):
+    """Runs a test for each name that a release has frozen in a group."""
+    names = [(release, name) for release, frozen in RELEASED.items() for name in frozen.get(group, ())]
+    assert names
+    return pytest.mark.parametrize(("release", "name"), names)
+
+
+@each("calls")
+def test_a_released_call_still_binds(release, name):
     def positional(arguments):
         return [argument for argument in arguments if argument[1] == "POSITIONAL_OR_KEYWORD"]
 
-    old, new = RELEASED["calls"][name], NOW["calls"][name]
+    old, new = RELEASED[release]["calls"][name], NOW["calls"][name]
     assert positional(new)[: len(positional(old))] == positional(old)
     assert all(argument in new for argument in old)
     assert all(argument in old or argument[2] is not None for argument in new)
 
 
 @pytest.mark.parametrize("group", ["fields", "commands"])
-def test_names_fields_commands_and_flags_remain(group):
-    for name, released in RELEASED[group].items():
+@pytest.mark.parametrize("release", RELEASED)
+def test_names_fields_commands_and_flags_remain(release, group):
+    for name, released in RELEASED[release][group].items():
         assert set(released) <= set(NOW[group][name]), name
 
 
-def test_parameters_keep_their_defaults_and_accept_what_they_did():
-    for name, old in RELEASED["parameters"].items():
+@pytest.mark.parametrize("release", RELEASED)
+def test_parameters_keep_their_defaults_and_accept_what_they_did(release):
+    for name, old in RELEASED[release]["parameters"].items():
         new = NOW["parameters"][name]
         assert [new[key] for key in ("default", "kind", "unit")] == [old[key] for key in ("default", "kind", "unit")]
         assert new["low"] <= old["low"] and new["high"] >= old["high"] and new["live"] >= old["live"], name
@@ -78,7 +89,9 @@ def test_parameters_keep_their_defaults_and_accept_what_they_did():
             assert not new[key] or set() < set(old[key]) <= set(new[key]), name
 
 
-@pytest.mark.parametrize("path", sorted((SAVED / "config").iterdir()), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path", sorted(SAVED.parent.glob("*/config/*.yaml")), ids=lambda path: f"{path.parts[-3]}-{path.stem}"
+)
 def test_a_released_parameter_file_opens_whole(path):
     opened = json.loads(json.dumps(flatten(load(path))))
     for name, value in ParameterFile(path).values_for().items():
@@ -123,9 +136,40 @@ def test_topics_and_status_keys(graph, config):
 @pytest.mark.parametrize("name", LAUNCH_OWN)
 def test_launch_arguments(folder, name):
     pytest.importorskip("launch_ros", reason="launch_ros is not installed")
-    description = runpy.run_path(str(folder / f"{name}.launch.py"))["generate_launch_description"]()
-    defaults = {
-        argument.name: "".join(part.text for part in argument.default_value)
-        for argument in description.get_launch_arguments()
-    }
-    assert defaults.items() >= (LAUNCH_COMMON | LAUNCH_OWN[name]).items()
+    assert launch_arguments(folder / f"{name}.launch.py").items() >= (LAUNCH_COMMON | LAUNCH_OWN[name]).items()
+
+
+@each("launch")
+def test_frozen_launch_arguments(release, name):
+    pytest.importorskip("launch_ros", reason="launch_ros is not installed")
+    for folder in (ROOT, FOLDERS[release]):  # as shipped, and a user's copy
+        assert launch_arguments(folder / "launch" / name).items() >= RELEASED[release]["launch"][name].items()
+
+
+@each("launch")
+def test_a_released_launch_file_is_still_shipped(release, name):
+    """This much needs no `launch_ros`."""
+    assert (ROOT / "launch" / name).is_file() and (ROOT / "config" / "view.rviz").is_file()
+
+
+@each("outputs")
+def test_frozen_json_keys_and_csv_columns(tmp_path, release, name):
+    old, new = RELEASED[release]["outputs"][name], outputs(FOLDERS[release] / "config" / f"{name}.yaml", tmp_path)
+    assert set(new["sim"]) >= set(old["sim"]) and set(new["compare"]) >= set(old["compare"])
+    assert new["csv"][: len(old["csv"])] == old["csv"]
+
+
+def test_frozen_json_keys_of_replay(record):
+    assert set(json_keys("replay", record())) >= set(RELEASED["25fc20b"]["json"]["replay"])
+
+
+def test_frozen_json_keys_of_the_demo(domain):
+    assert set(demo_keys(FOLDERS["25fc20b"] / "config" / "diff_drive.yaml")) >= set(RELEASED["25fc20b"]["json"]["demo"])
+
+
+@each("wiring")
+def test_frozen_topics_services_and_status_keys(graph, release, name):
+    wiring, frozen = watch_nodes(graph, FOLDERS[release], name), set(RELEASED[release]["wiring"][name])
+    with contextlib.suppress(AssertionError):  # the next line says what is missing
+        graph.until(lambda: wiring() >= frozen)
+    assert frozen - wiring() == set()

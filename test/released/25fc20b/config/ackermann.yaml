@@ -1,0 +1,18 @@
+# A 1:10 car with one lidar. Copy this, and put in your car's figures. The base frame is on the rear axle.
+/**:
+  ros__parameters:
+    model: ackermann
+    solver: daqp
+    footprint: "[[0.44, 0.15], [-0.11, 0.15], [-0.11, -0.15], [0.44, -0.15]]"
+    margin: 0.05
+    wheelbase: 0.33
+    max_steering_angle: 0.4
+    max_steering_rate: 2.0
+    max_velocity: [2.0, 0.0, 2.6]  # the turn rate at full lock and top speed
+    min_velocity: [-2.0, 0.0, -2.6]
+    max_accel: [2.5, 0.0, 3.2]  # only x counts for a car
+    max_decel: [-2.5, 0.0, -3.2]
+    latency: 0.1
+    steer: true
+    observation_sources: [scan]
+    sim_duration: 40.0
