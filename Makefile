@@ -22,7 +22,7 @@ CBFPY := .venv-cbfpy
 
 .PHONY: setup demo test test-interpreted lint bench
 
-# Compiles the kernels that have changed, if any.
+# Compiles the kernels, if any has changed.
 setup: $(READY)
 	@$(VENV)/bin/python setup.py --quiet build_ext --inplace
 
@@ -56,9 +56,9 @@ $(CBFPY)/ready:
 
 bench: setup $(CBFPY)/ready
 	for name in speed models; do $(VENV)/bin/python benchmarks/$$name.py $(CBFPY)/bin/python || exit; done
-	for name in ticks node soak errands; do $(VENV)/bin/python benchmarks/$$name.py || exit; done
+	for name in sweep ticks node soak errands; do $(VENV)/bin/python benchmarks/$$name.py || exit; done
 ifdef DATA
-	for name in barn cars crowd road; do $(VENV)/bin/python benchmarks/$$name.py '$(DATA)' || exit; done
+	for name in drives barn cars crowd road; do $(VENV)/bin/python benchmarks/$$name.py '$(DATA)' || exit; done
 else
 	@echo "For the benchmarks on public data, add DATA=folder: see docs/benchmarks.md."
 endif

@@ -1,10 +1,9 @@
-import os
+import ast
 import re
 import runpy
 import shutil
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
 from glob import glob
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -28,7 +27,8 @@ INTERFACES = (
 
 kernels = SimpleNamespace(**runpy.run_path(str(Path(__file__).parent / "hcbf_ros" / "kernels.py")))
 # Named once, so that a source that is edited during the build cannot lend its digest to the older code.
-BINARIES = {name: Path(*name.split(".")).with_name(kernels.binary_of(name).name) for name in kernels.KERNELS}
+BINARY = Path("hcbf_ros", kernels.binary().name)
+SOURCES = [Path(*name.split(".")).with_suffix(".py") for name in kernels.KERNELS]
 DIRECTIVES = {
     "language_level": 3,
     "infer_types": True,  # a local whose type cannot be inferred is a Python object, which `nogil` then refuses
@@ -40,55 +40,43 @@ DIRECTIVES = {
 C_FLAGS = [
     *("-O3", "-g0"),
     "-ffp-contract=off",  # no fused multiply-add, so that every processor rounds as Python does
+    "-fno-math-errno",  # so that a square root is one instruction
     "-DCYTHON_CCOMPLEX=0",  # complex products by the plain formula, as Python's are, rather than by a library call
 ]
 
 
 class BuildKernels(build_ext):
-    """Compiles the kernels that have changed, side by side. Without a C compiler it leaves them to run interpreted."""
+    """Compiles the kernels if any has changed. Without a C compiler it leaves them to run interpreted."""
 
     def get_ext_filename(self, fullname: str) -> str:
         """The name that `hcbf_ros.kernels` looks for."""
-        return str(BINARIES[fullname])
+        return str(BINARY)
 
     def get_ext_fullpath(self, ext_name: str) -> str:
-        return str(Path("" if self.inplace else self.build_lib, BINARIES[ext_name]))
+        return str(Path("" if self.inplace else self.build_lib, BINARY))
 
     def run(self) -> None:
-        every = self.extensions
-        self.extensions = [kernel for kernel in every if self.force or not self._is_up_to_date(kernel)]
-        super().run()
-        self.extensions = [kernel for kernel in every if Path(self.get_ext_fullpath(kernel.name)).is_file()]
+        """The binary's name stands for the sources. The directives and flags are in this file."""
+        extensions, binary = self.extensions, Path(self.get_ext_fullpath(kernels.COMPILED))
+        if self.force or not binary.is_file() or binary.stat().st_mtime < Path(__file__).stat().st_mtime:
+            super().run()
+        self.extensions = extensions if binary.is_file() else []
         remove_old_binaries(Path(self.build_lib))
         if self.inplace:
             remove_old_binaries(Path())
 
-    def _is_up_to_date(self, kernel: Extension) -> bool:
-        """A binary's name stands for its source. The directives and flags are in this file."""
-        binary = Path(self.get_ext_fullpath(kernel.name))
-        return binary.is_file() and binary.stat().st_mtime >= Path(__file__).stat().st_mtime
-
     def build_extensions(self) -> None:
         if problem := kernels.cython_problem():
             raise PlatformError(problem)
-        with TemporaryDirectory() as folder, ThreadPoolExecutor(self.parallel or os.cpu_count()) as pool:
-            # Also without a C compiler, so that a kernel that Cython refuses is an error everywhere.
-            sources = list(pool.map(lambda kernel: self._translate(kernel, Path(folder)), self.extensions))
-            if self._has_a_compiler(Path(folder)):
-                list(pool.map(self._build, self.extensions, sources))
-            else:
+        with TemporaryDirectory() as folder:
+            source = translate(Path(folder))  # also without a C compiler, so that a bad kernel is an error everywhere
+            if not self._has_a_compiler(Path(folder)):
                 self.extensions = []
-
-    def _translate(self, kernel: Extension, folder: Path) -> Path:
-        """To C, in a process of its own, since Cython cannot share one between threads."""
-        (source,), target = kernel.sources, folder / f"{kernel.name}.c"
-        print(f"building the kernel {source}", flush=True)
-        directives = ",".join(f"{name}={value}" for name, value in DIRECTIVES.items())
-        if subprocess.call([sys.executable, "-m", "cython", "-X", directives, "-o", target, source]):
-            raise CompileError(f"Cython refuses {source}: see above, and 'Kernels' in docs/architecture.md")
-        if kernels.binary_of(kernel.name).name != BINARIES[kernel.name].name:
-            raise CompileError(f"{source} was edited during the build: build again")
-        return target
+                return
+            binary = Path(self.get_ext_fullpath(kernels.COMPILED))
+            binary.parent.mkdir(parents=True, exist_ok=True)
+            part = shutil.move(self._compile(source), binary.with_suffix(".part"))
+            Path(part).replace(binary)  # it gets its name only once it is whole
 
     def _has_a_compiler(self, folder: Path) -> bool:
         """Tried on an empty module, so that a fault in a kernel's C is not mistaken for a missing compiler."""
@@ -104,12 +92,6 @@ class BuildKernels(build_ext):
             return False
         return True
 
-    def _build(self, kernel: Extension, source: Path) -> None:
-        """The binary gets its name only once it is whole."""
-        binary = Path(self.get_ext_fullpath(kernel.name))
-        binary.parent.mkdir(parents=True, exist_ok=True)
-        Path(shutil.move(self._compile(source), binary.with_suffix(".part"))).replace(binary)
-
     def _compile(self, source: Path) -> Path:
         binary = source.with_suffix(".so")
         objects = self.compiler.compile([str(source)], output_dir=str(source.parent), extra_postargs=C_FLAGS)
@@ -124,12 +106,48 @@ class InstallLibrary(install_lib):
         remove_old_binaries(Path(self.install_dir))
 
 
+def translate(folder: Path) -> Path:
+    """All kernels as one file of C. Cython reads a copy of each, in which its imports of the others are blank lines."""
+    print("building the kernels", flush=True)
+    defined: dict[str, Path] = {}
+    for source in SOURCES:
+        lines = source.read_text(encoding="utf-8").splitlines(keepends=True)
+        for statement in ast.parse("".join(lines), source).body:
+            if isinstance(statement, ast.ImportFrom) and statement.module in kernels.KERNELS:
+                for line in range(statement.lineno - 1, statement.end_lineno):
+                    lines[line] = "\n"
+            for name in names_defined_by(statement):
+                if defined.setdefault(name, source) != source:
+                    raise CompileError(
+                        f"{defined[name]} and {source} both define {name}, and kernels share their names"
+                    )
+        (folder / source).parent.mkdir(parents=True, exist_ok=True)
+        (folder / source).write_text("".join(lines), encoding="utf-8")
+    if kernels.binary().name != BINARY.name:
+        raise CompileError("a kernel was edited during the build: build again")
+
+    (folder / "compiled.pyx").write_text("".join(f'include "{source.as_posix()}"\n' for source in SOURCES))
+    directives = ",".join(f"{name}={value}" for name, value in DIRECTIVES.items())
+    options = "-X", directives, "--module-name", kernels.COMPILED, "--working", folder
+    command = [sys.executable, "-m", "cython", *options, "-o", folder / "compiled.c", "compiled.pyx"]
+    done = subprocess.run(command, stderr=subprocess.PIPE, text=True, errors="replace")
+    # Cython 3.0.8 gives this hint for each index, whatever the directives say.
+    sys.stderr.write(re.sub(r".*Use boundscheck\(False\).*\n", "", done.stderr))
+    if done.returncode:
+        raise CompileError("Cython refuses a kernel: see above, and 'Kernels' in docs/architecture.md")
+    return folder / "compiled.c"
+
+
+def names_defined_by(statement: ast.stmt) -> list[str]:
+    if isinstance(statement, ast.Assign):
+        return [ast.unparse(target) for target in statement.targets]
+    return [statement.name] if isinstance(statement, ast.FunctionDef | ast.ClassDef) else []
+
+
 def remove_old_binaries(root: Path) -> None:
-    """Those of sources that have changed or gone. Another Python's binaries of the present sources stay."""
-    present = {(binary.parent, *binary.name.split(".")[:2]) for binary in BINARIES.values()}
-    for path in list(root.glob("hcbf_ros/**/*.*.*.*")):
-        named = re.fullmatch(r"(\w+)\.([0-9a-f]{12})\..+", path.name)
-        if named and (path.parent.relative_to(root), *named.groups()) not in present:
+    """Those of sources that have changed. Another Python's binary of the present sources stays."""
+    for path in list(root.glob("hcbf_ros/compiled.*.*.*")):
+        if path.name.split(".")[:2] != BINARY.name.split(".")[:2]:
             path.unlink()
 
 
@@ -147,7 +165,7 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=["hcbf_ros", "hcbf_ros.*"]),
-    ext_modules=[Extension(name, [name.replace(".", "/") + ".py"]) for name in kernels.KERNELS],
+    ext_modules=[Extension(kernels.COMPILED, list(map(str, SOURCES)))],
     cmdclass={"build_ext": BuildKernels, "install_lib": InstallLibrary},
     package_data={"hcbf_ros": ["py.typed"]},
     data_files=[

@@ -1,22 +1,44 @@
-"""Finds the compiled form of each kernel. A kernel is a module of plain loops that Cython can compile.
+"""Finds the compiled form of the kernels. A kernel is a module of plain loops that Cython can compile.
 
-A binary's file name holds a digest of the source that it was built from, and Python's own search does not know such
-names. So a binary runs only beside exactly that source. Where there is none, the source runs interpreted.
+All kernels are compiled into one binary, so that they can call each other and share records at no cost. Its file name
+holds a digest of the sources that it was built from, and Python's own search does not know such names. So it runs only
+beside exactly those sources. Where there is none, they run interpreted.
 
 `setup.py` runs this file too, before anything is installed, so it imports only the standard library.
 """
 
+import functools
 import hashlib
+import importlib.abc
 import importlib.machinery
 import importlib.util
 import os
 import re
 import sys
 from pathlib import Path
-from types import TracebackType
+from types import ModuleType, TracebackType
 from typing import Any
 
-KERNELS = ("hcbf_ros.perception.distances",)
+KERNELS = (
+    "hcbf_ros.perception.distances",
+    "hcbf_ros.perception.fan",
+    "hcbf_ros.perception.placement",
+    "hcbf_ros.perception.returns",
+    "hcbf_ros.perception.beams",
+    "hcbf_ros.perception.range_image",
+    "hcbf_ros.perception.ground",
+    "hcbf_ros.perception.layers",
+    "hcbf_ros.perception.look",
+    "hcbf_ros.perception.occupied",
+    "hcbf_ros.perception.evidence",
+    "hcbf_ros.perception.seen",
+    "hcbf_ros.perception.alignment",
+    "hcbf_ros.perception.bodies",
+)
+"""Each after those that it imports."""
+
+COMPILED = "hcbf_ros.compiled"
+"""The module name of the binary."""
 
 INTERPRETED = "HCBF_INTERPRETED"
 """With this environment variable set to 1, no binary is used: for a debugger, or to test the source itself."""
@@ -34,36 +56,33 @@ def source_of(kernel: str) -> Path:
     return _ROOT.joinpath(*kernel.split(".")).with_suffix(".py")
 
 
-def binary_of(kernel: str) -> Path:
-    """Where the binary for the source as it is now, and for this Python, would be."""
-    source = source_of(kernel)
-    digest = hashlib.sha256(source.read_bytes()).hexdigest()[:12]
-    return source.with_name(f"{source.stem}.{digest}{importlib.machinery.EXTENSION_SUFFIXES[0]}")
+def binary() -> Path:
+    """Where the binary for the sources as they are now, and for this Python, would be."""
+    digest = hashlib.sha256(b"\0".join(source_of(kernel).read_bytes() for kernel in KERNELS)).hexdigest()[:12]
+    return source_of(COMPILED).with_suffix(f".{digest}{importlib.machinery.EXTENSION_SUFFIXES[0]}")
 
 
-def is_compiled(kernel: str) -> bool:
-    """Whether this process runs a binary of the kernel; or would, if it has not imported it yet."""
-    spec = importlib.util.find_spec(kernel)
-    return spec is not None and isinstance(spec.loader, importlib.machinery.ExtensionFileLoader)
+@functools.cache
+def _compiled() -> ModuleType | None:
+    """Decided once, so that a process never runs some kernels in one form and some in the other."""
+    if os.environ.get(INTERPRETED) == "1" or not (path := binary()).is_file():
+        return None
+    loader = importlib.machinery.ExtensionFileLoader(COMPILED, str(path))
+    module = importlib.util.module_from_spec(importlib.machinery.ModuleSpec(COMPILED, loader, origin=str(path)))
+    loader.exec_module(module)
+    return module
 
 
 def why_interpreted() -> str:
-    """For the user: which kernels run interpreted, why, and what to do about it. Empty if all are compiled."""
-    causes: dict[str, list[str]] = {}
-    for kernel in KERNELS:
-        if not is_compiled(kernel):
-            causes.setdefault(_cause(kernel), []).append(source_of(kernel).name)
-    details = "; ".join(f"{', '.join(files)}: {cause}" for cause, files in causes.items())
-    return details and f"kernels run interpreted, which is many times slower. {details}"
-
-
-def _cause(kernel: str) -> str:
+    """For the user: why the kernels run interpreted, and what to do about it. Empty if they are compiled."""
+    if _compiled():
+        return ""
+    cause = f"They are not compiled for this Python; {HOW_TO_GET_A_COMPILER}, and {_HOW_TO_BUILD}"
     if os.environ.get(INTERPRETED) == "1":
-        return f"{INTERPRETED}=1 switches the compiled form off; unset it"
-    source = source_of(kernel)
-    if any(source.parent.glob(f"{source.stem}.*{importlib.machinery.EXTENSION_SUFFIXES[0]}")):
-        return f"edited since the last build; {_HOW_TO_BUILD}"
-    return f"not compiled for this Python; {HOW_TO_GET_A_COMPILER}, and {_HOW_TO_BUILD}"
+        cause = f"{INTERPRETED}=1 switches the compiled form off; unset it"
+    elif any(binary().parent.glob(f"{source_of(COMPILED).stem}.*{importlib.machinery.EXTENSION_SUFFIXES[0]}")):
+        cause = f"One was edited since the last build; {_HOW_TO_BUILD}"
+    return f"kernels run interpreted, which is many times slower. {cause}"
 
 
 def cython_problem() -> str:
@@ -100,17 +119,21 @@ def _fatal(problem: str) -> ImportError:
     return ours
 
 
-class _BinaryFinder:
-    @staticmethod
-    def find_spec(name: str, path: Any = None, target: Any = None) -> importlib.machinery.ModuleSpec | None:
+class _CompiledKernels(importlib.abc.Loader):
+    """Imports a kernel by giving its module the names that the binary defines."""
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> importlib.machinery.ModuleSpec | None:
         if name not in KERNELS:
             return None
-        if os.environ.get(INTERPRETED) != "1" and (binary := binary_of(name)).is_file():
-            return importlib.util.spec_from_file_location(name, binary)
+        if _compiled():
+            return importlib.machinery.ModuleSpec(name, self)
         if problem := cython_problem():
             raise _fatal(problem)
         return None
 
+    def exec_module(self, module: ModuleType) -> None:
+        vars(module).update({name: value for name, value in vars(_compiled()).items() if not name.startswith("__")})
+
 
 if __name__ == "hcbf_ros.kernels":
-    sys.meta_path.insert(0, _BinaryFinder())
+    sys.meta_path.insert(0, _CompiledKernels())

@@ -23,6 +23,16 @@ BASES = {
         "max_decel": [-1, 0, -2],
     },
 }
+TUGGER = {
+    "footprint": [[1.6, 0.45], [-0.4, 0.45], [-0.4, -0.45], [1.6, -0.45]],
+    "wheelbase": 1.2,
+    "max_steering_angle": 0.9,
+    "max_steering_rate": 0.8,
+    "max_velocity": [1.5, 0, 1.6],
+    "min_velocity": [-1.0, 0, -1.6],
+    "max_accel": [0.8, 0, 1],
+    "max_decel": [-1, 0, -1],
+}
 FRONT, SIDE, TOP = {"round": 0.22, "oblong": 0.3}, {"round": 0.22, "oblong": 0.2}, {"round": 0.5, "oblong": 1.0}
 MARGIN, HALF_WALL = 0.05, 0.02
 CLEAN = {}

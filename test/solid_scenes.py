@@ -3,7 +3,18 @@
 import math
 
 import numpy as np
+from scenes import drive
 from scipy.spatial.transform import Rotation
+
+from hcbf_ros.sim.plants.kinds import PLANTS
+
+CAMERA = {"observation_sources": ["camera"], "camera.type": "pointcloud", "sim_camera_sources": ["camera"]}
+LIDAR_3D = {"observation_sources": ["lidar3d"], "lidar3d.type": "pointcloud", "sim_lidar3d_sources": ["lidar3d"]}
+
+
+def on(settings, space, command, seconds, sense=None, **more):
+    """`scenes.drive` in a world of three dimensions."""
+    return drive(settings, None, command, seconds, sense, plant=PLANTS[settings.model](settings, space), **more)
 
 
 def floor_height(points, ramps=(), heading=0.0):

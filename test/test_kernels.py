@@ -26,6 +26,13 @@ def _sum(count: cython.int) -> cython.double:
 def answer():
     return _sum(3), cython.compiled
 """
+CALLER = """
+import cython
+from hcbf_ros.first import _sum
+
+def twice():
+    return 2 * _sum(3)
+"""
 EDITED = KERNEL.replace("+= 1.0", "+= 2.0")
 UNTYPED = KERNEL.replace("count: cython.int", "count")
 IN_PLACE = ("setup.py", "--quiet", "build_ext", "--inplace")
@@ -63,8 +70,8 @@ def make_project(folder):
     ours = (ROOT / "hcbf_ros" / "kernels.py").read_text(encoding="utf-8")
     (package / "kernels.py").write_text(ours + '\nKERNELS = ("hcbf_ros.first", "hcbf_ros.second")\n', encoding="utf-8")
     (package / "__init__.py").write_text("from hcbf_ros import kernels\n")
-    for name in ("first.py", "second.py"):
-        (package / name).write_text(KERNEL)
+    (package / "first.py").write_text(KERNEL)
+    (package / "second.py").write_text(CALLER)
     return folder
 
 
@@ -89,21 +96,29 @@ def built(built_once, tmp_path):
 
 def test_a_build_with_no_change_does_nothing(built):
     before = binaries(built)
-    assert len(before) == 2 and answer(built) == ["(3.0, True)", ""]
+    assert len(before) == 1 and answer(built) == ["(3.0, True)", ""]
     (built / "hcbf_ros" / "first.py").touch()
     assert build(built).stdout == "" and binaries(built) == before
 
 
-def test_an_edited_kernel_is_not_shadowed_and_only_it_is_built_again(built):
-    (old, _), (second, built_at) = binaries(built).items()
-    source = built / "hcbf_ros" / "first.py"
+def test_an_edited_kernel_is_not_shadowed_nor_called_in_its_old_form(built):
+    (old,), source = binaries(built), built / "hcbf_ros" / "first.py"
     source.write_text(EDITED)
     os.utime(source, (1e9, 1e9))  # older than its binary, as after unpacking an archive
     result, told = answer(built)
-    assert result == "(6.0, False)" and "first.py: edited since the last build" in told and "second" not in told
+    twice = "-c", "from hcbf_ros.second import twice; print(twice())"
+    assert (
+        result == "(6.0, False)" and "edited since the last build" in told and build(built, *twice).stdout == "12.0\n"
+    )
     build(built)
-    assert answer(built) == ["(6.0, True)", ""]
-    assert len(now := binaries(built)) == 2 and old not in now and now[second] == built_at
+    assert answer(built) == ["(6.0, True)", ""] and build(built, *twice).stdout == "12.0\n"
+    assert len(now := binaries(built)) == 1 and old not in now
+
+
+def test_a_name_that_two_kernels_define_fails_the_build(project):
+    (project / "hcbf_ros" / "second.py").write_text(KERNEL)
+    done = python(project, *IN_PLACE)
+    assert done.returncode == 1 and "hcbf_ros/second.py both define _sum" in done.stderr
 
 
 def test_another_pythons_binary_stays_until_its_source_changes(built):
@@ -125,8 +140,8 @@ def test_installing_over_an_install_leaves_no_old_binary(built, tmp_path):
     build(built, "setup.py", "install_lib", "--install-dir", target)
     (built / "hcbf_ros" / "first.py").write_text(EDITED)
     build(built, "setup.py", "install_lib", "--install-dir", target)
-    assert answer(target) == ["(6.0, True)", ""] and len(binaries(target)) == 2
-    assert len(list(built.glob("build/lib*/hcbf_ros/*.so"))) == 2  # from which a wheel is packed
+    assert answer(target) == ["(6.0, True)", ""] and len(binaries(target)) == 1
+    assert len(list(built.glob("build/lib*/hcbf_ros/*.so"))) == 1  # from which a wheel is packed
 
 
 def test_an_sdist_holds_sources_only(built):
@@ -141,19 +156,19 @@ def test_an_sdist_holds_sources_only(built):
 def test_without_the_tools_for_c_it_builds_and_runs_interpreted(project, lack):
     assert "apt install gcc python3-dev" in build(project, **lack).stderr
     result, told = answer(project)
-    assert result == "(3.0, False)" and "first.py, second.py: not compiled" in told and "apt install gcc" in told
+    assert result == "(3.0, False)" and "not compiled" in told and "apt install gcc" in told
 
 
 @pytest.mark.parametrize("lack", [{}, NO_COMPILER], ids=["with a compiler", "without"])
 def test_an_untyped_variable_fails_the_build(project, lack):
     (project / "hcbf_ros" / "first.py").write_text(UNTYPED)
     done = python(project, *IN_PLACE, **lack)
-    assert done.returncode == 1 and "without gil" in done.stderr and "Cython refuses hcbf_ros/first.py" in done.stderr
+    assert done.returncode == 1 and "without gil" in done.stderr and "hcbf_ros/first.py:" in done.stderr
 
 
 def test_an_error_in_a_kernels_c_is_not_taken_for_a_missing_compiler(built):
     (built / "hcbf_ros" / "first.py").write_text(EDITED)
-    done = python(built, *IN_PLACE, CFLAGS="-DPyInit_first=1")
+    done = python(built, *IN_PLACE, CFLAGS="-DPyInit_compiled=1")
     assert done.returncode == 1 and "interpreted" not in done.stderr
 
 

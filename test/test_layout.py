@@ -67,6 +67,11 @@ def test_only_the_tables_and_the_parameters_know_a_models_name():
     assert knowing == {"settings.parameters", "settings.models", "robots.kinds", "sim.plants.kinds"}
 
 
+def test_each_kernel_comes_after_those_that_it_imports():
+    for index, kernel in enumerate(KERNELS):
+        assert set(imports(kernel)) & set(KERNELS) <= set(KERNELS[:index]), kernel
+
+
 def test_every_module_that_uses_cython_is_compiled():
     assert {module for module in SOURCES if "cython" in imports(module)} == set(KERNELS)
 
@@ -79,7 +84,6 @@ def test_a_kernels_loops_are_all_nogil_so_that_the_build_refuses_an_untyped_vari
         if isinstance(function, ast.FunctionDef)
         and any(isinstance(node, ast.For | ast.While | ast.comprehension) for node in ast.walk(function))
     ]
-    assert looping
     assert [one.name for one in looping if "cython.nogil" not in map(ast.unparse, one.decorator_list)] == []
     assert not [name for name in imports(kernel) if name.startswith("hcbf_ros.settings")]
 

@@ -95,7 +95,8 @@ def test_parameters_keep_their_defaults_and_accept_what_they_did(release):
 def test_a_released_parameter_file_opens_whole(path):
     opened = json.loads(json.dumps(flatten(load(path))))
     for name, value in ParameterFile(path).values_for().items():
-        assert opened[name] == (json.loads(value) if name == "obstacles" else value)
+        is_a_table = isinstance(value, str) and value.startswith("[")  # ROS's files hold no nested list
+        assert opened[name] == (json.loads(value) if is_a_table else value)
     assert load(path.stem).model == opened["model"]
 
 

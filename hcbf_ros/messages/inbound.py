@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from hcbf_ros.errors import InputError
-from hcbf_ros.perception.data import Arc, Cloud, Link, Odometry, Ranging, Scan
-from hcbf_ros.perception.fan import check_size
+from hcbf_ros.perception.data import LEVEL, Arc, Cloud, Link, Odometry, Ranging, Scan, Up, check_size
+from hcbf_ros.settings.parameters import MAX_COORDINATE
 
 _FIELD_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 8: "f8"}
 
@@ -26,7 +26,16 @@ def odometry(message: Any) -> Odometry:
     yaw = math.atan2(2 * (q.w * q.z + q.x * q.y), q.w * q.w + q.x * q.x - q.y * q.y - q.z * q.z)
     velocity = float(twist.linear.x), float(twist.linear.y), float(twist.angular.z)
     child_frame = str(getattr(message, "child_frame_id", "")).lstrip("/")
-    return Odometry(seconds(message.header.stamp), position, yaw, velocity, frame_of(message), child_frame)
+    z = float(getattr(pose.position, "z", 0.0))
+    attitude = z if abs(z) < MAX_COORDINATE else 0.0, _up(q) if q.x or q.y else LEVEL
+    return Odometry(seconds(message.header.stamp), position, yaw, velocity, frame_of(message), child_frame, *attitude)
+
+
+def _up(q: Any) -> Up:
+    """The last row of a quaternion's rotation."""
+    x, y, z = 2 * (q.x * q.z - q.w * q.y), 2 * (q.y * q.z + q.w * q.x), q.w * q.w - q.x * q.x - q.y * q.y + q.z * q.z
+    length = math.hypot(x, y, z)
+    return (x / length, y / length, z / length) if 0 < length < math.inf else LEVEL
 
 
 def planar_part(message: Any) -> tuple[float, float, float]:

@@ -28,6 +28,8 @@ class Scene:
     """The last command sent."""
     sight: Array | None = None
     """How far the sensors see, in equal sectors anticlockwise from straight ahead. None: everywhere."""
+    local_map: Any = None
+    """The `LocalMap` of a robot with range sensors, which tells what has never been seen."""
     unsettled: Array | None = None
     """The rows of `obstacles` that are kept clear of, but are too doubtful to steer for."""
     second_look: float = 0.0

@@ -3,7 +3,23 @@
 from typing import NamedTuple, TypeAlias
 
 from hcbf_ros.arrays import Array
+from hcbf_ros.errors import InputError
 from hcbf_ros.plane import Twist
+from hcbf_ros.settings.parameters import MAX_POINTS
+
+Up: TypeAlias = tuple[float, float, float]
+"""The unit vector that points up, in a body's own axes."""
+
+LEVEL: Up = (0.0, 0.0, 1.0)
+
+
+class DeadSensorError(InputError):
+    """A message holds no measurement at all. So does that of a sensor whose whole view is in its blind zone."""
+
+
+def check_size(count: int) -> None:
+    if count > MAX_POINTS:
+        raise InputError(f"it has {count} points; the limit is {MAX_POINTS}")
 
 
 class Odometry(NamedTuple):
@@ -13,6 +29,8 @@ class Odometry(NamedTuple):
     twist: Twist
     frame: str = ""
     child_frame: str = ""
+    z: float = 0.0
+    up: Up = LEVEL
 
 
 class Scan(NamedTuple):

@@ -10,7 +10,9 @@ from cython.cimports.libc.math import cos, hypot, sin, sqrt
 
 from hcbf_ros.arrays import Array
 
-_INFINITY = cython.declare(cython.double, float("inf"))
+INFINITY = cython.declare(cython.double, float("inf"))
+PI = cython.declare(cython.double, 3.141592653589793)
+_RIM_PARTS = cython.declare(cython.Py_ssize_t, 12)  # points that stand for a moving obstacle's rim
 _ON_AN_EDGE = cython.declare(cython.double, 1e-12)  # m; a point that is no further outside an edge is on it
 _ROUNDING = cython.declare(cython.double, 1e-7)  # m by which a path may miss what is required of it
 _LIMBS = cython.declare(cython.double, 0.1)  # m beyond its margin within which a moving obstacle is close by
@@ -78,7 +80,7 @@ def _separation(shape: Shape, x: float, y: float) -> tuple[cython.double, cython
         return from_centre - shape.radius, x / from_centre, y / from_centre
 
     outside: cython.bint = False
-    least_squared, nearest_along, nearest_inwards = _INFINITY, 0.0, 0.0
+    least_squared, nearest_along, nearest_inwards = INFINITY, 0.0, 0.0
     nearest: cython.Py_ssize_t = 0
     for edge in range(shape.corners):
         from_corner_x, from_corner_y = x - shape.corner_x[edge], y - shape.corner_y[edge]
@@ -103,13 +105,13 @@ def _separation(shape: Shape, x: float, y: float) -> tuple[cython.double, cython
 
 @cython.cfunc
 @cython.nogil
-def _distance(shape: Shape, x: float, y: float) -> cython.double:
+def distance_to(shape: Shape, x: float, y: float) -> cython.double:
     return _separation(shape, x, y)[0]
 
 
 @cython.cfunc
 @cython.nogil
-def _passing(shape: Shape, from_x: float, from_y: float, to_x: float, to_y: float) -> cython.double:
+def passing(shape: Shape, from_x: float, from_y: float, to_x: float, to_y: float) -> cython.double:
     """The least distance of a point that moves along a chord.
 
     A chord and a convex shape are best separated along the normal at one of the chord's ends, or along the chord's
@@ -125,7 +127,7 @@ def _passing(shape: Shape, from_x: float, from_y: float, to_x: float, to_y: floa
         return distance
 
     # How far the corners lie to the left of the chord's line.
-    leftmost, rightmost = -_INFINITY, _INFINITY
+    leftmost, rightmost = -INFINITY, INFINITY
     for corner in range(shape.corners):
         to_the_left = (chord_x * (shape.corner_y[corner] - to_y) - chord_y * (shape.corner_x[corner] - to_x)) / length
         leftmost, rightmost = max(leftmost, to_the_left), min(rightmost, to_the_left)
@@ -136,7 +138,7 @@ def _passing(shape: Shape, from_x: float, from_y: float, to_x: float, to_y: floa
 @cython.cfunc
 @cython.inline
 @cython.nogil
-def _stays_beyond(shape: Shape, from_x: float, from_y: float, to_x: float, to_y: float, distance: float) -> cython.bint:
+def stays_beyond(shape: Shape, from_x: float, from_y: float, to_x: float, to_y: float, distance: float) -> cython.bint:
     """A quick test: both ends of a chord lie at least this far beyond the same side of the shape's box."""
     return (
         min(from_x, to_x) >= shape.front + distance
@@ -144,6 +146,27 @@ def _stays_beyond(shape: Shape, from_x: float, from_y: float, to_x: float, to_y:
         or min(from_y, to_y) >= shape.left + distance
         or max(from_y, to_y) <= shape.right - distance
     )
+
+
+@cython.cfunc
+@cython.nogil
+def exit_distance(shape: Shape, x: float, y: float, dx: float, dy: float) -> cython.double:
+    """How far a ray along a unit vector runs before it leaves the shape; 0 if it starts outside a polygon."""
+    if shape.corners == 1:
+        along = x * dx + y * dy
+        half_chord_squared = along * along + shape.radius * shape.radius - x * x - y * y
+        return max(sqrt(half_chord_squared) - along, 0.0) if half_chord_squared > 0 else 0.0
+    least: float = INFINITY
+    for edge in range(shape.corners):
+        inwards = (y - shape.corner_y[edge]) * shape.tangent_x[edge] - (x - shape.corner_x[edge]) * shape.tangent_y[
+            edge
+        ]
+        outward_rate = dx * shape.tangent_y[edge] - dy * shape.tangent_x[edge]
+        if inwards < -_ROUNDING:
+            return 0.0
+        if outward_rate > _ON_AN_EDGE:
+            least = min(least, inwards / outward_rate)
+    return least if least < INFINITY else 0.0
 
 
 @cython.final
@@ -229,9 +252,9 @@ def _fixed_blocker(
                 continue
             shortfall: float = _shortfall(sweep, start, at_rest, x, y, radius + keep, worst_shortfall)
 
-            measured_x, measured_y = _seen_from(sweep.positions[measured], sweep.headings[measured], x, y)
-            start_x, start_y = _seen_from(sweep.positions[start], sweep.headings[start], x, y)
-            if not _stays_beyond(sweep.shape, measured_x, measured_y, start_x, start_y, radius):
+            measured_x, measured_y = seen_from(sweep.positions[measured], sweep.headings[measured], x, y)
+            start_x, start_y = seen_from(sweep.positions[start], sweep.headings[start], x, y)
+            if not stays_beyond(sweep.shape, measured_x, measured_y, start_x, start_y, radius):
                 shortfall = max(shortfall, _shortfall(sweep, measured, start, x, y, radius, worst_shortfall) - touching)
             if shortfall > worst_shortfall:
                 blocker, worst_shortfall = disc, shortfall
@@ -251,9 +274,9 @@ def _clearance_to_keep(
     """`floor`, or the clearance at the start from the nearest disc that is not touching, if that is less."""
     keep, position, heading = floor, sweep.positions[start], sweep.headings[start]
     for disc in range(len(points)):
-        x, y = _seen_from(position, heading, points[disc].real, points[disc].imag)
-        if not _stays_beyond(sweep.shape, x, y, x, y, radii[disc] + max(keep, 0.0)):
-            clearance = _distance(sweep.shape, x, y) - radii[disc]
+        x, y = seen_from(position, heading, points[disc].real, points[disc].imag)
+        if not stays_beyond(sweep.shape, x, y, x, y, radii[disc] + max(keep, 0.0)):
+            clearance = distance_to(sweep.shape, x, y) - radii[disc]
             if clearance > touching:
                 keep = min(keep, clearance)
     return keep
@@ -285,18 +308,18 @@ def _distance_along(
     The shape lies wholly behind the line `normal·p = support`, so a leg whose two ends are `least` beyond that line
     cannot be nearer. One line mostly serves for many legs.
     """
-    from_x, from_y = _seen_from(sweep.positions[first], sweep.headings[first], x, y)
+    from_x, from_y = seen_from(sweep.positions[first], sweep.headings[first], x, y)
     distance, normal_x, normal_y = _separation(sweep.shape, from_x, from_y)
     support = normal_x * from_x + normal_y * from_y - distance
     least: float = min(cap, distance)
     for pose in range(first + 1, last + 1):
-        to_x, to_y = _seen_from(sweep.positions[pose], sweep.headings[pose], x, y)
+        to_x, to_y = seen_from(sweep.positions[pose], sweep.headings[pose], x, y)
         if normal_x * to_x + normal_y * to_y - support < least:
             distance, normal_x, normal_y = _separation(sweep.shape, to_x, to_y)
             support = normal_x * to_x + normal_y * to_y - distance
             least = min(least, distance)
             if normal_x * from_x + normal_y * from_y - support < least:
-                least = min(least, _passing(sweep.shape, from_x, from_y, to_x, to_y))
+                least = min(least, passing(sweep.shape, from_x, from_y, to_x, to_y))
         from_x, from_y = to_x, to_y
     return least
 
@@ -304,7 +327,7 @@ def _distance_along(
 @cython.cfunc
 @cython.nogil
 def _least_distance(sweep: Sweep, x: float, y: float) -> cython.double:
-    least = _INFINITY
+    least = INFINITY
     for law in range(sweep.laws):
         least = _distance_along(sweep, law * sweep.poses + 1, (law + 1) * sweep.poses - 1, x, y, least)
     return least
@@ -332,25 +355,57 @@ def _moving_blocker(
                 position, heading = sweep.positions[pose], sweep.headings[pose]
                 before = points[disc] + velocities[disc] * (sweep.times[leg] - sweep.times[0])
                 after = points[disc] + velocities[disc] * (sweep.times[leg + 1] - sweep.times[0])
-                from_x, from_y = _seen_from(position, heading, before.real, before.imag)
-                to_x, to_y = _seen_from(sweep.positions[pose + 1], sweep.headings[pose + 1], after.real, after.imag)
+                from_x, from_y = seen_from(position, heading, before.real, before.imag)
+                to_x, to_y = seen_from(sweep.positions[pose + 1], sweep.headings[pose + 1], after.real, after.imag)
 
                 extent = radii[disc] + doubts[disc] * sweep.times[leg + 1] + margin
-                if _stays_beyond(sweep.shape, from_x, from_y, to_x, to_y, extent):
+                if stays_beyond(sweep.shape, from_x, from_y, to_x, to_y, extent):
                     continue
-                least = _passing(sweep.shape, from_x, from_y, to_x, to_y)
+                least = passing(sweep.shape, from_x, from_y, to_x, to_y)
 
                 # Where the leg would end had the base stood still tells what the base's own step does.
-                unmoved_x, unmoved_y = _seen_from(position, heading, after.real, after.imag)
-                unmoved = _distance(sweep.shape, unmoved_x, unmoved_y)
+                unmoved_x, unmoved_y = seen_from(position, heading, after.real, after.imag)
+                unmoved = distance_to(sweep.shape, unmoved_x, unmoved_y)
                 receding = 0.0
-                if least < radii[disc] + margin + _LIMBS:
+                close_by: cython.bint = least < radii[disc] + margin + _LIMBS
+                if close_by:
                     share = min(radii[disc] / (max(unmoved, touching) + sweep.shape.radius), _MOST_RECEDING)
                     receding = share * hypot(to_x - unmoved_x, to_y - unmoved_y)
-                closing: cython.bint = _distance(sweep.shape, to_x, to_y) < unmoved + receding
+                closing: cython.bint = distance_to(sweep.shape, to_x, to_y) < unmoved + receding
+                closing = closing or (close_by and _swings_at_rim(sweep, pose, after, radii[disc], margin + _LIMBS))
                 if closing and extent - least > worst_shortfall:
                     blocker, worst_shortfall = disc, extent - least
     return blocker
+
+
+@cython.cfunc
+@cython.nogil
+def _swings_at_rim(
+    sweep: Sweep, pose: cython.Py_ssize_t, centre: cython.doublecomplex, radius: float, within: float
+) -> cython.bint:
+    """Whether the turn of the leg from this pose closes on a part of a disc's rim that is `within` this distance.
+
+    A turn moves each part of the footprint in another direction, so what it does to the centre does not tell.
+    """
+    position, heading, turned = sweep.positions[pose], sweep.headings[pose], sweep.headings[pose + 1]
+    for part in range(_RIM_PARTS if turned != heading else 0):
+        x = centre.real + radius * cos(2 * PI * part / _RIM_PARTS)
+        y = centre.imag + radius * sin(2 * PI * part / _RIM_PARTS)
+        before = _distance_from(sweep.shape, position, heading, x, y)
+        by_turning = _distance_from(sweep.shape, position, turned, x, y)
+        after = _distance_from(sweep.shape, sweep.positions[pose + 1], turned, x, y)
+        if before < within and max(by_turning, after) < before - _ROUNDING:
+            return True
+    return False
+
+
+@cython.cfunc
+@cython.nogil
+def _distance_from(
+    shape: Shape, position: cython.doublecomplex, heading: cython.doublecomplex, x: float, y: float
+) -> cython.double:
+    ahead, left = seen_from(position, heading, x, y)
+    return distance_to(shape, ahead, left)
 
 
 @cython.cfunc
@@ -372,7 +427,7 @@ def _place(
             if pose > 0:
                 position, yaw = positions[pose - 1, law], yaws[pose - 1, law]
             turned = yaw - frame_yaw if sweep.shape.corners > 1 else 0.0  # a disc that turns sweeps nothing new
-            ahead, left = _seen_from(origin, frame_heading, position.real, position.imag)
+            ahead, left = seen_from(origin, frame_heading, position.real, position.imag)
             sweep.positions[law * sweep.poses + pose] = ahead + 1j * left
             sweep.headings[law * sweep.poses + pose] = cos(turned) + 1j * sin(turned)
 
@@ -380,7 +435,7 @@ def _place(
 @cython.cfunc
 @cython.nogil
 def _find_box(sweep: Sweep) -> cython.void:
-    sweep.low_x, sweep.high_x, sweep.low_y, sweep.high_y = _INFINITY, -_INFINITY, _INFINITY, -_INFINITY
+    sweep.low_x, sweep.high_x, sweep.low_y, sweep.high_y = INFINITY, -INFINITY, INFINITY, -INFINITY
     for corner in range(sweep.shape.corners):
         on_base = sweep.shape.corner_x[corner] + 1j * sweep.shape.corner_y[corner]
         for pose in range(len(sweep.positions)):
@@ -402,7 +457,7 @@ def _is_far(sweep: Sweep, x: float, y: float, distance: float) -> cython.bint:
 @cython.inline
 @cython.nogil
 @cython.exceptval(check=False)
-def _seen_from(
+def seen_from(
     position: cython.doublecomplex, heading: cython.doublecomplex, x: float, y: float
 ) -> tuple[cython.double, cython.double]:
     """How far ahead of a base a point lies, and how far to its left."""

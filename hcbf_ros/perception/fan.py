@@ -1,121 +1,173 @@
-"""The common form of all range data: a fan of beams about the sensor, in the base frame."""
+"""Kernel: the common form of all range data. Seen from above, a message is a fan of beams in the map's frame."""
 
-import math
-from dataclasses import dataclass
-
+import cython
 import numpy as np
 
 from hcbf_ros.arrays import Array
-from hcbf_ros.errors import InputError
-from hcbf_ros.plane import Points, cross
-from hcbf_ros.settings.parameters import MAX_POINTS, Source
+from hcbf_ros.perception.distances import INFINITY, PI
 
-SECTORS = 36
-"""How far a sensor sees is told in this many equal sectors, anticlockwise from straight ahead."""
+UNKNOWN = cython.declare(cython.double, float("nan"))
 
-MOST_BEAMS = 720
-"""Denser data is cut down to the nearest return in each of this many directions."""
-
-FARTHEST = 1e6
-"""m; stands in for a reach that is infinite, or not told."""
-
-SAME_HEIGHT = 0.03
-"""m; a beam this near to a thing's height has met it."""
+# m; a thing whose width is not known is taken to be this wide, as a chair's leg is. A thinner one can be lost.
+THINNEST = cython.declare(cython.double, 0.02)
+# m; two ranges that differ by no more than this, and by no more than so many σ of noise on top, are of one surface.
+_SAME_DEPTH = cython.declare(cython.double, 0.02)
+_SAME_DEPTH_SIGMAS = cython.declare(cython.double, 3.0)
+_LEAST_STEP = cython.declare(cython.double, 1e-9)  # rad; lengths are divided by it
 
 
-class DeadSensorError(InputError):
-    """A message holds no measurement at all. So does that of a sensor whose whole view is in its blind zone."""
-
-
-@dataclass(slots=True)
+@cython.final
+@cython.cclass
 class Fan:
-    """Beam `i` leaves `origin` at about the angle `first + i·step` in the fan's own plane. Arrays are by beam."""
+    """Beams in the order of their angles. Arrays have shape (beams,), and lengths are level ones, in metres."""
 
-    first: float
-    step: float
-    ranges: Array
-    """m; +Inf where nothing returned, NaN where nothing is known."""
-    directions: Points
-    """In the base frame: a return lies at `origin + range·direction`."""
-    lows: Array
-    highs: Array
-    """m; the heights that each return spans."""
-    origin: complex
-    axes: tuple[complex, complex]
-    """The x and y axes of the fan's plane, as seen from above in the base frame."""
-    reach: float
-    """m; how far a beam that met nothing has run."""
-    blind: float
-    """m; nothing nearer than this can be seen."""
-    sight: Array | None
-    """m from the base's origin, by sector. NaN where this message does not look; None if it does not tell."""
-    fleeting: Array
-    """Returns that count while they are the latest, but do not mark a place to remember."""
-    height: float = 0.0
-    """m; of the origin."""
-    climb: complex = 0j
-    """The gradient of the plane's height along its own axes."""
-    duration: float = 0.0
-    """s from the first beam to the last."""
-    silence_weight: float = 1.0
-    """What it counts for that nothing returned along a beam, where one scan of a lidar counts 1."""
-    backed: Array | None = None
-    """Returns that stand for several measurements, and so are not lone."""
+    beams = cython.declare(cython.Py_ssize_t, visibility="readonly")
+    step: float  # rad from one beam to the next
+    spacing: float  # rad from one measurement to the next. A sparse cloud leaves beams in between empty
+    closed: cython.bint  # the last beam is next to the first
+    handed: float  # 1 if the beams run anticlockwise, as seen from above; else −1
 
-    @property
-    def closed(self) -> bool:
-        """Whether the last beam is next to the first."""
-        return abs(self.step) * (len(self.ranges) + 0.5) >= math.tau
+    # Where each beam starts, and its unit direction. In a sweep, each has the pose of its own instant.
+    x: cython.double[::1]
+    y: cython.double[::1]
+    dx: cython.double[::1]
+    dy: cython.double[::1]
+    z: float  # where they all start
+    rise: cython.double[::1]  # m of height for each m of length
+    length: cython.double[::1]  # to the nearest obstacle; +Inf where the beam was silent, NaN where nothing is known
+    seen_to: cython.double[::1]  # how far along it space was seen
+    trusted: cython.uchar[::1]  # whether its silence says that nothing is there
 
-    def in_plane(self, offsets: Points) -> Points:
-        """Offsets from the origin in the base frame, to the points of the fan's plane straight above or below."""
-        x_axis, y_axis = self.axes
-        if abs(y_axis - 1j * x_axis) < 1e-9:  # level and upright
-            return offsets * x_axis.conjugate()
-        return np.asarray((cross(offsets, y_axis) + 1j * cross(x_axis, offsets)) / cross(x_axis, y_axis))
+    blind = cython.declare(cython.double, visibility="public")  # nothing nearer than this returns
+    # Nothing further off returns. 0 for a sensor that can never show a place empty.
+    reach = cython.declare(cython.double, visibility="public")
+    plane: float  # the height of a level scan in the base frame; NaN for all else
+    noise: float  # σ of a length
+    tolerance: float  # within which two lengths are of one surface
 
-    def crosses(self, local: Points, distances: Array, lows: Array, highs: Array) -> Array:
-        """Whether beams run at the height of the things at `local`, which are points of the fan's plane."""
-        height = self.height + (local * self.climb.conjugate()).real if self.climb else self.height
-        return np.asarray((lows <= height + SAME_HEIGHT) & (highs >= height - SAME_HEIGHT))
+    # The rows of the matrix that takes an offset from the middle beam's start to the sensor's own plane, where that
+    # beam runs along x.
+    along_x: float
+    along_y: float
+    aside_x: float
+    aside_y: float
 
-    def would_return(self, local: Points, distances: Array, slack: float) -> Array:
-        """Whether a thing there is sure to be outside the blind zone and within reach, by `slack` metres."""
-        return np.asarray((distances > self.blind + slack) & (distances < self.reach - slack))
+    def __init__(self, beams: int, step: float, blind: float, reach: float) -> None:
+        self.beams, self.blind, self.reach = beams, blind, reach
+        self.step = self.spacing = max(abs(step), _LEAST_STEP)
+        self.closed, self.handed, self.plane = abs(step) * (beams + 0.5) >= 2 * PI, 1.0, UNKNOWN
+        self.noise, self.tolerance = 0.0, _SAME_DEPTH
+        self.x, self.y, self.dx, self.dy = np.empty(beams), np.empty(beams), np.empty(beams), np.empty(beams)
+        self.rise, self.length, self.seen_to = np.zeros(beams), np.empty(beams), np.zeros(beams)
+        self.trusted = np.zeros(beams, dtype=np.uint8)
 
-    def proves_passage(self, beams: Array, distances: Array, lows: Array, highs: Array) -> Array:
-        """Whether a return from further along each beam shows that the place was passed through."""
-        return np.asarray(distances > self.blind)
+    def set_noise(self, noise: float) -> None:
+        self.noise, self.tolerance = noise, _SAME_DEPTH + _SAME_DEPTH_SIGMAS * noise
 
+    def origin(self) -> complex:
+        return complex(self.x[self.beams // 2], self.y[self.beams // 2])
 
-def check_size(count: int) -> None:
-    if count > MAX_POINTS:
-        raise InputError(f"it has {count} points; the limit is {MAX_POINTS}")
+    def returning(self) -> Array:
+        return np.asarray(self.length) < np.inf
+
+    def ends(self) -> Array:
+        """Where each beam that returned ends, shape (returns,)."""
+        lengths = np.asarray(self.length)
+        hit = lengths < np.inf
+        starts, directions = (
+            np.asarray(self.x) + 1j * np.asarray(self.y),
+            np.asarray(self.dx) + 1j * np.asarray(self.dy),
+        )
+        return np.asarray(starts[hit] + lengths[hit] * directions[hit])
 
 
-def sector_of(vectors: Points) -> Array:
-    """The sector of each direction of the base frame."""
-    return np.floor(np.angle(vectors) * (SECTORS / math.tau) + 1e-9).astype(np.intp) % SECTORS
+@cython.cfunc
+@cython.inline
+@cython.nogil
+def bearing(x: float, y: float) -> cython.double:
+    """`atan2(y, x)` to 2e-5 rad, in a quarter of the time: Hastings' polynomial for the arc tangent within ±1."""
+    larger, smaller = max(abs(x), abs(y)), min(abs(x), abs(y))
+    if not larger > 0:
+        return 0.0
+    t = smaller / larger
+    squared = t * t
+    angle = t * (
+        0.9998660 + squared * (-0.3302995 + squared * (0.1801410 + squared * (-0.0851330 + squared * 0.0208351)))
+    )
+    if abs(y) > abs(x):
+        angle = PI / 2 - angle
+    if x < 0:
+        angle = PI - angle
+    return -angle if y < 0 else angle
 
 
-def masked(angles: Array, source: Source) -> Array:
-    """Which angles of the sensor's own frame are in `masked_sectors`."""
-    hidden = np.zeros(len(angles), dtype=bool)
-    for first, last in source.masked_sectors:
-        width = last - first if last >= first else (last - first) % math.tau
-        hidden |= (angles - first) % math.tau <= width
-    return hidden
+@cython.cfunc
+@cython.inline
+@cython.nogil
+def index_below(value: float, count: cython.Py_ssize_t) -> cython.Py_ssize_t:
+    """The whole part of a value, brought within 0 to `count − 1`. NaN gives 0."""
+    if not value > 0:
+        return 0
+    return cython.cast(cython.Py_ssize_t, value) if value < count else count - 1
 
 
-def ignored(x: Array, y: Array, corners: Points) -> Array:
-    """The indices of the points that are inside a polygon, by counting the edges to their right."""
-    in_box = (x >= corners.real.min()) & (x <= corners.real.max())
-    in_box &= (y >= corners.imag.min()) & (y <= corners.imag.max())
-    candidates = np.flatnonzero(in_box)
-    x, y, inside = x[candidates], y[candidates], np.zeros(len(candidates), dtype=bool)
-    for start, end in zip(corners.tolist(), np.roll(corners, -1).tolist(), strict=True):
-        if start.imag != end.imag:
-            level_with_edge = (start.imag > y) != (end.imag > y)
-            edge_x = start.real + (y - start.imag) * ((end.real - start.real) / (end.imag - start.imag))
-            inside ^= level_with_edge & (x < edge_x)
-    return candidates[inside]
+@cython.cfunc
+@cython.inline
+@cython.nogil
+def neighbour(fan: Fan, beam: cython.Py_ssize_t, offset: cython.Py_ssize_t) -> cython.Py_ssize_t:
+    """The beam that is `offset` further on; or `fan.beams`, where that is beyond the edge of the view."""
+    other = beam + offset
+    if 0 <= other < fan.beams:
+        return other
+    return other % fan.beams if fan.closed else fan.beams
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+def ahead(fan: Fan, beam: cython.Py_ssize_t, x: float, y: float) -> cython.double:
+    """How far along a beam a place lies."""
+    return (x - fan.x[beam]) * fan.dx[beam] + (y - fan.y[beam]) * fan.dy[beam]
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+def aside(fan: Fan, beam: cython.Py_ssize_t, x: float, y: float) -> cython.double:
+    """How far to the side of a beam a place lies: positive towards the next beam."""
+    return fan.handed * ((y - fan.y[beam]) * fan.dx[beam] - (x - fan.x[beam]) * fan.dy[beam])
+
+
+@cython.cfunc
+@cython.nogil
+def nearest_beam(fan: Fan, x: float, y: float) -> cython.Py_ssize_t:
+    """The beam that passes nearest to a place; or `fan.beams`, if the place is out of view.
+
+    The angle about the middle beam's start gives a first guess. In a sweep the other beams start elsewhere, so the
+    search then walks on for as long as the next beam passes nearer.
+    """
+    middle = fan.beams // 2
+    offset_x, offset_y = x - fan.x[middle], y - fan.y[middle]
+    angle = bearing(fan.along_x * offset_x + fan.along_y * offset_y, fan.aside_x * offset_x + fan.aside_y * offset_y)
+    beam = index_below(middle + angle / fan.step + 0.5, fan.beams)
+    offset = aside(fan, beam, x, y)
+    way = 1 if offset > 0 else -1
+    for _ in range(fan.beams // 4):
+        other = neighbour(fan, beam, way)
+        if other == fan.beams or not abs(aside(fan, other, x, y)) < abs(offset):
+            break
+        beam, offset = other, aside(fan, other, x, y)
+    distance = ahead(fan, beam, x, y)
+    beyond_the_edge: cython.bint = neighbour(fan, beam, way) == fan.beams and abs(offset) > distance * fan.step / 2
+    return fan.beams if beyond_the_edge or not 0 < distance < INFINITY else beam
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+def cell_of(value: float) -> cython.Py_ssize_t:
+    """The whole number at or below a value. One that is NaN or absurdly large gives a number that is in no grid."""
+    if not abs(value) < 1e9:
+        return -(1 << 30)
+    whole = cython.cast(cython.Py_ssize_t, value)
+    return whole - 1 if whole > value else whole

@@ -1,118 +1,117 @@
-"""Finding what moves among a view's returns: things that stand where recent views saw nothing."""
+"""What may be moving in one source's messages: the bodies that have not long been where they are."""
 
+import itertools
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
 
-from hcbf_ros.arrays import Array
-from hcbf_ros.perception.returns import PAIR_DEPTH, Returns
-from hcbf_ros.plane import NUDGE, Points
+from hcbf_ros.perception.bodies import Outline
+from hcbf_ros.perception.fan import Fan
+from hcbf_ros.perception.look import View
+from hcbf_ros.perception.returns import Returns
+from hcbf_ros.perception.steady import SteadyFrame
+from hcbf_ros.plane import Points, Pose, heading
 
-_WIDEST = 0.9  # m; a wider thing is a wall, or several people: only its parts that have moved in count
-_BODY = 0.65  # m; such parts are cut to this width, and legs this near each other are one person's
+MAX_BODIES = 64
+"""In one message. Beyond this the nearest are followed."""
+
+_AGES = (0.9, 0.5, 0.25, 0.1)  # s; of the earlier views that are asked. More would cost more, and tell the same
+_SETTLED_AGE = 0.7  # s; a walker's foot never stands for as long
+_MOST_VIEWS = 200
+_MOST_SAMPLES = 720  # one for each beam
 _LEG = 0.25  # m; no leg is wider
-_LEAST_WIDTH = 0.07  # m of returns that have moved in; less may be a few stray beams
-_CERTAIN = 4  # returns that have moved in, which leave no doubt
-_LEAST_SHARE = 0.15  # of a thing's returns; fewer may be stray beams at its edge
+_STRIDE = 0.65  # m; legs this near each other are one person's
 _LEAST_RADIUS = 0.15  # m; one leg in sight stands for a body
-_FLAT = 0.08  # m; returns this near to the line between their neighbours are part of a wall
-_NEIGHBOUR = 2  # returns beyond each end of a thing, clear of the beams that straddle its edges
-_WALLS_MOVED = 0.04  # the share of all returns that are of walls and have moved in, at which the pose must be wrong
-NEAR_TRACK = 0.5
-"""m from where a track is expected, within which a thing may be that track."""
 
 
-class Detection(NamedTuple):
+class Body(NamedTuple):
+    """In the map."""
+
+    places: Points
+    """Samples of its outline, in the order of the beams."""
     centre: complex
-    radius: float
-    returns: list[int]
-    arrived: bool
-    """Whether it is seen to have moved in. If not, it can only carry on a track."""
-    certain: bool
-    """Whether this one look is enough to give way to it."""
-    in_wall: bool
+    width: float
+    beams: tuple[int, int]
+    """The first and the last that met it."""
+    through: float
+    """m of its width that are where an earlier view's beams went through, and returned from further off."""
+    silent: float
+    """m that are where they returned nothing."""
+
+    @property
+    def radius(self) -> float:
+        return max(float(np.abs(self.places - self.centre).max()), _LEAST_RADIUS)
 
 
-def detect(returns: Returns, points: Points, arrived: Array, expected: Points) -> list[Detection]:
-    """`arrived` marks the returns in space that was empty, and `expected` is where the tracks should be by now."""
-    arrived = _without_edge_pixels(returns, arrived)
-    if not len(points) or not (len(expected) or arrived.any()):
-        return []
-    firsts = np.append(0, (returns.things[1:] != returns.things[:-1]).nonzero()[0] + 1)
-    lasts = np.append(firsts[1:], len(points)) - 1
-    small = np.abs(points[lasts] - points[firsts]) <= _WIDEST
-    small &= returns.widths[firsts] <= _WIDEST  # a wall all round ends where it began
-    wanted = np.bincount(returns.things, arrived) >= _LEAST_SHARE * (lasts - firsts + 1)
-    if len(expected):
-        middles = (points[firsts] + points[lasts]) / 2
-        wanted |= (np.abs(middles[:, None] - expected).min(axis=1) < NEAR_TRACK) & ~returns.veiled[firsts]
-    chosen = np.where(small[returns.things], wanted[returns.things], arrived).nonzero()[0]
-
-    places, spacings = points.tolist(), arrived * returns.widths / np.maximum(lasts - firsts, 1)[returns.things]
-    groups = _paired_legs(_pieces(chosen.tolist(), returns.things.tolist(), small.tolist(), places), places)
-    return [_detection(group, points, spacings[group]) for group in groups]
+class _Earlier(NamedTuple):
+    stamp: float
+    fan: Fan
+    steady: Pose
 
 
-def _without_edge_pixels(returns: Returns, arrived: Array) -> Array:
-    """A thing's outermost return may straddle its edge. It counts only if it is level with a firm one that counts."""
-    firm = arrived & returns.firm
-    if not firm.any():
-        return np.asarray(firm)
-    level = (np.diff(returns.things) == 0) & (np.abs(np.diff(returns.ranges)) < PAIR_DEPTH)
-    vouched = firm.copy()
-    vouched[1:] |= firm[:-1] & level
-    vouched[:-1] |= firm[1:] & level
-    return np.asarray(arrived & vouched)
+class Movers:
+    def __init__(self) -> None:
+        self.steady = SteadyFrame()
+        self._views: deque[_Earlier] = deque(maxlen=_MOST_VIEWS)
+        self._outline = Outline(_MOST_SAMPLES)
+
+    def find(self, view: View, returns: Returns, yaw: float) -> list[Body]:
+        """`yaw` is the base's. A piece's silence may only mean that a place belongs to the next piece."""
+        views, fan = self._views, view.fan
+        while views and not 0 < view.stamp - views[0].stamp <= 2 * _AGES[0]:
+            views.popleft()
+        while len(views) > 1 and view.stamp - views[1].stamp >= _AGES[0]:
+            views.popleft()
+        self.steady.follow(views[-1].fan if views and not view.is_piece else None, fan, view.stamp, yaw)
+        steady = self.steady.pose
+        self._outline.trace(fan, returns)
+        for earlier in views if view.is_piece else self._spread(view.stamp):
+            shift, turn = earlier.steady.local(steady.position), heading(steady.yaw - earlier.steady.yaw)
+            self._outline.ask(earlier.fan, view.stamp - earlier.stamp, shift, turn, not view.is_piece)
+        views.append(_Earlier(view.stamp, fan, steady))
+
+        bodies = [self._body(*row) for row in self._outline.find_bodies(_SETTLED_AGE)]
+        if len(bodies) > MAX_BODIES:
+            bodies.sort(key=lambda body: abs(body.centre - fan.origin()))
+            bodies = sorted(bodies[:MAX_BODIES], key=lambda body: body.beams)
+        return _with_legs_paired(bodies)
+
+    def _body(self, first: float, last: float, through: float, silent: float) -> Body:
+        places, beams = self._outline.samples(int(first), int(last))
+        return _body_of(places, beams, through, silent)
+
+    def _spread(self, stamp: float) -> list[_Earlier]:
+        """From the oldest on, the view that is nearest to each age."""
+        chosen: list[_Earlier] = []
+        ages = [stamp - earlier.stamp for earlier in self._views]
+        index = 0
+        for age in _AGES if ages else ():
+            while index + 1 < len(ages) and abs(ages[index + 1] - age) < abs(ages[index] - age):
+                index += 1
+            if not chosen or self._views[index] is not chosen[-1]:
+                chosen.append(self._views[index])
+        return chosen
 
 
-def _pieces(chosen: list[int], things: list[int], small: list[bool], places: list[complex]) -> list[list[int]]:
-    """The chosen returns by thing. Those of a wide thing are cut into bodies."""
-    pieces: list[list[int]] = []
-    for index in chosen:
-        start = pieces[-1][0] if pieces else index
-        same_body = small[things[index]] or abs(places[index] - places[start]) <= _BODY
-        if pieces and things[index] == things[start] and same_body:
-            pieces[-1].append(index)
-        else:
-            pieces.append([index])
-    return pieces
-
-
-def _paired_legs(pieces: list[list[int]], places: list[complex]) -> list[list[int]]:
-    def is_leg(piece: list[int]) -> bool:
-        return abs(places[piece[-1]] - places[piece[0]]) <= _LEG
-
-    groups: list[list[int]] = []
-    only_legs = False
-    for piece in pieces:
-        if only_legs and is_leg(piece) and abs(places[piece[-1]] - places[groups[-1][0]]) <= _BODY:
-            groups[-1] = groups[-1] + piece
-        else:
-            groups.append(piece)
-            only_legs = is_leg(piece)
-    return groups
-
-
-def walls_have_moved(detections: list[Detection], arrived: Array) -> bool:
-    """Walls do not move. If they seem to, the base has slipped, tilted or been lifted, and so all seems to."""
-    moved = sum(np.count_nonzero(arrived[detection.returns]) for detection in detections if detection.in_wall)
-    return bool(moved > max(_WALLS_MOVED * len(arrived), _CERTAIN))
-
-
-def _detection(group: list[int], all_points: Points, arrived_spacings: Array) -> Detection:
+def _body_of(places: Points, beams: tuple[int, int], through: float, silent: float) -> Body:
     """A round body's outermost returns lie on either side of its centre."""
-    points = all_points[group]
-    centre = complex(points[0] + points[-1]) / 2
-    radius = max(float(np.abs(points - centre).max()), _LEAST_RADIUS)
+    first, last = places.item(0), places.item(-1)
+    return Body(places, (first + last) / 2, abs(last - first), beams, through, silent)
 
-    before, after = group[0] - _NEIGHBOUR, group[-1] + _NEIGHBOUR
-    in_wall = before >= 0 and after < len(all_points)
-    if in_wall:
-        line = all_points[after] - all_points[before] + NUDGE
-        shares = (points - all_points[before]) / line  # along the line, and across it
-        between = 0 < shares.real.mean() < 1
-        in_wall = bool(between and np.abs(shares.imag).max() * abs(line) < _FLAT)
 
-    count = int(np.count_nonzero(arrived_spacings))
-    arrived = count > 1 and float(arrived_spacings.sum()) >= _LEAST_WIDTH and not in_wall
-    return Detection(centre, radius, group, arrived, arrived and count >= _CERTAIN, in_wall)
+def _with_legs_paired(bodies: list[Body]) -> list[Body]:
+    """The nearest two legs first."""
+    if len(bodies) < 2:
+        return bodies
+    single = {index for index, body in enumerate(bodies) if body.width <= _LEG}
+    pairs = itertools.combinations(sorted(single), 2)
+    paired = dict(enumerate(bodies))
+    for gap, one, other in sorted((abs(bodies[one].centre - bodies[other].centre), one, other) for one, other in pairs):
+        if gap <= _STRIDE and one in single and other in single:
+            first, second = bodies[one], paired.pop(other)
+            places, beams = np.concatenate((first.places, second.places)), (first.beams[0], second.beams[1])
+            widths = first.through + second.through, first.silent + second.silent
+            paired[one] = _body_of(places, beams, *widths)
+            single -= {one, other}
+    return list(paired.values())

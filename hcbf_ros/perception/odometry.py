@@ -4,7 +4,7 @@ import math
 from collections import deque
 from typing import NamedTuple
 
-from hcbf_ros.perception.data import Odometry
+from hcbf_ros.perception.data import Odometry, Up
 from hcbf_ros.plane import Pose, Twist, heading
 
 _TWIST_NOISE = (0.5, 0.5, 1.5)  # m/s, m/s, rad/s; a step between two samples that is never taken for a spike
@@ -68,16 +68,31 @@ class PoseHistory:
 
     def pose_at(self, stamp: float) -> Pose:
         """Interpolated; or, outside the samples, extrapolated with the nearest one's twist."""
+        before, after, share = self._around(stamp)
+        if after is before:
+            return _coast(before, before.twist, stamp - before.stamp)
+        position = before.position + share * (after.position - before.position)
+        return Pose(position, before.yaw + share * (after.yaw - before.yaw))
+
+    def attitude_at(self, stamp: float) -> tuple[float, Up]:
+        """z and the tilt, interpolated; or, outside the samples, the nearest one's."""
+        before, after, share = self._around(stamp)
+        z = before.z + share * (after.z - before.z)
+        if before.up == after.up:
+            return z, before.up
+        x, y, up = (old + share * (new - old) for old, new in zip(before.up, after.up, strict=True))
+        return z, (x, y, up)
+
+    def _around(self, stamp: float) -> tuple[Odometry, Odometry, float]:
+        """The samples before and after, and the share of the way between them. Outside them, the nearest twice."""
         later = None
         for sample in reversed(self._samples):
             if sample.stamp <= stamp:
                 if later is None:
                     break
-                share = (stamp - sample.stamp) / (later.stamp - sample.stamp)
-                position = sample.position + share * (later.position - sample.position)
-                return Pose(position, sample.yaw + share * (later.yaw - sample.yaw))
+                return sample, later, (stamp - sample.stamp) / (later.stamp - sample.stamp)
             later = sample
-        return _coast(sample, sample.twist, stamp - sample.stamp)
+        return sample, sample, 0.0
 
     def _start_anew(self, last: Odometry | None, sample: Odometry) -> Pose | None:
         """After a long gap only a return to the very origin is taken for a jump."""

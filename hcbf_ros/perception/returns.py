@@ -1,155 +1,301 @@
-"""A fan's returns sorted into things: which belong together, which stand alone, and how noisy they are."""
+"""Kernel: a message's returns, and how they join up into things."""
 
-import math
-from typing import NamedTuple
-
+import cython
 import numpy as np
+from cython.cimports.libc.math import isnan, sin, sqrt
 
 from hcbf_ros.arrays import Array
-from hcbf_ros.perception.fan import Fan
+from hcbf_ros.perception.distances import INFINITY, Shape, distance_to, stays_beyond
+from hcbf_ros.perception.fan import THINNEST, Fan, index_below, neighbour
 
-THINNEST = 0.02
-"""m; a thing this thin cannot hide between beams that are closer together."""
+NONE = cython.declare(cython.Py_ssize_t, -2)  # an index that stands for no return, or no point
+CUT_OFF = cython.declare(cython.double, -1.0)
 
-_JOIN_DEPTH = 0.03  # m of depth between two returns of one thing, on top of what follows
-_JOIN_SIGMAS = 4.0  # of range noise; the difference of two ranges stays within this in 199 of 200 cases
-_JOIN_SLOPE = 3.0  # beam spacings of depth: a surface may be about 75° off square
-_JOIN_BEAMS = 4.5  # so up to three lost beams do not split a thing
-_JOIN_ANGLE = math.radians(2.5)  # nor do the gaps of a sparse cloud
-
-PAIR_DEPTH = 0.06
-"""m; two beams on one leg differ by no more, and two that straddle its edges mostly do."""
-
-_NOISE_RANGE = 2.0  # m; the noise that matters is that of the returns nearer than this
-_NOISE_SAMPLES = 16  # fewer say too little
-_NOISE_QUANTILE, _NOISE_QUANTILE_IN_SIGMAS = 0.3, 0.385  # of a normal variable's size; low, so edges do not count
-_NOISE_GAIN = 0.25  # how fast the estimate follows
-_MOST_NOISE = 0.05  # m; a rougher surface is real
-
-_CLEAN = 0.002  # m; less noise is not worth smoothing
-_SMOOTHED_SIGMAS = 2.0  # noise is averaged along a surface over this many σ to each side
-_SMOOTHED_BEAMS = 4  # but over no more returns than this
-_MOST_CORRECTION = 2.5  # σ; a return that stands out by more is a real bump
-
-_WIDEST_POST = 0.25  # m; of a wider thing, the front says nothing about the back
-_POST_RANGE = 1.5  # m; further off there is time for a better look
-_VIEW_EDGE = math.radians(20)  # a thing this near the edge of the view is about to leave it
-_NEAR_BLIND = 0.15  # m; likewise, from the blind zone
-_FLANK_DEPTH = 0.87  # diameters behind its front, at which a circle ends a third of a diameter off its middle
+_ON_THE_FOOTPRINT = cython.declare(cython.double, 1e-6)  # m; a return that is no deeper inside is on its edge
+_JOIN_BEAMS = cython.declare(cython.double, 4.5)  # spacings between neighbours: three lost beams do not split a thing
+_JOIN_ANGLE = cython.declare(cython.double, 0.044)  # rad; nor does a gap of 2.5°, however dense the beams
+_JOIN_SLOPE = cython.declare(cython.double, 3.0)  # spacings of depth between them: a surface may be 75° off square
+_NOISE_RANGE = cython.declare(cython.double, 2.0)  # m; the noise that matters is that of the returns nearer than this
+_NOISE_SAMPLES = cython.declare(cython.Py_ssize_t, 16)  # fewer say too little
+_NOISE_QUANTILE = cython.declare(cython.double, 0.3)  # low, so that edges do not count
+_QUANTILE_IN_SIGMAS = cython.declare(cython.double, 0.385)  # of the size of a normal variable
+_SMOOTHED_SIGMAS = cython.declare(cython.double, 2.0)  # noise is averaged along a surface, so many σ to each side
+_MOST_CORRECTION = cython.declare(cython.double, 2.5)  # σ; a return that stands out by more is a real bump
+_MOST_LINKS = cython.declare(cython.Py_ssize_t, 4)  # returns to each side that are averaged, or that tell a width
+_WIDEST_POST = cython.declare(cython.double, 0.25)  # m; of a wider thing, the front says nothing about the back
 
 
-class Returns(NamedTuple):
-    """Arrays over the beams that returned, in their order."""
+@cython.final
+@cython.cclass
+class Returns:
+    """The returns of a source's latest message, in the order of their beams. Lengths are in metres.
 
-    beams: Array
-    ranges: Array
-    """m, with the noise evened out along each thing."""
-    things: Array
-    """The number of each return's thing, rising from 0."""
-    widths: Array
-    """m; how wide that thing is known to be, across the beams."""
-    lone: Array
-    """With no neighbour to vouch for it."""
-    veiled: Array
-    """One or two, between the depths on their two sides, as are beams that straddle an edge. They count as lone."""
-    firm: Array
-    """It cannot be straddling an edge: it is inside its thing, or of a level pair in front of all round it."""
-
-    def only(self, chosen: Array) -> "Returns":
-        return self if chosen.all() else Returns(*(values[chosen] for values in self))
-
-
-def estimate_noise(fan: Fan, before: float | None) -> float | None:
-    """σ of a range in metres, from third differences, in which a smooth surface cancels and noise is √20 σ."""
-    ranges = fan.ranges[fan.ranges < np.inf]
-    roughness = np.abs(ranges[3:] - ranges[:-3] + 3 * (ranges[1:-2] - ranges[2:-1]))
-    near = roughness[ranges[3:] < _NOISE_RANGE]
-    samples = near if len(near) >= _NOISE_SAMPLES else roughness
-    if len(samples) < _NOISE_SAMPLES:
-        return before
-    rank = int(_NOISE_QUANTILE * len(samples))
-    noise = min(float(np.partition(samples, rank)[rank]) / (_NOISE_QUANTILE_IN_SIGMAS * math.sqrt(20)), _MOST_NOISE)
-    return noise if before is None else before + _NOISE_GAIN * (noise - before)
-
-
-def find_returns(fan: Fan, noise: float) -> Returns:
-    beams = (fan.ranges < np.inf).nonzero()[0]
-    ranges, step = fan.ranges[beams], abs(fan.step)
-    starts_thing = np.ones(len(beams), dtype=bool)
-    angles = (beams[1:] - beams[:-1]) * step
-    adjacent = _adjacent(angles, step)
-    starts_thing[1:] = ~(adjacent & _level(angles, ranges, step, noise))
-    things, firsts = starts_thing.cumsum() - 1, starts_thing.nonzero()[0]
-    first, last = firsts[things], np.append(firsts[1:], len(beams))[things] - 1
-    lone, widths = first == last, (beams[last] - beams[first]) * step * ranges
-    behind_before, behind_after = _behind_neighbours(adjacent, ranges)
-    overlapped = behind_before[first] | behind_after[last]
-    veiled = (last - first < 2) & (behind_before[first] != behind_after[last])
-    if fan.backed is not None:
-        lone, veiled = lone & ~fan.backed[beams], veiled & ~fan.backed[beams]
-    index = np.arange(len(beams))
-    level_pair = (last - first == 1) & (np.abs(ranges[last] - ranges[first]) < PAIR_DEPTH)
-    firm = ((first < index) & (index < last)) | (level_pair & ~overlapped)
-    widths[veiled] = 0.0
-    return Returns(beams, _smoothed(ranges, first, last, step, noise), things, widths, lone | veiled, veiled, firm)
-
-
-def hidden_sides(fan: Fan, returns: Returns) -> tuple[Array, Array]:
-    """Where the backs of posts and legs would be, if they are as deep as they are wide. Only of those that are
-    about to leave the view.
-
-    Gives the returns that they lie behind, three for each thing, and their ranges.
+    A cloud may have several for a beam, at different heights. Only the first `count` of each array are in use.
     """
-    firsts = np.append(0, (returns.things[1:] != returns.things[:-1]).nonzero()[0] + 1)[: len(returns.things)]
-    lasts = np.append(firsts[1:], len(returns.things))[: len(firsts)] - 1
-    widths, middles = returns.widths[firsts], (firsts + lasts) // 2
-    ranges = returns.ranges[middles]
-    posts = (widths > THINNEST) & (widths < _WIDEST_POST) & (ranges < _POST_RANGE)
-    beside = returns.beams[middles] + round(_VIEW_EDGE / abs(fan.step)) * np.array([[-1], [1]])
-    unseen = np.isnan(fan.ranges.take(beside, mode="wrap"))
-    if not fan.closed:
-        unseen |= (beside < 0) | (beside >= len(fan.ranges))
-    posts &= unseen.any(axis=0) | (ranges < fan.blind + _NEAR_BLIND)
-    if not posts.any():
-        return firsts[:0], ranges[:0]
-    behind_before, behind_after = _behind_neighbours(
-        _adjacent(np.diff(returns.beams) * abs(fan.step), abs(fan.step)), returns.ranges
-    )
-    posts &= ~behind_before[firsts] & ~behind_after[lasts]
-    middles, aside = middles[posts], (lasts - firsts)[posts] // 3
-    depths = returns.ranges[middles] + np.array([[_FLANK_DEPTH], [1.0], [_FLANK_DEPTH]]) * widths[posts]
-    return np.concatenate((middles - aside, middles, middles + aside)), depths.ravel()
+
+    count = cython.declare(cython.Py_ssize_t, visibility="readonly")
+    first: cython.Py_ssize_t[::1]  # shape (beams + 1,): where each beam's returns begin
+
+    # As measured. A return lies `length` along the unit vector `dx, dy` from the start of its beam.
+    beam: cython.Py_ssize_t[::1]
+    dx: cython.double[::1]
+    dy: cython.double[::1]
+    length: cython.double[::1]
+    low: cython.double[::1]  # the heights that it spans
+    high: cython.double[::1]
+    pixels: cython.Py_ssize_t[::1]  # how many measurements it stands for
+    front: cython.uchar[::1]  # the nearest of its beam
+    upright: cython.uchar[::1]  # seen to rise too steeply to be floor
+    on_robot: cython.uchar[::1]
+    fleeting: cython.uchar[::1]  # it counts while it is the latest, but marks no place
+
+    # As joined up. A *thing* is a chain of returns, each the neighbour of the next.
+    before: cython.Py_ssize_t[::1]
+    after: cython.Py_ssize_t[::1]
+    lone: cython.uchar[::1]  # too few measurements vouch for it
+    veiled: cython.uchar[::1]  # lone, and between the depths on its two sides, as is a beam that straddles an edge
+    smooth: cython.double[::1]  # the length, with noise evened out along its thing
+    width: cython.doublecomplex[::1]  # a chord of the unbroken surface round it
+    post: cython.doublecomplex[::1]  # the centre of its thing, if that is a post or a leg that is seen whole
+    post_radius: cython.double[::1]  # 0 if it is not; CUT_OFF if it may be one that is leaving the view
+
+    # From the map.
+    heir_of: cython.Py_ssize_t[::1]  # the best known point that it shows again
+    past_weight: cython.double[::1]  # the looks of all such points
+    past_length: cython.double[::1]  # their distances, times their looks
+    emptiness: cython.double[::1]  # for a new lone one: the evidence that its place was empty just before
+    slot: cython.Py_ssize_t[::1]  # of the point that it has become
+    known_for: cython.double[::1]  # s for which the map has had something there
+
+    def __init__(self, beams: int, most: int) -> None:
+        self.count, self.first = 0, np.zeros(beams + 1, dtype=np.intp)
+        self.beam, self.pixels, self.before, self.after, self.heir_of, self.slot = np.zeros((6, most), dtype=np.intp)
+        self.dx, self.dy, self.length, self.low, self.high, self.smooth, self.post_radius = np.zeros((7, most))
+        self.past_weight, self.past_length, self.emptiness, self.known_for = np.zeros((4, most))
+        self.width, self.post = np.zeros((2, most), dtype=complex)
+        self.front, self.upright, self.on_robot, self.fleeting = np.zeros((4, most), dtype=np.uint8)
+        self.lone, self.veiled = np.zeros((2, most), dtype=np.uint8)
+
+    def noise(self) -> float:
+        """σ of a length, or NaN if there are too few. In third differences a smooth surface cancels, and noise
+        is √20 σ."""
+        samples = np.empty(self.count)
+        count = _roughness(self, _NOISE_RANGE, samples)
+        if count < _NOISE_SAMPLES:
+            count = _roughness(self, INFINITY, samples)
+        if count < _NOISE_SAMPLES:
+            return float("nan")
+        rank, samples = int(_NOISE_QUANTILE * count), samples[:count]
+        samples.partition(rank)
+        return float(samples[rank]) / (_QUANTILE_IN_SIGMAS * sqrt(20))
+
+    def join(self, fan: Fan, row_spacing: float) -> None:
+        """Find the things. `row_spacing` is the angle between a cloud's rows, and 0 for a single plane."""
+        _link(self, fan, row_spacing)
+        _describe_things(self, fan, row_spacing > 0)
+        _describe_surfaces(self, fan)
+
+    def make_fleeting(self) -> None:
+        self.fleeting[:] = True
+
+    def stand_for_an_echo(self) -> None:
+        """No second measurement is awaited, and no place is marked."""
+        self.fleeting[:], self.pixels[:] = True, 3
+
+    def slots_between(self, first_beam: int, last_beam: int) -> Array:
+        return np.asarray(self.slot)[self.first[first_beam] : self.first[last_beam + 1]]
+
+    def sees_the_robot(self) -> bool:
+        return _sees_the_robot(self)
 
 
-def _adjacent(angles: Array, step: float) -> Array:
-    """Whether returns that are these angles apart are neighbours."""
-    return np.asarray(angles < max(_JOIN_BEAMS * step, _JOIN_ANGLE))
+@cython.cfunc
+@cython.nogil
+def add_return(
+    returns: Returns, beam: cython.Py_ssize_t, dx: float, dy: float, length: float, height: float
+) -> cython.Py_ssize_t:
+    new = returns.count
+    returns.beam[new], returns.dx[new], returns.dy[new], returns.length[new] = beam, dx, dy, length
+    returns.low[new], returns.high[new], returns.pixels[new] = height, height, 1
+    returns.front[new], returns.upright[new], returns.on_robot[new], returns.fleeting[new] = True, True, False, False
+    returns.before[new], returns.after[new], returns.heir_of[new] = NONE, NONE, NONE
+    returns.past_weight[new], returns.past_length[new], returns.emptiness[new] = 0.0, 0.0, 0.0
+    returns.count += 1
+    return new
 
 
-def _level(angles: Array, ranges: Array, step: float, noise: float) -> Array:
-    """Whether each return and the next are near enough in depth to be of one surface."""
-    depth = _JOIN_DEPTH + _JOIN_SIGMAS * noise + np.minimum(ranges[1:], ranges[:-1]) * (_JOIN_SLOPE * step + angles)
-    return np.asarray(np.abs(ranges[1:] - ranges[:-1]) < depth)
+@cython.cfunc
+@cython.inline
+@cython.nogil
+def x_of(returns: Returns, fan: Fan, index: cython.Py_ssize_t) -> cython.double:
+    return fan.x[returns.beam[index]] + returns.length[index] * returns.dx[index]
 
 
-def _behind_neighbours(adjacent: Array, ranges: Array) -> tuple[Array, Array]:
-    """Whether each return is further off than the one just before it, and than the one just after."""
-    rising = ranges[1:] > ranges[:-1]
-    before, after = np.zeros((2, len(ranges)), dtype=bool)
-    before[1:], after[:-1] = adjacent & rising, adjacent & ~rising
-    return before, after
+@cython.cfunc
+@cython.inline
+@cython.nogil
+def y_of(returns: Returns, fan: Fan, index: cython.Py_ssize_t) -> cython.double:
+    return fan.y[returns.beam[index]] + returns.length[index] * returns.dy[index]
 
 
-def _smoothed(ranges: Array, first: Array, last: Array, step: float, noise: float) -> Array:
-    """The mean over a window within the thing. It is symmetric, so a slanting surface keeps its place."""
-    if noise < _CLEAN:
-        return ranges
-    index = np.arange(len(ranges))
-    wanted = np.minimum(_SMOOTHED_SIGMAS * noise / (step * ranges + 1e-9), _SMOOTHED_BEAMS).astype(np.intp)
-    half = np.minimum(wanted, np.minimum(index - first, last - index))
-    if not half.any():
-        return ranges
-    sums = np.append(0.0, ranges.cumsum())
-    mean = (sums[index + half + 1] - sums[index - half]) / (2 * half + 1)
-    most = _MOST_CORRECTION * noise
-    return np.asarray(ranges + np.minimum(np.maximum(mean - ranges, -most), most))
+@cython.cfunc
+@cython.nogil
+def is_on_robot(shape: Shape, x: float, y: float) -> cython.bint:
+    return not stays_beyond(shape, x, y, x, y, 0.0) and distance_to(shape, x, y) < -_ON_THE_FOOTPRINT
+
+
+@cython.cfunc
+@cython.nogil
+def _sees_the_robot(returns: Returns) -> cython.bint:
+    count: cython.Py_ssize_t = 0
+    for index in range(returns.count):
+        if returns.on_robot[index] and not returns.lone[index]:
+            count += 1
+    return count > 0
+
+
+@cython.cfunc
+@cython.nogil
+def _roughness(returns: Returns, within: float, samples: cython.double[::1]) -> cython.Py_ssize_t:
+    """The size of each third difference of the front returns that are nearer than `within`. Gives how many."""
+    count: cython.Py_ssize_t = 0
+    third, second, first = INFINITY, INFINITY, INFINITY
+    for index in range(returns.count):
+        if returns.front[index]:
+            length = returns.length[index]
+            if third < INFINITY and length < within:
+                samples[count] = abs(length - third + 3 * (second - first))
+                count += 1
+            third, second, first = second, first, length
+    return count
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+def _are_adjacent(returns: Returns, fan: Fan, earlier: cython.Py_ssize_t, later: cython.Py_ssize_t) -> cython.bint:
+    return (returns.beam[later] - returns.beam[earlier]) * fan.step < max(_JOIN_BEAMS * fan.spacing, _JOIN_ANGLE)
+
+
+@cython.cfunc
+@cython.nogil
+def _link(returns: Returns, fan: Fan, row_spacing: float) -> cython.void:
+    """Each return is joined to the last one before it that is near in angle, depth and height, and not yet joined."""
+    for index in range(returns.count):
+        earlier = returns.first[returns.beam[index]] - 1
+        while earlier >= 0 and _are_adjacent(returns, fan, earlier, index):
+            nearer = min(returns.length[index], returns.length[earlier])
+            angle = (returns.beam[index] - returns.beam[earlier]) * fan.step
+            depth = abs(returns.length[index] - returns.length[earlier])
+            gap = max(returns.low[index] - returns.high[earlier], returns.low[earlier] - returns.high[index])
+            level: cython.bint = depth < 1.5 * fan.tolerance + nearer * (_JOIN_SLOPE * fan.spacing + angle)
+            if level and returns.after[earlier] == NONE and (not row_spacing or gap < THINNEST + nearer * row_spacing):
+                returns.before[index], returns.after[earlier] = earlier, index
+                break
+            if not row_spacing:  # in a plane, what lies between two returns parts them
+                break
+            earlier -= 1
+
+
+@cython.cfunc
+@cython.nogil
+def _describe_things(returns: Returns, fan: Fan, solid: cython.bint) -> cython.void:
+    """In a solid cloud two false points are neighbours by chance too often, so it takes three to vouch for a thing."""
+    for start in range(returns.count):
+        if returns.before[start] != NONE:
+            continue
+        end, pixels = start, returns.pixels[start]
+        nearest: float = returns.length[start]
+        furthest: float = nearest
+        while returns.after[end] != NONE:
+            end = returns.after[end]
+            pixels += returns.pixels[end]
+            nearest, furthest = min(nearest, returns.length[end]), max(furthest, returns.length[end])
+        behind_before, behind_after = _is_behind(returns, fan, start, -1), _is_behind(returns, fan, end, 1)
+        veiled: cython.bint = pixels <= 2 and behind_before != behind_after and not solid
+        lone: cython.bint = veiled or pixels < (3 if solid else 2)
+
+        # A post is as deep as it is wide. The disc that fills an angle 2α has the radius `nearest·sin α / (1 − sin α)`.
+        half_angle = ((returns.beam[end] - returns.beam[start]) * fan.step + fan.spacing) / 2
+        radius, centre, width = 0.0, 0j, 2 * half_angle * nearest
+        is_post: cython.bint = width < _WIDEST_POST and furthest - nearest < width + fan.tolerance and half_angle < 0.5
+        if is_post and not (lone or behind_before or behind_after):
+            radius = CUT_OFF
+            if _ends_in_view(returns, fan, start, -1) and _ends_in_view(returns, fan, end, 1):
+                radius = nearest * sin(half_angle) / (1 - sin(half_angle))
+                towards_x, towards_y = returns.dx[start] + returns.dx[end], returns.dy[start] + returns.dy[end]
+                scale = (nearest + radius) / max(sqrt(towards_x * towards_x + towards_y * towards_y), 1e-12)
+                beam = (returns.beam[start] + returns.beam[end]) // 2
+                centre = fan.x[beam] + scale * towards_x + 1j * (fan.y[beam] + scale * towards_y)
+        index = start
+        while index != NONE:
+            returns.lone[index], returns.veiled[index] = lone, veiled
+            returns.post[index], returns.post_radius[index] = centre, radius
+            index = returns.after[index]
+
+
+@cython.cfunc
+@cython.nogil
+def _is_behind(returns: Returns, fan: Fan, end: cython.Py_ssize_t, way: cython.Py_ssize_t) -> cython.bint:
+    """Whether the next return beyond a thing's end is adjacent, and nearer."""
+    beam = returns.beam[end]
+    other = returns.first[beam] - 1 if way < 0 else returns.first[beam + 1]
+    if not 0 <= other < returns.count or not _are_adjacent(returns, fan, min(end, other), max(end, other)):
+        return False
+    return returns.length[other] < returns.length[end]
+
+
+@cython.cfunc
+@cython.nogil
+def _ends_in_view(returns: Returns, fan: Fan, end: cython.Py_ssize_t, way: cython.Py_ssize_t) -> cython.bint:
+    """Whether a beam beyond a thing's end has run past it."""
+    for offset in range(1, 1 + index_below(_JOIN_BEAMS * fan.spacing / fan.step, fan.beams)):
+        beam = neighbour(fan, returns.beam[end], way * offset)
+        if beam == fan.beams:
+            return False
+        if not isnan(fan.length[beam]):
+            return True
+    return False
+
+
+@cython.cfunc
+@cython.nogil
+def _describe_surfaces(returns: Returns, fan: Fan) -> cython.void:
+    """The mean is over a window that is symmetric, so a slanting surface keeps its place."""
+    for index in range(returns.count):
+        length = returns.length[index]
+        wanted = index_below(_SMOOTHED_SIGMAS * fan.noise / (fan.spacing * length + 1e-9), _MOST_LINKS + 1)
+        low, high, total, count = index, index, length, 1.0
+        for _ in range(wanted):
+            if returns.before[low] == NONE or returns.after[high] == NONE:
+                break
+            low, high = returns.before[low], returns.after[high]
+            total, count = total + returns.length[low] + returns.length[high], count + 2
+        most = _MOST_CORRECTION * fan.noise
+        returns.smooth[index] = length + min(max(total / count - length, -most), most)
+
+        low, high = _unbroken_end(returns, fan, index, -1), _unbroken_end(returns, fan, index, 1)
+        across_x = x_of(returns, fan, high) - x_of(returns, fan, low)
+        across_y = y_of(returns, fan, high) - y_of(returns, fan, low)
+        returns.width[index] = 0j if returns.veiled[index] else across_x + 1j * across_y
+
+
+@cython.cfunc
+@cython.nogil
+def _unbroken_end(returns: Returns, fan: Fan, index: cython.Py_ssize_t, way: cython.Py_ssize_t) -> cython.Py_ssize_t:
+    """A few returns further along a thing, with no beam that ran through on the way: a fence's bars are each thin."""
+    for _ in range(_MOST_LINKS):
+        other = returns.after[index] if way > 0 else returns.before[index]
+        if other == NONE or not is_unbroken(returns, fan, min(index, other), max(index, other)):
+            break
+        index = other
+    return index
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+def is_unbroken(returns: Returns, fan: Fan, earlier: cython.Py_ssize_t, later: cython.Py_ssize_t) -> cython.bint:
+    """For two joined returns: whether no beam is known to have run through between them."""
+    apart = returns.beam[later] - returns.beam[earlier]
+    return apart * fan.step <= 1.5 * fan.spacing or isnan(fan.length[returns.beam[earlier] + 1])

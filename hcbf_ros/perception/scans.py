@@ -1,92 +1,85 @@
-"""A LaserScan, or the arc of a Range, as a fan."""
+"""Reading a LaserScan, or the arc of a Range."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
-from hcbf_ros.arrays import Array
 from hcbf_ros.errors import InputError
-from hcbf_ros.perception.data import Arc, Scan
-from hcbf_ros.perception.fan import (
-    FARTHEST,
-    MOST_BEAMS,
-    SECTORS,
-    DeadSensorError,
-    Fan,
-    check_size,
-    ignored,
-    masked,
-    sector_of,
-)
-from hcbf_ros.perception.footprint import Footprint
-from hcbf_ros.plane import NUDGE, Points, as_points, cross, headings
+from hcbf_ros.perception.beams import Scanner
+from hcbf_ros.perception.data import Arc, DeadSensorError, Scan, check_size
+from hcbf_ros.perception.fan import Fan
+from hcbf_ros.perception.placement import Placement, Rules
+from hcbf_ros.perception.reading import SECTORS, Reading, masked_sectors
+from hcbf_ros.perception.returns import Returns
 from hcbf_ros.settings.parameters import Source
 
-_ERROR_CODES = 0.02  # m; Hokuyo and SICK lidars report faults as ranges of up to this
+_MOST_BEAMS = 720  # denser data is cut down to the nearest return in each of at most this many directions
+_FARTHEST = 1e6  # m; stands in for a range_max that is infinite
 _LONGEST_SWEEP = 1.0  # s; no lidar is slower, so a longer one is a wrong time_increment
-_LEVEL = 0.05  # the slope up to which a scan's plane is level, and so cannot be seeing the floor
-_UPRIGHT = 0.1  # the cosine of a plane's tilt below which it is a mere line from above
 _ARC_STEP = math.radians(2)  # between the points that stand for a sonar's arc
-_WIDEST_GAP = 2  # sectors on each side that a sparse beam may speak for
+_PIECE = math.pi / 2  # rad; a narrower scan whose angles differ from the one before is a piece of the whole view
+_HIDDEN_DEGREES = 20  # that have never returned, which are worth a warning
+_CHECKED_EVERY = 10  # scans
 
 
-def read_scan(scan: Scan, mount: Array, source: Source, footprint: Footprint) -> Fan:
-    """After REP 117: +Inf is clear, −Inf is an obstacle too near to measure, and NaN or 0 is unknown."""
-    _check(scan)
-    angles = scan.angle_min + scan.angle_increment * np.arange(len(scan.ranges))
-    blind = source.min_range or scan.range_min
-    reach = min(scan.range_max, FARTHEST)
-    ranges = _meant(scan.ranges, reach, blind, source)
-    if source.masked_sectors:
-        ranges[masked(angles, source)] = math.nan
-    first, step = scan.angle_min, scan.angle_increment or math.tau / MOST_BEAMS
-    if len(ranges) > MOST_BEAMS:
-        pooled = math.ceil(len(ranges) / MOST_BEAMS)
-        chosen = _nearest_of_each(ranges, pooled)
-        ranges, angles, first, step = ranges[chosen], angles[chosen], first + step * (pooled - 1) / 2, step * pooled
+class ScanReader:
+    """Reads the scans or the arcs of one source."""
 
-    x_axis, y_axis, _, origin = (mount[0] + 1j * mount[1]).tolist()
-    units, climb = headings(angles), complex(mount[2, 0], mount[2, 1])
-    directions = x_axis * units.real + y_axis * units.imag
-    too_near = ranges < blind
-    if too_near.any():
-        _place_too_near(ranges, too_near, origin, directions, footprint)
-    known = ~np.isnan(ranges)
-    if not known.any():
-        raise DeadSensorError("every range is NaN, zero or masked, as from a dead sensor")
-    sight = _sight(directions, known, reach, origin, step)
-    lengths = np.where(ranges < np.inf, ranges, 0.0)
-    if source.ignored_area:
-        points = origin + lengths * directions
-        own = ignored(points.real, points.imag, as_points(np.array(source.ignored_area)))
-        ranges[own[ranges[own] < np.inf]] = math.nan
+    def __init__(self, source: Source, rules: Rules) -> None:
+        self._source, self._scanner, self._returns = source, Scanner(rules), Returns(_MOST_BEAMS, _MOST_BEAMS)
+        self._masked_share = float(masked_sectors(source)[:, 1].sum()) / math.tau
+        self._first_angle: float | None = None
+        self._scans, self._many_unknown, self._never_returned = 0, False, False
 
-    heights = mount[2, 3] + lengths * (units * climb.conjugate()).real
-    fleeting = too_near | (heights < source.min_height) if abs(climb) > _LEVEL else too_near
-    if abs(cross(x_axis, y_axis)) < _UPRIGHT:  # it can never look through a place again, so it must not mark one
-        fleeting, x_axis, y_axis, reach = np.ones(len(ranges), dtype=bool), 1 + 0j, 1j, 0.0
-        blind = math.inf
-    fan = Fan(
-        first, step, ranges, directions, heights, heights, origin, (x_axis, y_axis), reach, blind, sight, fleeting
-    )
-    fan.height, fan.climb, fan.duration = float(mount[2, 3]), climb, sweep_of(scan)
-    return fan
+    def take_rules(self, rules: Rules) -> None:
+        self._scanner.rules = rules
 
+    def is_piece(self, scan: Scan) -> bool:
+        span = abs(scan.angle_increment) * len(scan.ranges)
+        return self._first_angle is not None and span <= _PIECE and abs(scan.angle_min - self._first_angle) > span / 2
 
-def read_arc(arc: Arc, mount: Array, source: Source, footprint: Footprint) -> Fan:
-    """The echo may have come from anywhere on the arc, so all of it counts, and none of it is remembered."""
-    if not 0 <= arc.field_of_view <= math.tau:
-        raise InputError(f"its field_of_view is {arc.field_of_view:g}, which is no angle")
-    count = math.ceil(arc.field_of_view / _ARC_STEP) + 1
-    # Sonar drivers report their greatest range when no echo came.
-    distance = math.inf if arc.min_range < arc.max_range <= arc.range else arc.range
-    step = arc.field_of_view / max(count - 1, 1)
-    limits = arc.max_range, arc.min_range
-    scan = Scan(arc.stamp, arc.frame, np.full(count, distance), -arc.field_of_view / 2, step, *limits)
-    fan = read_scan(scan, mount, source, footprint)
-    fan.fleeting = fan.backed = np.ones(len(fan.ranges), dtype=bool)
-    fan.blind, fan.reach = math.inf, 0.0  # an echo that fails to come clears nothing
-    return fan
+    def read(self, scan: Scan, placement: Placement) -> Reading:
+        _check(scan)
+        pooled, step = math.ceil(len(scan.ranges) / _MOST_BEAMS), scan.angle_increment or math.tau / _MOST_BEAMS
+        blind, reach = self._source.min_range or scan.range_min, min(scan.range_max, _FARTHEST)
+        fan, sight = Fan(math.ceil(len(scan.ranges) / pooled), step * pooled, blind, reach), np.full(SECTORS, math.nan)
+        self._scanner.read(scan.ranges, scan.angle_min % math.tau, step, placement, fan, self._returns, sight)
+        if not self._scanner.known:
+            raise DeadSensorError("every range is NaN, zero or masked, as from a dead sensor")
+        is_piece, self._first_angle, self._scans = self.is_piece(scan), scan.angle_min, self._scans + 1
+        if self._source.type == "scan":
+            unknown = np.count_nonzero(sight == 0) if self._source.no_return == "unknown" else 0
+            self._many_unknown = bool(unknown > SECTORS * self._masked_share)
+            if self._scans % _CHECKED_EVERY == 0 and self._source.no_return == "unknown":
+                self._never_returned = bool(self._scanner.never_returned().sum() >= _HIDDEN_DEGREES)
+        return Reading(fan, self._returns, sight, fan.ends, is_piece)
+
+    def read_arc(self, arc: Arc, placement: Placement) -> Reading:
+        """The echo may have come from anywhere on the arc, so all of it counts, and none of it is remembered. An echo
+        that fails to come clears nothing."""
+        if not 0 <= arc.field_of_view <= math.tau:
+            raise InputError(f"its field_of_view is {arc.field_of_view:g}, which is no angle")
+        count = math.ceil(arc.field_of_view / _ARC_STEP) + 1
+        # Sonar drivers report their greatest range when no echo came.
+        distance = math.inf if arc.min_range < arc.max_range <= arc.range else arc.range
+        angles, limits = (-arc.field_of_view / 2, arc.field_of_view / max(count - 1, 1)), (arc.max_range, arc.min_range)
+        reading = self.read(Scan(arc.stamp, arc.frame, np.full(count, distance), *angles, *limits), placement)
+        reading.fan.reach = 0.0
+        reading.returns.stand_for_an_echo()
+        return reading._replace(is_piece=False)
+
+    def warnings(self, topic: str, name: str) -> Iterator[str]:
+        if self._many_unknown:
+            yield (
+                f"{topic} reads NaN or 0 over whole sectors, which count as unseen. "
+                f"If its driver means nothing in range by that, set {name}.no_return: clear"
+            )
+        if self._never_returned:
+            yield (
+                f"{topic} has only ever read beyond range_max over whole sectors, which count as clear. "
+                f"If a filter hides them, set {name}.masked_sectors"
+            )
 
 
 def sweep_of(scan: Scan) -> float:
@@ -99,48 +92,10 @@ def _check(scan: Scan) -> None:
     if scan.ranges.ndim != 1:
         raise InputError("its ranges are not a list of numbers")
     check_size(len(scan.ranges))
-    if not (math.isfinite(scan.angle_min + scan.angle_increment) and 0 <= scan.range_min <= scan.range_max > 0):
+    last_angle = scan.angle_min + scan.angle_increment * len(scan.ranges)
+    if not (math.isfinite(last_angle) and 0 <= scan.range_min <= scan.range_max > 0):
         raise InputError("its angles, or its least and greatest range, are not valid")
     if not scan.angle_increment and len(scan.ranges) > 1:
         raise InputError("its angle_increment is zero")
-
-
-def _meant(given: Array, reach: float, blind: float, source: Source) -> Array:
-    """Ranges in which +Inf is clear, NaN unknown and −Inf too near, whatever the driver wrote for those."""
-    ranges = given.astype(float)
-    no_return = np.isnan(ranges) | (ranges == 0)
-    error_code = (ranges < min(blind, _ERROR_CODES)) & (ranges > -np.inf)
-    ranges[ranges > reach] = math.inf
-    ranges[error_code] = math.nan
-    ranges[no_return] = math.inf if source.no_return == "clear" else math.nan
-    return ranges
-
-
-def _nearest_of_each(ranges: Array, pooled: int) -> Array:
-    """The index of the nearest known range in each run of `pooled` beams."""
-    order = np.where(np.isnan(ranges), np.inf, np.minimum(ranges, FARTHEST))
-    order = np.append(order, np.full(-len(order) % pooled, np.inf))
-    return np.asarray(order.reshape(-1, pooled).argmin(axis=1) + np.arange(0, len(order), pooled))
-
-
-def _place_too_near(ranges: Array, too_near: Array, origin: complex, directions: Points, footprint: Footprint) -> None:
-    """−Inf goes where its beam leaves the footprint.
-
-    A number below `range_min` is to be discarded, says the message's definition. It is, where it would lie on the
-    robot itself. Further out it may be true, and stays.
-    """
-    lengths = np.abs(directions[too_near]) + NUDGE
-    exits = footprint.exit_distance(origin, directions[too_near] / lengths) / lengths
-    given = ranges[too_near]
-    ranges[too_near] = np.where(given < 0, exits, np.where(given < exits, math.nan, given))
-
-
-def _sight(directions: Points, known: Array, reach: float, origin: complex, step: float) -> Array:
-    sight, sectors = np.full(SECTORS, math.nan), sector_of(directions)
-    sight[sectors] = 0.0
-    seeing, depths = sectors[known], reach * np.abs(directions[known]) - abs(origin)
-    sparseness = abs(step) * SECTORS / math.tau  # sectors from one beam to the next
-    for shift in range(1, min(math.ceil(sparseness / 2), _WIDEST_GAP) + 1) if sparseness > 1 else ():
-        sight[(seeing + shift) % SECTORS] = sight[seeing - shift] = depths
-    sight[seeing] = depths
-    return sight
+    if not len(scan.ranges):
+        raise DeadSensorError("it has no ranges, as from a dead sensor")

@@ -30,6 +30,8 @@ class Surroundings:
         """The rows of the last table that are sensor returns. Configured discs come before them."""
         self.tracks = slice(0, 0)
         """The rows that are tracks of what those sensors see moving. Markers come after them."""
+        self.unsettled = np.zeros(0, dtype=int)
+        """The rows that may yet turn out to be nothing, or not to move."""
 
     def configure(self, settings: Settings) -> None:
         if settings.obstacles != self._settings.obstacles:
@@ -94,8 +96,10 @@ class Surroundings:
         if self.sources.sensors:
             tables.append(self.sources.obstacles(position))
         self.returns = slice(len(self._configured), sum(map(len, tables)))
-        if self.sources.tracker and self.sources.tracker.tracks:
-            self._names, rows = self.sources.tracker.table(stamp)
+        self.unsettled = self.sources.picked.unsettled.nonzero()[0] + self.returns.start
+        if self.sources.tracker.tracks:
+            self._names, rows, unsure = self.sources.tracker.table(stamp, self.sources.map.frame.odometry)
+            self.unsettled = np.append(self.unsettled, np.array(unsure, dtype=int) + self.returns.stop)
             tables.append(rows)
         self.tracks = slice(self.returns.stop, self.returns.stop + len(self._names))
         if self._markers:
@@ -117,14 +121,9 @@ class Surroundings:
         robot = self._poses.latest
         if robot is None:
             return {}
-        here = Pose(robot.position, robot.yaw)
-        return {
-            name: here.local(
-                np.concatenate([self._poses.pose_at(stamp).place(points) for stamp, points in sensor.returns()])
-            )
-            for name, sensor in self.sources.sensors.items()
-            if sensor.fan is not None
-        }
+        here = self.sources.map.frame.to_map(Pose(robot.position, robot.yaw))
+        sensors = self.sources.sensors.items()
+        return {name: here.local(sensor.latest_points()) for name, sensor in sensors if sensor.has_measured}
 
     def clear_memory(self) -> int:
         """Forget the obstacles that no source shows now. Returns how many places were forgotten."""

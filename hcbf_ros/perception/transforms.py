@@ -90,6 +90,19 @@ class Transforms:
         """Whether the two frames have ever been in one tree."""
         return self.lookup(target, source, 0.0, math.inf) is not None
 
+    def carries(self, base: str, frame: str) -> bool:
+        """Whether a frame rides on the base. One does not if it is reached only through a moving link above the base,
+        as the odometry frame and the map's are."""
+        above_frame, moved = self._ancestors(frame, 0.0, math.inf, False), False
+        for ancestor in self._ancestors(base, 0.0, math.inf, False):
+            if ancestor in above_frame:
+                return not moved
+            moved = moved or ancestor in self._moving
+        return True
+
+    def has_moving_links(self) -> bool:
+        return bool(self._moving)
+
     def _ancestors(self, frame: str, stamp: float, patience: float, only_if_still: bool) -> dict[str, Array]:
         """The transform from `frame` to itself and to each frame above it."""
         chain = {frame: np.eye(4)}

@@ -16,6 +16,9 @@ def settle_mount(guard: Guard, name: str, frame: str, stamp: float, odometry_chi
     Returns whether the mount is a guess, and a note on it.
     """
     settings, topic, transforms = guard.settings, guard.topics[name], guard.transforms
+    odometry = guard.inputs.odometry
+    if settings.sources[name].type == "pointcloud" and odometry is not None and frame == odometry.frame:
+        return False, f"{topic} is in the odometry frame, and is placed by the robot's pose"
     if settings.sources[name].mount:
         return False, f"{topic} is mounted as {name}.mount says"
     key = settings.base_frame, frame

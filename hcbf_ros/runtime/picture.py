@@ -57,7 +57,7 @@ def picture_of(guard: Guard, decision: Decision, pose: Pose) -> Picture:
     if surroundings is None or result is None or rows is None:
         return picture
     places, sensed = as_points(rows), surroundings.returns
-    latest = surroundings.sources.picked.latest[: sensed.stop - sensed.start]
+    latest = surroundings.sources.picked.latest[: sensed.stop - sensed.start] > 0
     limiting = [] if result.limiting is None else [result.limiting, *np.flatnonzero(result.barriers < 0)]
     picture = picture._replace(
         returns=places[sensed][latest],

@@ -12,9 +12,12 @@ from hcbf_ros.settings.validation import GROUPS, belongs_to_ros
 _NEAR = 0.8  # of difflib's similarity: a slip of a letter or two in a name of ten
 _TELLING_WORDS = {"margin", "latency"}  # whatever else is in the name, as in `safety_margin`, it is meant for us
 _OF_ANY_MODEL = specs_of(Settings)
-_LIKE_DRIVERS = set(specs_of(SimulatorSettings)) - set(specs_of(RunSettings))
-"""Without their `sim_`, these are what real drivers and maps call theirs, such as `resolution` or `gyro_bias`."""
-_OF_SOURCES_AND_ZONES = {key for group in GROUPS.values() for key in specs_of(group.declaration)} - {"enabled"}
+_ADDED_LATER = set(specs_of(SimulatorSettings)) - set(specs_of(RunSettings)) | {"max_slope"}
+"""Files that a release accepted may hold other nodes' names that resemble these, so they make no name a near miss."""
+_OF_SOURCES_AND_ZONES = {key for group in GROUPS.values() for key in specs_of(group.declaration)} - {
+    "enabled",
+    *_ADDED_LATER,
+}
 _OF_NAV2 = {
     *specs_of(MonitorSettings),
     *("base_frame_id", "scan_topic", "odom_duration", "local_footprint_topic", "global_footprint_topic"),
@@ -28,8 +31,8 @@ def is_foreign(name: str, ours: Collection[str]) -> bool:
         return False
     if name in _OF_NAV2:
         return True
-    skipped = set() if name.lower().startswith("sim") else _LIKE_DRIVERS
-    ours, of_any_model = set(ours) - skipped, set(_OF_ANY_MODEL) - skipped
+    ours = {other for other in ours if other.rpartition(".")[2] not in _ADDED_LATER}
+    of_any_model = set(_OF_ANY_MODEL) - _ADDED_LATER
     member, _, key = name.partition(".")
     if key:
         return not (f"{member}.type" in ours or key in _OF_SOURCES_AND_ZONES or resembles(name, ours))

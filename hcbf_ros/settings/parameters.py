@@ -30,8 +30,12 @@ class Source:
     topic: str = fixed("", "The topic; the source's name if empty.")
     mount: Numbers = declare(
         (), "x, y, z, roll, pitch, yaw in the base frame. Wins over TF.", "m, rad", -100, 100, sizes=(0, 6))
-    min_height: float = declare(0.05, "Cloud points below this are ignored.", "m", -100, 100)
+    min_height: float = declare(
+        0.05, "Cloud points below this are ignored, and so is what rises less than this from a ramp.", "m", -100, 100)
     max_height: float = declare(0.5, "Cloud points above this are ignored.", "m", -100, 100)
+    max_slope: float = declare(
+        0.17, "A cloud's points that continue the floor no more steeply than this are ground. 0 turns that off. "
+        "The height band stays in the base frame.", "rad", 0, 1)
     masked_sectors: Table = declare(
         (), "Rows `from, to`, anticlockwise in the sensor's frame. They count as unseen.", "rad", -6.3, 6.3,
         kind="table", sizes=(2,))

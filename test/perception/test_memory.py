@@ -25,7 +25,7 @@ from scenes import (
     with_cloud,
 )
 
-from hcbf_ros.perception.memory import MAX_ENTRIES
+from hcbf_ros.perception.local_map import MAX_ENTRIES
 from hcbf_ros.sim import messages
 from hcbf_ros.sim.planners import Reckless
 from hcbf_ros.sim.world import box, furnished, outline_distance
@@ -187,7 +187,7 @@ def test_the_memory_is_bounded_whatever_comes():
         rig.step(without=["scan"])
         rig.scan(ranges=shell + rng.normal(0, 0.001, 720), angle_increment=math.tau / 720)
         rig.tick()
-        assert len(rig.inputs.surroundings.sources.memory) <= MAX_ENTRIES
+        assert len(rig.inputs.surroundings.sources.map) <= MAX_ENTRIES
 
 
 def random_robot(rng):

@@ -1,11 +1,15 @@
 """People, seen by the lidar alone."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
+from helpers import Rig
 from scenes import BASES, NOISY, TOP, base, camera_points, cloud, door, drive, room, with_cloud
 
+from hcbf_ros import Guard
+from hcbf_ros.sim import messages
 from hcbf_ros.sim.planners import Reckless
 from hcbf_ros.sim.plants.base import BasePlant
 from hcbf_ros.sim.walkers import Walkers
@@ -13,6 +17,15 @@ from hcbf_ros.sim.world import DiscWorld, box, furnished, outline_distance
 
 LIDARS = {"clean": {}, "noisy": NOISY}
 HALL = box(-2, -4, 9, 4)
+OPEN_HALL = [[-2, 2, 30, 2], [-2, -2, 30, -2], [-2, -2, -2, 2]]
+POOR = {
+    "glancing": {"sim_scan_max_incidence": 0.7},
+    "glinting": {"sim_scan_max_incidence": 0.12},
+    "dark": {"sim_scan_dark_share": 0.8, "sim_scan_dark_range": 1.8},
+    "jittering yaw": {"sim_yaw_jitter": 0.028},
+    "wandering yaw": {"sim_yaw_walk": 0.04, "sim_gyro_bias": 0.02, "sim_distance_error": 0.05},
+}
+"""What real drives show of surfaces and of odometry."""
 
 
 def tracks(run):
@@ -42,6 +55,82 @@ def meets(name, degrees, legs, walls, **changes):
 @pytest.mark.parametrize(("lidar", "legs", "walls"), [("clean", False, []), ("noisy", True, HALL)])
 def test_it_is_never_moving_towards_a_walker_at_contact(name, degrees, lidar, legs, walls):
     assert meets(name, degrees, legs, walls, **LIDARS[lidar]) < 0.01
+
+
+@pytest.mark.parametrize("name", BASES)
+@pytest.mark.parametrize("lidar", LIDARS)
+@pytest.mark.parametrize(("degrees", "legs"), [(180, True), (170, False), (160, True)])
+def test_nor_towards_one_who_comes_from_the_open_end_of_a_hall(name, lidar, degrees, legs):
+    assert meets(name, degrees, legs, OPEN_HALL, **LIDARS[lidar]) < 0.01
+
+
+@pytest.mark.parametrize("fault", POOR)
+def test_nor_where_walls_and_odometry_are_poor(fault):
+    walker_returns = {"sim_scan_max_incidence": 1.2} if "incidence" in str(POOR[fault]) else {}
+    faults = POOR[fault] | walker_returns | ({"sim_scan_dark_range": 3.5} if fault == "dark" else {})
+    assert meets("round", 160, False, HALL, **NOISY, **faults) < 0.01
+
+
+@pytest.mark.parametrize("fault", POOR)
+def test_poor_walls_and_odometry_do_not_brake_a_base_in_a_corridor(fault):
+    doors = [[x, side * 1.2, x + 2.2, side * 1.2] for x in range(-3, 18, 3) for side in (1, -1)]
+    world = room([[4, 0.9, 0.15], [8.5, -0.95, 0.1], [11, 0.95, 0.02]], doors + box(-3, -2, 20, 2))
+    run = drive(base("oblong", **NOISY, **POOR[fault]), world, lambda plant: [1, -plant.state[2]], 12)
+    assert run.state[-1, 0] > 11 and not any("track" in decision.limiting for decision in run.decisions)
+
+
+@pytest.mark.parametrize("lidar", LIDARS)
+@pytest.mark.parametrize("apart", [0.45, 0.6])
+def test_two_people_side_by_side_are_both_tracked(lidar, apart):
+    settings = base("round", **LIDARS[lidar])
+    plant = BasePlant(settings, room(walls=HALL))
+    plant.movers = lambda time: np.array([[3.5 - time, y, 0.25] for y in (0.2, 0.2 + apart)])
+    found = sorted(tracks(drive(settings, None, [0, 0], 1.5, plant=plant)), key=lambda track: track.position.imag)
+    assert [track.position for track in found] == pytest.approx([2 + 0.2j, 2 + (0.2 + apart) * 1j], abs=0.25)
+    assert [track.velocity for track in found] == pytest.approx([-1, -1], abs=0.3)
+
+
+def test_something_wide_and_flat_that_comes_nearer_is_tracked():
+    settings = base("round")
+    plant = BasePlant(settings, room(walls=HALL))
+    plant.movers = lambda time: np.array([[3.5 - time, y, 0.03] for y in np.linspace(-0.6, 0.6, 41)])
+    found = tracks(drive(settings, None, [0, 0], 1.5, plant=plant))
+    assert found and all(abs(track.velocity + 1) < 0.3 for track in found)
+
+
+def test_a_sensor_that_sends_pieces_tracks_against_a_background():
+    rig, walker = Rig("diff_drive"), 0j
+    for piece in range(6 * 15):
+        rig.step(without=["scan"])
+        walker, angles = 2.5 + 0.5j - 0.8 * piece / 50, np.radians(60 * (piece % 6) + np.arange(60) - 180)
+        world = room([[walker.real, walker.imag, 0.25]], box(-3, -3, 3, 3))
+        rig.scan(ranges=world.cast(np.zeros(60, complex), np.exp(1j * angles), 10), angle_min=angles[0])
+    (track,) = rig.inputs.surroundings.sources.tracker.tracks
+    assert abs(track.position - walker) < 0.3 and abs(track.velocity + 0.8) < 0.3
+
+
+@pytest.mark.parametrize(("jitter", "warned"), [(0.005, False), (0.04, True)])
+def test_odometry_that_is_too_poor_to_track_by_is_warned_of(jitter, warned):
+    run = drive(base("oblong", sim_yaw_jitter=jitter), room(walls=box(-2, -2, 6, 2)), [0.5, 0], 6)
+    assert any("may not be tracked" in text for decision in run.decisions for text in decision.warnings) == warned
+
+
+def test_tracking_takes_no_obstacle_away():
+    settings = base("round", sim_walkers=[[3, 0.6, -3, 0.6, 1.0], [1, -2, 1, 2, 0.8]], sim_scan_min_range=0.3, **NOISY)
+    plant, untracked = BasePlant(settings, room(walls=HALL)), Guard(replace(settings, track_motion=False))
+
+    def to_both(plant, stamp):
+        sent = plant.messages(stamp)
+        for topic, message in [*sent, ("cmd_vel_in", messages.twist())]:
+            untracked.receive(topic, message, stamp)
+        without.append({*map(tuple, untracked.tick(stamp).obstacles[:, :2])})
+        return sent
+
+    without = []
+    run = drive(settings, None, [0, 0], 5, to_both, plant=plant)
+    assert any(decision.obstacles.shape[1] > 3 for decision in run.decisions)
+    for points, decision in zip(without, run.decisions, strict=True):
+        assert points <= {*map(tuple, decision.obstacles[:, :2])}
 
 
 def test_something_slow_is_tracked_through_noise_with_nothing_behind_it():

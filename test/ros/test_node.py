@@ -1,6 +1,7 @@
 """The filter node, as a process on real topics."""
 
 import contextlib
+import math
 import signal
 import subprocess
 import sys
@@ -204,7 +205,8 @@ def test_a_mount_from_parameters_needs_no_tf(graph):
     graph.start("diff_drive", **{"scan.mount": "[0.0, 0.0, 0.2, 0.0, 0.0, 3.14159]"})
     sent, status, planner, _ = graph.driving(ahead=0.25, frame="laser")
     graph.until(lambda: speed(sent) == 0.3 and status["state"] == "passed")
-    settles_at(graph, status, planner, pytest.approx(0.25 - 0.27))
+    up_to_the_next_beam = 0.25 * math.radians(1)  # by which the wall's ends may reach further
+    settles_at(graph, status, planner, pytest.approx(0.25 - 0.27 - up_to_the_next_beam))
 
 
 def test_no_motion_until_the_mount_arrives_on_tf(graph):

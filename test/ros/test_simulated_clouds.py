@@ -34,11 +34,14 @@ def test_clouds_from_a_ramp_lie_on_the_true_surfaces(graph):
         assert len(points) > 1000 and np.abs(depths).max() < 1e-5
 
 
-def test_the_filter_drives_on_the_simulators_clouds(graph):
+@pytest.mark.parametrize("mounts", [{}, {"camera.mount": "'[]'", "lidar.mount": "'[]'"}], ids=["given", "on TF"])
+def test_the_filter_drives_up_a_ramp_on_the_simulators_clouds(graph, mounts):
+    if mounts:
+        pytest.importorskip("tf2_msgs", reason="tf2_msgs is not installed")
     plant = graph.status("simulator")
     for node in ("filter_node", "simulator_node"):
-        graph.start("clouds", node=node)
-    graph.until(lambda: float(plant.get("distance", 9)) < 8.7)
+        graph.start("clouds", node=node, sim_start=[1.5, 0.0, 0.0, 0.0, 0.0], **mounts)
+    graph.until(lambda: float(plant.get("distance", 9)) < 6)
 
 
 def test_a_mount_that_cannot_be_told_is_refused(graph):

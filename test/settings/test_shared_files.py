@@ -71,6 +71,12 @@ def test_a_near_miss_under_a_wildcard_is_still_refused(tmp_path, name):
         load(parameter_file(tmp_path / "robot.yaml", **{name: 0.4}))
 
 
+def test_a_new_parameter_makes_no_near_miss_of_a_name_that_a_release_left_to_other_nodes(tmp_path):
+    others = ("slope", "max_slopes", "ground.max_slope", "sim_ramp", "world_height")
+    _, foreign = settled(tmp_path, "/safety_filter", section("/**", *(f"{name}: 1" for name in others)))
+    assert set(others) <= set(foreign)
+
+
 def test_check_lists_what_was_left_to_other_nodes(hcbf, tmp_path):
     status, text, _ = hcbf("check", parameter_file(tmp_path / "robot.yaml", bond_timeout=4.0))
     assert status == 0 and "left to other nodes" in text and "bond_timeout" in text

@@ -186,7 +186,7 @@ def test_a_real_drivers_parameters_are_not_taken_for_the_simulators(tmp_path):
     file = tmp_path / "robot.yaml"
     file.write_text("/**:\n  ros__parameters: {margin: 0.1, resolution: 0.05, gyro_bias: 0.1, camera_rate: 30}\n")
     assert load(file).margin == 0.1
-    file.write_text("/**:\n  ros__parameters: {margin: 0.1, sim_camera_rat: 30}\n")
+    file.write_text("safety_filter:\n  ros__parameters: {margin: 0.1, sim_camera_rat: 30}\n")
     with pytest.raises(InputError, match="sim_camera_rate"):
         load(file)
 

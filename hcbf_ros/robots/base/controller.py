@@ -10,12 +10,13 @@ from hcbf_ros.errors import InputError
 from hcbf_ros.methods.interface import Pending, Scene
 from hcbf_ros.methods.result import Result, Status
 from hcbf_ros.perception.footprint import Footprint
-from hcbf_ros.plane import Twist, as_twist, scaled
+from hcbf_ros.plane import STILL, Twist, as_twist, scaled
 from hcbf_ros.robots.base.drive import Bounds, Drive, Paths, Sample, Span
 from hcbf_ros.robots.base.envelope import Envelope
 from hcbf_ros.robots.base.nearby import Nearby
 from hcbf_ros.robots.base.proposal import Proposal, Proposer
 from hcbf_ros.robots.base.stopping import Forecast, StopCheck
+from hcbf_ros.robots.base.unseen import Unseen
 from hcbf_ros.settings.parameters import Settings
 
 _ABSURD = 10.0  # a speed of this many times its limit, and this much more, is no measurement
@@ -55,17 +56,22 @@ class BaseController:
         if command != wish:
             command = self._with_authority(command, wish, forecast.start.twist)
             command = self._within_sight(self._within_limits(command, bounds, scene), scene)
+        unseen, proposed = Unseen(self._settings, self.footprint, self._drive, scene, forecast), command
+        command = unseen.slowed(proposed)
+        capped = wish != allowed or command != proposed
         command, blocker = self._check.admit(forecast, command, nearby)
         if blocker is not None or limiting is not None:
             held = Proposal(command, limiting if blocker is None else blocker)
             command, limiting = self._or_creeping(held, wish, forecast, nearby)
+        if unseen.is_entered_too_fast(command):
+            command, capped = STILL, True
         self._last = forecast, command
 
         barriers = nearby.clearance - self._settings.margin
         result = Result(nominal.copy(), Status.PASSED, barriers, np.zeros(len(barriers)), None, solver.finished_by)
         if command != asked:
             result.u, result.status = np.array([command[axis] + 0.0 for axis in self._axes]), Status.FILTERED
-            result.limiting, result.note = limiting, _note(command, wish, allowed)
+            result.limiting, result.note = limiting, _note(proposed, wish, capped)
             if (
                 limiting is not None
                 and not any(command)
@@ -169,8 +175,8 @@ class BaseController:
         return float(max(abs(complex(twist[0], twist[1]) + 1j * twist[2] * corner) for corner in corners))
 
 
-def _note(command: Twist, wish: Twist, allowed: Twist) -> str:
+def _note(proposed: Twist, wish: Twist, capped: bool) -> str:
     """What changed a command, for when no obstacle did."""
-    if command != wish:
-        return "giving back the heading that steering took"
-    return "the speed limits" if wish == allowed else "the cap on speed beyond what the sensors see"
+    if capped:
+        return "the cap on speed beyond what the sensors see"
+    return "the speed limits" if proposed == wish else "giving back the heading that steering took"

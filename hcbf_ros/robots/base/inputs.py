@@ -7,7 +7,7 @@ import numpy as np
 
 from hcbf_ros.arrays import Array
 from hcbf_ros.methods.interface import Scene
-from hcbf_ros.perception.data import Odometry
+from hcbf_ros.perception.data import LEVEL, Odometry
 from hcbf_ros.perception.odometry import MotionBounds
 from hcbf_ros.perception.transforms import Transforms
 from hcbf_ros.perception.twists import TwistCheck
@@ -33,17 +33,19 @@ class BaseInputs(PlanarInputs):
         super().on_odometry(sample, now)
         if self.poses.latest is not None and not self.state_feed.problem:
             self._braking.note_odometry(self.poses.latest, now, self._settings.track)
+            self.surroundings.sources.map.frame.follow(self.poses.latest)
 
     def note_sent(self, command: Array | None, now: float) -> None:
         self._braking.note_sent(command, now)
+        self.surroundings.sources.map.frame.note_sent(command)
 
     def snapshot(self, now: float) -> tuple[Array | None, Scene]:
         state, scene = super().snapshot(now)
         if state is None:
             return state, scene
         sources = self.surroundings.sources
-        scene.sight = sources.sight()
-        scene.unsettled = sources.picked.unsettled.nonzero()[0] + self.surroundings.returns.start
+        scene.sight, scene.local_map = sources.sight(), sources.map if sources.sensors else None
+        scene.unsettled = self.surroundings.unsettled
         for sensor in sources.sensors.values():
             scene.second_look = max(scene.second_look, 2 * sensor.interval)
             scene.noise = max(scene.noise, sensor.noise or 0.0)
@@ -82,12 +84,14 @@ class BaseInputs(PlanarInputs):
                 f"{self.state_feed.topic}'s child_frame_id is '{child}', which is taken to be base_frame '{base}'. "
                 "Publish a level transform between them, or set base_frame"
             )
-            return sample
+            return sample._replace(up=LEVEL)
         on_base = Pose(complex(matrix[0, 3], matrix[1, 3]), math.atan2(matrix[1, 0], matrix[0, 0]))
         yaw, (vx, vy, turn) = sample.yaw - on_base.yaw, sample.twist
         velocity = complex(vx, vy) * heading(on_base.yaw) - turn * LEFT * on_base.position
         position = sample.position - on_base.position * heading(yaw)
-        return sample._replace(position=position, yaw=yaw, twist=(velocity.real, velocity.imag, turn))
+        up = tuple(matrix[:3, :3].dot(sample.up).tolist())
+        twist = velocity.real, velocity.imag, turn
+        return sample._replace(position=position, yaw=yaw, twist=twist, z=sample.z - float(matrix[2, 3]), up=up)
 
     def _state(self, sample: Odometry) -> Array:
         speeds = [sample.twist[axis] for axis in self._settings.axes]

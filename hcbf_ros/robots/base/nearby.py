@@ -46,11 +46,13 @@ class Nearby:
 
     def settled(self, index: Array) -> Array:
         """Those of these obstacles that are sure to be there."""
-        if self._unsettled is None or not len(self._unsettled):
-            return index
+        return index if self._unsettled is None or not len(self._unsettled) else index[self.are_settled(index)]
+
+    def are_settled(self, index: Array) -> Array:
         sure = np.ones(len(self.points), dtype=bool)
-        sure[self._unsettled] = False
-        return np.asarray(index[sure[index]])
+        if self._unsettled is not None:
+            sure[self._unsettled] = False
+        return np.asarray(sure[index])
 
     def least_clearance(self) -> float:
         """Of the fixed obstacles that are not touching."""

@@ -119,6 +119,7 @@ class Steering:
         """
         ahead = direction_of(complex(wish[0], wish[1]))
         in_front = dot(ahead, nearby.points[nearby.moving]) > 0  # who follows is not steered for
+        in_front &= nearby.are_settled(nearby.moving)
         index, reach = nearby.moving[in_front], self._footprint.reach
         places, velocities = nearby.points[index], nearby.velocities[in_front]
         berth = (_HOLONOMIC_BERTH if self._holonomic else _BERTH) * reach

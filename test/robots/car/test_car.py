@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from scenes import MARGIN, door, drive, room, unfiltered_time
+from scenes import MARGIN, TUGGER, door, drive, room, unfiltered_time
 
 from hcbf_ros import InputError, SafetyFilter
 from hcbf_ros.settings.files import load
@@ -14,16 +14,6 @@ from hcbf_ros.sim.planners import Reckless
 from hcbf_ros.sim.plants.car import pure_pursuit
 from hcbf_ros.sim.world import furnished
 
-TUGGER = {
-    "footprint": [[1.6, 0.45], [-0.4, 0.45], [-0.4, -0.45], [1.6, -0.45]],
-    "wheelbase": 1.2,
-    "max_steering_angle": 0.9,
-    "max_steering_rate": 0.8,
-    "max_velocity": [1.5, 0, 1.6],
-    "min_velocity": [-1.0, 0, -1.6],
-    "max_accel": [0.8, 0, 1],
-    "max_decel": [-1, 0, -1],
-}
 CARS = {"racer": ({}, 0.15, 2.5, 0.8), "tugger": (TUGGER, 0.45, 5.0, 1.9)}
 """Parameters, half the width, and the sizes of a room and of its clear middle."""
 CHEAP = {

@@ -1,0 +1,96 @@
+"""Kernel: how one message is to be read, and where the sensor was when it measured."""
+
+import cython
+import numpy as np
+
+from hcbf_ros.arrays import Array
+from hcbf_ros.perception.distances import PI, Shape
+
+
+@cython.final
+@cython.cclass
+class Rules:
+    """What of a source's data counts. Heights are in the base frame, in metres."""
+
+    shape: Shape  # the footprint
+    masked: cython.double[:, :]  # rad, shape (sectors, 2): where each masked sector begins, and its width
+    ignored: cython.doublecomplex[:]  # the corners of the area that is the robot's own, in the base frame
+    ignored_reach: float  # from the base's origin to the furthest of those
+    silence_is_clear: cython.bint  # whether NaN, 0 and error codes mean that nothing is in range
+    min_height: float
+    max_height: float
+    max_slope: float  # the tangent; 0 if no point is to be taken for floor
+    floor = cython.declare(cython.double, visibility="readonly")  # where the floor under the base is taken to be
+    kerb: float  # what rises less than this from the floor is floor
+
+    def __init__(
+        self,
+        shape: Shape,
+        masked: Array,
+        ignored: Array,
+        clear: bool,
+        low: float,
+        high: float,
+        slope: float,
+        kerb: float,
+    ) -> None:
+        """A band that begins below the base frame is taken to begin `kerb` above the floor."""
+        self.shape, self.masked, self.ignored, self.silence_is_clear = shape, masked, ignored, clear
+        self.ignored_reach = np.abs(ignored).max(initial=0.0)
+        self.min_height, self.max_height, self.max_slope = low, high, slope
+        self.floor = 0.0 if low >= 0 else low - kerb
+        self.kerb = low - self.floor
+
+
+@cython.final
+@cython.cclass
+class Placement:
+    """From the sensor's axes to the map: `mount` to the base frame, `tilt` to level axes, and then the pose."""
+
+    mount: cython.double[:, :]  # shape (4, 4)
+    tilt: cython.double[:, :]  # shape (3, 3)
+    z: float  # m; the height of the base frame in the map
+    poses: cython.double[:, :]  # shape (poses, 3): x, y and yaw, at even steps from the first beam's time to the last's
+
+    def __init__(self, mount: Array, tilt: Array, z: float, poses: Array) -> None:
+        self.mount, self.tilt, self.z, self.poses = mount, tilt, z, poses
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+def levelled(placement: Placement, axis: cython.Py_ssize_t, x: float, y: float, z: float) -> cython.double:
+    """One coordinate, in level axes, of a vector of the base frame."""
+    return placement.tilt[axis, 0] * x + placement.tilt[axis, 1] * y + placement.tilt[axis, 2] * z
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+def mounted(placement: Placement, axis: cython.Py_ssize_t, x: float, y: float, z: float) -> cython.double:
+    """One coordinate, in the base frame's axes, of a vector of the sensor's."""
+    return placement.mount[axis, 0] * x + placement.mount[axis, 1] * y + placement.mount[axis, 2] * z
+
+
+@cython.cfunc
+@cython.nogil
+def is_masked(rules: Rules, angle: float) -> cython.bint:
+    for sector in range(len(rules.masked)):
+        if (angle - rules.masked[sector, 0]) % (2 * PI) <= rules.masked[sector, 1]:
+            return True
+    return False
+
+
+@cython.cfunc
+@cython.nogil
+def is_ignored(rules: Rules, x: float, y: float) -> cython.bint:
+    """A point is inside a polygon if an odd number of its edges pass to the right of it."""
+    inside: cython.bint = False
+    if x * x + y * y > rules.ignored_reach * rules.ignored_reach:
+        return False
+    for corner in range(len(rules.ignored)):
+        start, end = rules.ignored[corner], rules.ignored[(corner + 1) % len(rules.ignored)]
+        if (start.imag > y) != (end.imag > y):
+            edge_x = start.real + (y - start.imag) * (end.real - start.real) / (end.imag - start.imag)
+            inside = inside != (x < edge_x)
+    return inside
