@@ -23,6 +23,8 @@ UNTRACKED = f"{OURS}, `track_motion: false`"
 FILTERS: dict[str, dict[str, Any]] = {OURS: {}, UNTRACKED: {"track_motion": False}, RULE: {}}
 CUT_SPEED, CUT_TURN = 0.5, 0.5  # the share of the speed that is left, and the change of ω in rad/s
 SAME_EPISODE = 0.5  # s between cuts
+PEOPLE_WITHIN, WALKING = 3.0, 0.4  # m; m/s, from a person's first annotation to their last
+ON_A_PERSON, SCAN_DELAY = 0.6, 0.1  # m from a track to its person; s until the scan of an annotation has come
 SHOWN_SCANS = 1.0  # s of scans that a plot shows, before and after
 
 
@@ -130,6 +132,26 @@ def draw(axes: Any, drive: Recording, time: float, picture: Picture, centre: com
     axes.legend(fontsize="xx-small", markerscale=2)
 
 
+def people(path: Path) -> None:
+    """Of the annotated people who come near at a walk, those who have a track on them at some time while they do."""
+    drive, walking, tracked = Recording(path), Counter[int](), Counter[int]()
+    sightings: dict[int, list[tuple[int, complex]]] = {}
+    times, names, x, y = drive.data["people"].T
+    for name in np.unique(names):
+        when, where = times[names == name], (x + 1j * y)[names == name]
+        near = np.abs(where - [drive.pose_at(time)[0] for time in when]) < PEOPLE_WITHIN
+        if near.any() and abs(where[-1] - where[0]) > WALKING * (when[-1] - when[0]):
+            for tick, place in zip(np.searchsorted(drive.times, when[near] + SCAN_DELAY), where[near], strict=True):
+                sightings.setdefault(int(tick), []).append((int(name), place))
+    for tick, (guard, decision) in enumerate(decisions(drive, {})):
+        for name, place in sightings.get(tick, []):
+            tracks = picture_of(guard, decision, Pose(0j, 0.0)).tracks
+            walking[name] += 1
+            tracked[name] += bool((np.abs(tracks[:, :2].dot([1, 1j]) - place) < ON_A_PERSON).any())
+    header("Drive", "People", "With a track", "Their annotations", "With a track")
+    row(drive.name, len(walking), sum(count > 0 for count in tracked.values()), walking.total(), tracked.total())
+
+
 def table(paths: list[Path], filters: list[str]) -> None:
     header("Drive", "Filter", "Needless cuts", "Episodes a minute", "Episodes by cause")
     for name in filters:
@@ -144,7 +166,8 @@ if __name__ == "__main__":
     parser = data_parser(__doc__)
     parser.add_argument("--drive", default="*", help="only the drive of this name")
     parser.add_argument("--plot", type=Path, metavar="FOLDER", help="draw each needless episode instead")
-    parser.add_argument("--no-tracking", action="store_true", help="draw those with track_motion off")
+    parser.add_argument("--tracking", action="store_true", help="only with the defaults, as plots are anyway")
+    parser.add_argument("--no-tracking", action="store_true", help="only with track_motion off")
     options = parser.parse_args()
     drives = sorted((options.data / "drives").glob(f"{options.drive}.npz"))
     if not drives:
@@ -153,4 +176,7 @@ if __name__ == "__main__":
         options.plot.mkdir(parents=True, exist_ok=True)
         in_parallel(plot, [(path, UNTRACKED if options.no_tracking else OURS, options.plot) for path in drives])
     else:
-        table(drives, list(FILTERS))
+        table(drives, [UNTRACKED] if options.no_tracking else [OURS] if options.tracking else list(FILTERS))
+        for path in drives:
+            if "people" in np.load(path) and not options.no_tracking:
+                people(path)

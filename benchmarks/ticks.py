@@ -1,20 +1,14 @@
 """A base's tick: beside the last release, under heavy sensors, over ten minutes, and by number of points."""
 
-import importlib
-import io
 import math
-import subprocess
-import sys
-import tarfile
-import tempfile
 import time
-from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 from bases import NOISY, OBLONG
 from common import header, resident_megabytes, row
+from release import RELEASE, released
 
 from hcbf_ros import Guard, SafetyFilter
 from hcbf_ros.arrays import Array
@@ -24,38 +18,12 @@ from hcbf_ros.sim.planners import Reckless
 from hcbf_ros.sim.plants.base import BasePlant
 from hcbf_ros.sim.world import clutter, furnished
 
-RELEASE = "0523162"
 RECTANGLE = [[0.21, 0.165], [-0.21, 0.165], [-0.21, -0.165], [0.21, -0.165]]
 CLOUD_POINTS = 30_000
 
 
-def install_release(folder: Path) -> None:
-    """The release from this clone's history, as the package `released`, so that both can take turns in one process."""
-    archive = subprocess.check_output(["git", "archive", RELEASE, "hcbf_ros", "config"], cwd=Path(__file__).parents[1])
-    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        for member in files:
-            if content := member.isfile() and files.extractfile(member):
-                path = folder / member.name.replace("hcbf_ros", "released")
-                path.parent.mkdir(parents=True, exist_ok=True)
-                path.write_bytes(content.read().replace(b"hcbf_ros.", b"released."))
-    sys.path.append(str(folder))
-
-
-class ReleasedGuard:
-    """The release's runtime behind `Guard`'s two calls."""
-
-    def __init__(self, **parameters: Any) -> None:
-        self._settings = importlib.import_module("released.settings.files").load("diff_drive", **parameters)
-        self._runtime = importlib.import_module("released.runtime.runtime").Runtime(self._settings)
-        self._inbound, self.tick = importlib.import_module("released.ros.inbound"), self._runtime.tick
-
-    def receive(self, topic: str, message: Any, now: float) -> None:
-        if topic == "odom":
-            self._runtime.inputs.on_odometry(self._inbound.odometry(message), now)
-        elif topic != "cmd_vel_in":
-            self._inbound.deliver_ranges(self._runtime.inputs.surroundings, topic, message, now, None)
-        else:
-            self._runtime.on_command(self._inbound.command(message, self._settings), now)
+def released_guard(**parameters: Any) -> Any:
+    return released("runtime.guard").Guard.from_config("diff_drive", **parameters)
 
 
 def timed_tick(guard: Any, plant: BasePlant, sent: list[tuple[str, Any]], command: Array) -> float:
@@ -69,8 +37,7 @@ def timed_tick(guard: Any, plant: BasePlant, sent: list[tuple[str, Any]], comman
         guard.receive(topic, message, now + 1)
     decision = guard.tick(now + 1)
     seconds = time.perf_counter() - started
-    # The release fails on a tiny turn rate now and then, and stops for that tick.
-    assert decision.result is not None or isinstance(guard, ReleasedGuard), decision.reason
+    assert decision.result is not None, decision.reason
     plant.command(decision.command)
     return seconds
 
@@ -79,7 +46,7 @@ def beside_the_release() -> None:
     header("Room", "CPU for a second of driving", RELEASE, "Ratio")
     for seed in range(3):
         settings, spent = load("diff_drive", sim_seed=seed, **OBLONG, **NOISY), [0.0, 0.0]
-        guards = Guard(settings), ReleasedGuard(**OBLONG)
+        guards = Guard(settings), released_guard(**OBLONG)
         plants, driver = (
             [BasePlant(settings, furnished(np.random.default_rng(seed))) for _ in guards],
             Reckless(settings, seed),
@@ -89,6 +56,32 @@ def beside_the_release() -> None:
                 plant.advance_to(tick / 50)
                 spent[index] += timed_tick(guard, plant, plant.messages(plant.time + 1), driver.command(tick / 50))
         row(seed, *(f"{seconds / 40 * 1e3:.0f} ms" for seconds in spent), f"{spent[0] / spent[1]:.2f}")
+
+
+def scan_intake() -> None:
+    """Both take the same messages of a random drive. A scan is taken in once its obstacles are ready for a tick."""
+    header("A 360-beam scan", "Tracking", "Taking it in", RELEASE, "Ratio")
+    for name, lidar in (("clean", {}), ("noisy", NOISY)):
+        for tracking in (True, False):
+            spent = np.zeros(2)
+            for seed in range(3):
+                parameters = OBLONG | {"track_motion": tracking}
+                settings = load("diff_drive", sim_seed=seed, **parameters, **lidar)
+                guards, driver = (Guard(settings), released_guard(**parameters)), Reckless(settings, seed)
+                plant = BasePlant(settings, furnished(np.random.default_rng(seed)))
+                for tick in range(20 * 50):
+                    plant.advance_to(tick / 50)
+                    (_, odometry), *scans = plant.messages(plant.time + 1)
+                    for index, guard in enumerate(guards):
+                        guard.receive("odom", odometry, plant.time + 1)
+                        for _, scan in scans:
+                            started = time.perf_counter()
+                            guard.receive("scan", scan, plant.time + 1)
+                            guard.inputs.surroundings.sources.obstacles(plant.pose.position)
+                            spent[index] += time.perf_counter() - started
+                    timed_tick(guards[0], plant, [], driver.command(plant.time))
+            each = spent / (3 * 20 * settings.sim_scan_rate) * 1e6
+            row(name, "on" if tracking else "off", f"{each[0]:.0f} µs", f"{each[1]:.0f} µs", f"{each[0] / each[1]:.2f}")
 
 
 def cloud_like(scan: Any, rng: np.random.Generator) -> Any:
@@ -111,7 +104,7 @@ def heavy_tick() -> None:
         parameters = {"solver": solver, "footprint": footprint, **sources}
         settings = load("diff_drive", sim_beams=1440, sim_scan_rate=50, **parameters)
         guards, rng, driver = (
-            (Guard(settings), ReleasedGuard(**parameters)),
+            (Guard(settings), released_guard(**parameters)),
             np.random.default_rng(0),
             Reckless(settings, 1),
         )
@@ -139,7 +132,7 @@ def heavy_tick() -> None:
 
 def ten_minutes() -> None:
     """A guard that has driven all along takes turns with one that starts anew every minute, on the same messages."""
-    header("Minute", "Places remembered, most", "CPU over a new guard's", "Resident memory")
+    header("Minute", "Points in the map, most", "CPU over a new guard's", "Resident memory")
     settings = load("diff_drive", sim_scan_false_returns=0.3, sim_scan_min_range=0.25, **OBLONG, **NOISY)
     plant, guard, driver = (
         BasePlant(settings, furnished(np.random.default_rng(0))),
@@ -154,7 +147,7 @@ def ten_minutes() -> None:
             if minute in (1, 5, 10) and (len(sent) > 1 or spent[1]):
                 spent[1] += timed_tick(new, SimpleNamespace(time=plant.time, command=lambda _: None), sent, command)
             spent[0] += timed_tick(guard, plant, sent, command)
-            most = max(most, len(guard.inputs.surroundings.sources.memory))
+            most = max(most, len(guard.inputs.surroundings.sources.map))
         assert plant.clearance() > 0
         if spent[1]:
             row(minute, most, f"{spent[0] / spent[1]:.2f}", f"{resident_megabytes('self'):.1f} MB")
@@ -186,9 +179,8 @@ def by_number_of_points() -> None:
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as folder:
-        install_release(Path(folder))
-        beside_the_release()
-        heavy_tick()
+    scan_intake()
+    beside_the_release()
+    heavy_tick()
     by_number_of_points()
     ten_minutes()
