@@ -264,7 +264,7 @@ def _weigh(points: Occupied, point: cython.Py_ssize_t, view: View, look: Look) -
         return 0.0
 
     points.misses[point] += evidence * view.weight
-    if points.state[point] == GLIMPSED and points.lone[point]:
+    if points.state[point] == GLIMPSED and points.lone[point] and points.looks[point] == 1:
         points.state[point] = SUSPECT
         points.expires[point] = min(points.expires[point], view.stamp + _SUSPECT_LIFE)
         points.next_expiry = min(points.next_expiry, points.expires[point])
@@ -406,8 +406,9 @@ def _decide_state(
 ) -> cython.uchar:
     """A leg returns from the same place again, and a speckle does not.
 
-    False returns at an edge fall along one line, and those of rain are many, so two of them meet by chance too easily.
-    They take three looks in close succession.
+    But two speckles do meet now and then. So a suspect point counts from its second look, and takes a third to be
+    confirmed. False returns at an edge fall along one line, and those of rain are many, so they meet far more often.
+    They count only from the third look in close succession.
     """
     old = returns.heir_of[index]
     old_state = FREE if old == NONE else points.state[old]
@@ -415,9 +416,10 @@ def _decide_state(
         returns.lone[index] and (old_state == SUSPECT or returns.emptiness[index] >= _THROUGH_WEIGHT)
     )
     easily_false: cython.bint = returns.veiled[index] or (returns.lone[index] and _is_solid(view))
-    if old_state == CONFIRMED or points.looks[new] >= (SETTLED if easily_false else 2):
+    if old_state == CONFIRMED or points.looks[new] >= (SETTLED if easily_false or suspect else 2):
         points.state[new] = CONFIRMED
     else:
+        suspect = suspect and (easily_false or points.looks[new] == 1)
         points.state[new] = SUSPECT if suspect else GLIMPSED
         life = _GLIMPSE_LIFE if not suspect else succession if easily_false else _SUSPECT_LIFE
         points.expires[new] = view.stamp + life

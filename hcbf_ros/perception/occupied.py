@@ -15,8 +15,8 @@ from hcbf_ros.perception.fan import THINNEST
 FREE = cython.declare(cython.uchar, 0)  # the slot is not in use
 SUSPECT = cython.declare(cython.uchar, 1)  # lone, in a place that other looks found empty. It awaits another look
 DOUBTED = cython.declare(cython.uchar, 2)  # glimpsed, and never looked at again. Its place counts as never seen
-GLIMPSED = cython.declare(cython.uchar, 3)  # one message has shown it
-CONFIRMED = cython.declare(cython.uchar, 4)  # more than one has
+GLIMPSED = cython.declare(cython.uchar, 3)  # one message has shown it; or two, if it was suspect
+CONFIRMED = cython.declare(cython.uchar, 4)  # more have
 
 SETTLED = cython.declare(cython.Py_ssize_t, 3)  # looks, after which even a small thing is worth steering for
 

@@ -133,6 +133,18 @@ def test_one_false_frame_by_the_blind_zone_holds_the_base_for_under_three_second
     assert run.state[abs(front - patch) < 0.01, 3].max() <= 0.11  # its place counts as never seen
 
 
+def test_two_speckles_that_meet_by_the_blind_zone_do_not_hold_the_base_for_good():
+    def with_speckles(plant, stamp):
+        sent = plant.messages(stamp)
+        for scan in (message for topic, message in sent if topic == "scan" and 1.95 < plant.time < 2.15):
+            scan.ranges[180] = 1.2 - plant.state[0]
+        return sent
+
+    run = drive(base("round", steer=False, sim_scan_min_range=0.35), room(), [0.4, 0], 9, with_speckles)
+    held = run.time[run.sent[:, 0] < 0.05]
+    assert len(held) / 50 > 1 and held[-1] < 2.1 + 3 and run.state[-1, 0] > 1.5
+
+
 @EITHER_BASE
 @pytest.mark.parametrize("reading", ["zero", "far"])
 @pytest.mark.parametrize("lidar", [{}, NOISY], ids=["clean", "noisy"])
