@@ -194,7 +194,7 @@ def swap(seed: int, changes: dict[str, Any]) -> tuple[int, float]:
 def swaps() -> None:
     header("Four bases, with a", "Runs", "With contact", "Least gap", "Bases that arrive in 40 s")
     for sensing in ("lidar", "noisy lidar"):
-        arrived, least = np.transpose(in_parallel(swap, [(seed, SENSING[sensing]) for seed in range(4)]))
+        arrived, least = np.transpose(in_parallel(swap, [(seed, SENSING[sensing]) for seed in range(10)]))
         row(
             sensing,
             len(least),

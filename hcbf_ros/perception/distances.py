@@ -372,7 +372,7 @@ def _moving_blocker(
                     share = min(radii[disc] / (max(unmoved, touching) + sweep.shape.radius), _MOST_RECEDING)
                     receding = share * hypot(to_x - unmoved_x, to_y - unmoved_y)
                 closing: cython.bint = distance_to(sweep.shape, to_x, to_y) < unmoved + receding
-                closing = closing or (close_by and _swings_at_rim(sweep, pose, after, radii[disc], margin + _LIMBS))
+                closing = closing or (close_by and _closes_on_rim(sweep, pose, after, radii[disc], margin + _LIMBS))
                 if closing and extent - least > worst_shortfall:
                     blocker, worst_shortfall = disc, extent - least
     return blocker
@@ -380,21 +380,20 @@ def _moving_blocker(
 
 @cython.cfunc
 @cython.nogil
-def _swings_at_rim(
+def _closes_on_rim(
     sweep: Sweep, pose: cython.Py_ssize_t, centre: cython.doublecomplex, radius: float, within: float
 ) -> cython.bint:
-    """Whether the turn of the leg from this pose closes on a part of a disc's rim that is `within` this distance.
+    """Whether the leg from this pose closes on a part of a disc's rim that is `within` this distance.
 
-    A turn moves each part of the footprint in another direction, so what it does to the centre does not tell.
+    What the leg does to the centre does not tell, if it turns or if the disc reaches round the footprint.
     """
     position, heading, turned = sweep.positions[pose], sweep.headings[pose], sweep.headings[pose + 1]
-    for part in range(_RIM_PARTS if turned != heading else 0):
+    for part in range(_RIM_PARTS):
         x = centre.real + radius * cos(2 * PI * part / _RIM_PARTS)
         y = centre.imag + radius * sin(2 * PI * part / _RIM_PARTS)
         before = _distance_from(sweep.shape, position, heading, x, y)
-        by_turning = _distance_from(sweep.shape, position, turned, x, y)
         after = _distance_from(sweep.shape, sweep.positions[pose + 1], turned, x, y)
-        if before < within and max(by_turning, after) < before - _ROUNDING:
+        if before < within and after < before - _ROUNDING:
             return True
     return False
 

@@ -106,6 +106,10 @@ def may_move(path: Sequence[Sighting], velocity: complex, steady: SteadyFrame, d
     )
 
 
+def is_mostly_seen_through(stretch: Sequence[Sighting]) -> bool:
+    return 2 * sum(sighting.seen_through for sighting in stretch) > len(stretch)
+
+
 def _has_travelled(stretch: Sequence[Sighting]) -> bool:
     """An error in odometry's yaw moves things across the line of sight. The visible part of a wall moves across it
     too, or away, as the sensor does. Neither comes nearer."""
@@ -130,8 +134,7 @@ def _has_travelled(stretch: Sequence[Sighting]) -> bool:
 
 def _is_steady(stretch: Sequence[Sighting]) -> bool:
     then, now = stretch[0], stretch[-1]
-    mostly_seen_through = 2 * sum(sighting.seen_through for sighting in stretch) > len(stretch)
-    standard = _IF_SEEN_THROUGH if mostly_seen_through else _IF_ONLY_SILENT
+    standard = _IF_SEEN_THROUGH if is_mostly_seen_through(stretch) else _IF_ONLY_SILENT
     if now.stamp <= then.stamp or len(stretch) < standard.seen * (now.message - then.message + 1):
         return False
     way = now.centre - then.centre

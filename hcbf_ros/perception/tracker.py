@@ -16,7 +16,7 @@ import numpy as np
 from hcbf_ros.arrays import Array
 from hcbf_ros.perception.bodies import share_still_met
 from hcbf_ros.perception.look import View
-from hcbf_ros.perception.motion import ARRIVAL, STANDING, Sighting, may_move, moves
+from hcbf_ros.perception.motion import ARRIVAL, STANDING, Sighting, is_mostly_seen_through, may_move, moves
 from hcbf_ros.perception.movers import Body, Movers
 from hcbf_ros.perception.returns import Returns
 from hcbf_ros.plane import Pose, dot, heading
@@ -51,7 +51,9 @@ class Track:
     """Of position with position, position with velocity, and velocity with velocity. The same on both axes."""
     counts_until: float = -math.inf
     is_sure: bool = False
-    """It has been proved to move."""
+    """It has been proved to move, and so needs no new proof after a pause."""
+    is_solid: bool = False
+    """Its path has run mostly where beams went through, so it is no dark or glancing wall."""
     path: list[Sighting] = field(default_factory=list)
 
     @property
@@ -127,15 +129,15 @@ class _Follower:
         return track
 
     def _judge(self, track: Track, view: View) -> None:
-        """Once proved, it is enough that it goes on into space that beams went through."""
+        """Once proved, it is enough that it goes on into space that was empty. Only for a solid thing will silence do."""
         steady, sighting = self.movers.steady, track.path[-1]
         to_map = steady.pose.local(0j), heading(-steady.pose.yaw)
+        goes_on = track.is_sure and (sighting.was_empty if track.is_solid else sighting.seen_through)
         if not STANDING < abs(track.velocity) < _FASTEST:
             track.counts_until = -math.inf
-        elif (track.is_sure and sighting.seen_through) or moves(
-            track.path, lambda places: share_still_met(view.fan, places, *to_map)
-        ):
+        elif goes_on or moves(track.path, lambda places: share_still_met(view.fan, places, *to_map)):
             track.counts_until, track.is_sure = sighting.stamp + _SURE_LIFE, True
+            track.is_solid = track.is_solid or is_mostly_seen_through(track.path)
         elif may_move(track.path, track.velocity, steady, track.counts):
             track.counts_until = max(track.counts_until, sighting.stamp + _LIFE)
         if track.counts_until > sighting.stamp and not track.counts:
@@ -147,7 +149,7 @@ class _Follower:
         kept = []
         for track in self.tracks:
             if stamp > track.counts_until:
-                track.number, track.is_sure = 0, False
+                track.number = 0
             doubled = track.stamp < stamp and any(abs(track.position_at(stamp) - other) < _GATE for other in seen)
             if (track.counts or stamp - track.stamp <= _LIFE) and not doubled:
                 kept.append(track)
