@@ -46,3 +46,10 @@ def test_it_never_moves_into_anyone_in_a_crowd(config):
         starts = rng.uniform([0, -2], [5, 2], (25, 2)).dot([1, 1j]) - velocities * rng.uniform(3, 10, 25)
         walkers = np.column_stack([starts.real, starts.imag, np.full(25, 0.25), velocities.real, velocities.imag])
         assert cross(config, walkers[abs(starts) > 1.5])[1] > 0
+
+
+@pytest.mark.parametrize("turn", [1e-7, 1e-5, -1e-4])
+def test_a_hair_of_a_turn_does_not_send_a_dodge_to_decimal_arithmetic(turn):
+    safety = SafetyFilter.from_config("omni", solver="daqp")
+    result = safety.step([0, 0, 0, 0.5, 0, 0], [0.5, 0, turn], [[1.5, 0.1, 0.25, -1, 0], [1.5, -0.9, 0.25, -1, 0.4]])
+    assert result.status == "filtered" and result.finished_by == "daqp"

@@ -95,6 +95,9 @@ class Proposer:
             if self._drive.turning_radius or not (wish[1] or wish[2]):
                 return self._slow(wish, safety + steering), False
         lower, upper = self._box(wish, target, bounds, freedom)
+        if not _met(safety + steering, target):  # a sliver of an axis helps nothing, and needs decimal arithmetic
+            sliver = upper - lower < _STANDING
+            lower[sliver] = upper[sliver] = 0.0
         limits = self._drive.limits(lower, upper, self.steering.metric(wish))
         proposal = self._solve(limits, safety, steering, target)
         # Square on to a post, the feeler favours neither side, and would only hold the base back.
