@@ -118,6 +118,7 @@ def draw(axes: Any, drive: Recording, time: float, picture: Picture, centre: com
             ((ages >= 0) & (ages < SHOWN_SCANS), "the last second", "silver"),
         )
     ]
+    layers += [(picture.never_seen, "never seen", "lightblue", 1)]
     layers += [(picture.remembered, "remembered", "tab:purple", 2), (picture.returns, "latest", "black", 2)]
     for points, label, colour, size in layers:
         axes.plot(points.real, points.imag, ".", color=colour, markersize=size, label=label)

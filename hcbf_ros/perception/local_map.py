@@ -17,7 +17,7 @@ from hcbf_ros.perception.occupied import Occupied
 from hcbf_ros.perception.odometry import PoseHistory
 from hcbf_ros.perception.returns import Returns
 from hcbf_ros.perception.seen import Seen
-from hcbf_ros.plane import Pose, heading
+from hcbf_ros.plane import Points, Pose, heading
 from hcbf_ros.settings.parameters import Settings
 
 MAX_ENTRIES = 6000
@@ -111,6 +111,11 @@ class LocalMap:
         if doubted_only:
             return bool(self._seen.doubts_any(self.points, centre, radius))
         return not self._seen.is_complete(self.points, centre, radius)
+
+    def unseen_near(self, position: complex, radius: float) -> Points:
+        """The places within `radius` of a position that count as never seen, in the odometry frame."""
+        odometry = self.frame.odometry
+        return odometry.local(self._seen.unseen_near(self.points, odometry.place(position), radius))
 
     def entering_speeds(
         self, measured: complex, measured_yaw: float, times: Array, positions: Array, yaws: Array, exempt: Lane

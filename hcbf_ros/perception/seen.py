@@ -58,6 +58,17 @@ class Seen:
     def doubts_any(self, points: Occupied, position: complex, radius: float) -> bool:
         return _is_any_doubted(points, position, radius)
 
+    def unseen_near(self, points: Occupied, position: complex, radius: float) -> Array:
+        """To be drawn: the middles of the unseen cells within `radius`, and the doubted places."""
+        offsets = (np.arange(self.size) + 0.5) * self.cell
+        columns = np.flatnonzero(np.abs(self.corner_x + offsets - position.real) < radius)
+        rows = np.flatnonzero(np.abs(self.corner_y + offsets - position.imag) < radius)
+        middles = self.corner_x + offsets[columns] + 1j * (self.corner_y + offsets[rows, None])
+        doubted = np.flatnonzero(np.asarray(points.state) == DOUBTED)
+        doubts = np.asarray(points.x)[doubted] + 1j * np.asarray(points.y)[doubted]
+        places = np.append(middles[np.asarray(self.cells)[np.ix_(rows, columns)] == 0], doubts)
+        return places[np.abs(places - position) < radius]
+
     def entering_speeds(self, points: Occupied, sweep: Sweep, travel: complex, right: float, left: float) -> Array:
         """For each leg from the start on, the greatest speed at which any part enters an unseen or a doubted place.
 

@@ -129,7 +129,7 @@ class _Follower:
         return track
 
     def _judge(self, track: Track, view: View) -> None:
-        """Once proved, it is enough that it goes on into space that was empty. Only for a solid thing will silence do."""
+        """Once proved, it need only go on into space that was empty. Silence will do only for a solid thing."""
         steady, sighting = self.movers.steady, track.path[-1]
         to_map = steady.pose.local(0j), heading(-steady.pose.yaw)
         goes_on = track.is_sure and (sighting.was_empty if track.is_solid else sighting.seen_through)

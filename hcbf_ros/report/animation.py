@@ -18,6 +18,7 @@ _COLOURS = 48
 _LAST_FRAME = 1.5  # s for which the end is shown
 _CIRCLE = np.append(headings(np.linspace(0, 2 * np.pi, 21)), np.nan)  # NaN ends a line
 _STYLES: dict[str, dict[str, Any]] = {
+    "never seen": {"color": "0.8", "marker": ".", "markersize": 1.5, "linestyle": ""},
     "path": {"color": "0.7", "linewidth": 1},
     "people": {"color": "black", "linewidth": 2},
     "scan": {"color": "#0072B2", "marker": ".", "markersize": 2.5, "linestyle": ""},
@@ -97,6 +98,7 @@ class _Panel:
         frame, picture = frames[-1], frames[-1].picture
         arrows = [[complex(x, y), complex(x + vx / 2, y + vy / 2)] for x, y, _, vx, vy in picture.tracks.tolist()]
         shapes = {
+            "never seen": picture.never_seen,
             "path": np.array([earlier.position for earlier in frames]),
             "people": _circles(frame.movers),
             "scan": picture.returns,

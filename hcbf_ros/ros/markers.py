@@ -32,6 +32,7 @@ def filter_markers(guard: Guard, decision: Decision, robot: Odometry) -> MarkerA
         _marker("stopping_path", Marker.LINE_LIST, _AMBER, 0.01, stop),
         _marker("stopped_footprint", Marker.LINE_STRIP, _AMBER, 0.01, picture.stopped_outline),
         _marker("memory", Marker.CUBE_LIST, _PURPLE, 0.03, _thinned(picture.remembered)),
+        _marker("never_seen", Marker.CUBE_LIST, _GREY, 0.02, _thinned(picture.never_seen)),
         _marker("limiting", Marker.SPHERE_LIST, _RED, 0.1, picture.limiting[:_MOST_SHAPES]),
         _marker("track_velocities", Marker.LINE_LIST, _RED, 0.03, velocities),
     ]

@@ -15,6 +15,7 @@ _NO_POINTS = np.zeros(0, dtype=complex)
 _NO_TRACKS = np.zeros((0, 5))
 _ROUND = headings(np.linspace(0, 2 * np.pi, 25))
 _LEAST_RADIUS = 0.1  # m; a point mass is drawn this large
+_NEAR = 0.5  # m beyond the footprint's reach, within which never-seen space is drawn
 _LARGEST_COMMAND = 1e5  # so that a wild one can still be drawn
 
 
@@ -34,6 +35,8 @@ class Picture(NamedTuple):
     stopping_paths: tuple[Points, ...] = ()
     stopped_outline: Points = _NO_POINTS
     """Where the longest of those ends."""
+    never_seen: Points = _NO_POINTS
+    """Places near the base."""
 
 
 def outline_of(settings: Settings, pose: Pose) -> Points:
@@ -66,6 +69,9 @@ def picture_of(guard: Guard, decision: Decision, pose: Pose) -> Picture:
         tracks=rows[surroundings.tracks, :5].reshape(-1, 5),
         limiting=places[limiting],
     )
+    if surroundings.sources.sensors:
+        near = guard.settings.reach + _NEAR
+        picture = picture._replace(never_seen=surroundings.sources.map.unseen_near(pose.position, near))
     stops = guard.robot.stopping_paths()
     if not stops:
         return picture

@@ -8,6 +8,8 @@ from helpers import Rig
 from scenes import EITHER_BASE, MARGIN, NOISY, SIDE, TUGGER, base, door, drive, room, wall_ahead
 from solid_scenes import CAMERA, LIDAR_3D, on
 
+from hcbf_ros.plane import Pose
+from hcbf_ros.runtime.picture import picture_of
 from hcbf_ros.settings.files import load
 from hcbf_ros.sim.floor import Floor
 from hcbf_ros.sim.loop import simulate
@@ -40,6 +42,14 @@ def test_a_spin_sweeps_what_was_never_seen_no_faster_than_unseen_speed(way):
     run = drive(base("oblong", **NOSE_LIDAR), room([[-0.1, 0.31, 0.01]]), [0, 1.5 * way], 8)
     assert 0.15 < abs(run.state[:, 4]).max() <= 0.1 / math.hypot(0.3, 0.2) + 0.01
     assert "beyond what the sensors see" in run.decisions[0].reason
+
+
+def test_the_picture_shows_the_space_behind_a_lidar_as_never_seen():
+    settings = base("round", sim_scan_field_of_view=math.pi, sim_start=[3, 2, math.pi / 2, 0, 0])
+    run = drive(settings, room(), [0, 0], 0.5)
+    places = picture_of(run.guard, run.last, Pose(3 + 2j, math.pi / 2)).never_seen - (3 + 2j)
+    half_a_ring = math.pi / 2 * (0.72**2 - 0.22**2)
+    assert len(places) * 0.05**2 == pytest.approx(half_a_ring, rel=0.1) and places.imag.max() < 0.03
 
 
 def test_a_spin_is_not_slowed_where_the_lidar_has_seen_all_round_it():
