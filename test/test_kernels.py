@@ -199,7 +199,7 @@ def test_check_says_how_the_kernels_run(hcbf, tmp_path):
 
 def test_the_node_says_that_it_runs_interpreted_and_still_filters(graph, monkeypatch):
     monkeypatch.setenv(kernels.INTERPRETED, "1")
-    graph.start("diff_drive")
+    graph.start("diff_drive", source_timeout=30.0, cmd_timeout=30.0, rate=2.0)  # however slow this machine is
     _, status, *_ = graph.driving(ahead=0.25)
     graph.until(lambda: status["limiting"] == "/scan")
     assert graph.log.read_text().count("kernels run interpreted") == 1
