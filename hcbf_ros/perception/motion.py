@@ -89,14 +89,15 @@ def may_move(path: Sequence[Sighting], velocity: complex, steady: SteadyFrame, d
     """Whether it has arrived in space that beams went through, at a speed that odometry's error does not explain, and
     is not going away.
 
-    An arrival takes a leg's width at once; or twice that over the last sightings, as a far leg is met by few beams.
+    An arrival takes a leg's width at once; or twice that over the last messages, as a far leg is met by few beams.
     After that, any will do.
     """
     now, lately = path[-1], steady.lately()
     distance = abs(now.sensor - now.centre + NUDGE)
     towards = velocity * (now.sensor - now.centre).conjugate() / distance  # x at the sensor, y across the line of sight
     across = abs(towards.imag) - _TURN_SIGMAS * lately.unsettled_turn / LATELY * distance
-    through = max(now.through, now.seen_through * sum(sighting.through for sighting in path[-_PIECES:]) / 2)
+    recent = [sighting.through for sighting in path if now.message - sighting.message < _PIECES]
+    through = max(now.through, now.seen_through * sum(recent) / 2)
     in_a_row = len(path) > 1 and now.message - path[-2].message <= 1  # or it may have hopped to another thing
     return (
         ((through >= _LEG and in_a_row) or (did_before and now.was_empty))
