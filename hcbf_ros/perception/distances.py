@@ -16,7 +16,7 @@ _RIM_PARTS = cython.declare(cython.Py_ssize_t, 12)  # points that stand for a mo
 _ON_AN_EDGE = cython.declare(cython.double, 1e-12)  # m; a point that is no further outside an edge is on it
 _ROUNDING = cython.declare(cython.double, 1e-7)  # m by which a path may miss what is required of it
 _LIMBS = cython.declare(cython.double, 0.1)  # m beyond its margin within which a moving obstacle is close by
-_MOST_RECEDING = cython.declare(cython.double, 0.7)  # cos 45°: the base may always leave within 45° of straight away
+_MOST_RECEDING = cython.declare(cython.double, 0.7)  # cos 45°: the most of a step that must lead away from the centre
 
 
 @cython.final
