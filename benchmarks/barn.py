@@ -13,8 +13,10 @@ from hcbf_ros.settings.parameters import Settings
 from hcbf_ros.sim.planners import Reckless, pursue
 from hcbf_ros.sim.plants.base import BasePlant
 from hcbf_ros.sim.tables import read_table
+from hcbf_ros.sim.world import DiscWorld
 
 GOAL = -2.25 + 13j
+OTHER_SEEDS = 1000  # added to the seed of a mirrored world
 
 
 def jackal(model: str, world: Path, **changes: Any) -> Settings:
@@ -36,8 +38,7 @@ def jackal(model: str, world: Path, **changes: Any) -> Settings:
 class Follower:
     """Pure pursuit of the point 0.5 m along the path from the nearest one."""
 
-    def __init__(self, path: Path, speed: float) -> None:
-        corners = read_table(path, ("x", "y"), 10_000).dot([1, 1j])
+    def __init__(self, corners: Array, speed: float) -> None:
         lengths = np.append(0, np.abs(np.diff(corners)).cumsum())
         self._path, self._speed = np.interp(np.arange(0, lengths[-1], 0.01), lengths, corners), speed
         self._index = 0
@@ -47,18 +48,27 @@ class Follower:
         return pursue(plant.settings, plant.state, self._path[min(self._index + 50, len(self._path) - 1)], self._speed)
 
 
-def follower_plant(world: Path, cheap: bool, speed: float, changes: dict[str, Any]) -> BasePlant:
-    start = {"sim_start": [-2.25, 3, 1.57, 0, 0], "sim_seed": int(world.stem[-3:])}
-    plant = BasePlant(jackal("diff_drive", world, **start | (CHEAP if cheap else {}) | changes))
-    plant.planner = Follower(world.parents[1] / "paths" / world.name.replace("world", "path"), speed)
+def follower_plant(
+    world: Path, cheap: bool, speed: float, changes: dict[str, Any], mirrored: bool = False
+) -> BasePlant:
+    """A world is mirrored in the line from the start to the goal, and then gets another seed too."""
+    start = {"sim_start": [GOAL.real, 3, 1.57, 0, 0], "sim_seed": int(world.stem[-3:]) + OTHER_SEEDS * mirrored}
+    discs = read_table(world, ("x", "y", "radius"), 10_000)
+    path = read_table(world.parents[1] / "paths" / world.name.replace("world", "path"), ("x", "y"), 10_000)
+    for table in (discs, path) if mirrored else ():
+        table[:, 0] = 2 * GOAL.real - table[:, 0]
+    plant = BasePlant(jackal("diff_drive", world, **start | (CHEAP if cheap else {}) | changes), DiscWorld(discs))
+    plant.planner = Follower(path.dot([1, 1j]), speed)
     return plant
 
 
-def follow(world: Path, cheap: bool, speed: float, filter_name: str, changes: dict[str, Any]) -> Outcome:
+def follow(
+    world: Path, cheap: bool, speed: float, filter_name: str, changes: dict[str, Any], mirrored: bool = False
+) -> Outcome:
     def arrived(plant: BasePlant) -> bool:
         return abs(complex(*plant.state[:2]) - GOAL) < 1
 
-    return drive(follower_plant(world, cheap, speed, changes), filter_name, 40, arrived, 20 if cheap else 50)
+    return drive(follower_plant(world, cheap, speed, changes, mirrored), filter_name, 40, arrived, 20 if cheap else 50)
 
 
 def rampage(world: Path, seed: int, model: str, cheap: bool, filter_name: str) -> Outcome:

@@ -34,6 +34,14 @@ KERNELS = (
     "hcbf_ros.perception.seen",
     "hcbf_ros.perception.alignment",
     "hcbf_ros.perception.bodies",
+    "hcbf_ros.robots.base.motion",
+    "hcbf_ros.robots.base.wheel_laws",
+    "hcbf_ros.robots.car.bicycle",
+    "hcbf_ros.robots.base.nearby",
+    "hcbf_ros.robots.base.stopping",
+    "hcbf_ros.robots.base.rows",
+    "hcbf_ros.robots.base.lanes",
+    "hcbf_ros.robots.base.dodging",
 )
 """Each after those that it imports."""
 

@@ -11,6 +11,7 @@ from hcbf_ros import Guard
 from hcbf_ros.settings.files import load
 from hcbf_ros.sim import messages
 from hcbf_ros.sim.loop import command_message
+from hcbf_ros.sim.planners import LikeNav2, pursue
 from hcbf_ros.sim.plants.kinds import PLANTS
 from hcbf_ros.sim.world import Room
 
@@ -84,6 +85,34 @@ def drive(settings, world, command, seconds, sense=None, until=None, plant=None,
     time, state, asked, sent, clearance = map(np.array, zip(*log, strict=True))
     arrays = {"time": time, "state": state, "asked": asked, "sent": sent, "clearance": clearance}
     return SimpleNamespace(**arrays, plant=plant, guard=guard, decisions=decisions, last=decisions[-1])
+
+
+def towards(goal):
+    """A planner that slows down for its goal, as it must with the braking that it has."""
+
+    def command(plant):
+        distance = abs(goal - complex(*plant.state[:2]))
+        speed = min(plant.settings.max_velocity[0], distance, math.sqrt(-plant.settings.max_decel[0] * distance))
+        return pursue(plant.settings, plant.state, goal, speed)
+
+    return command
+
+
+def along(corners, speed):
+    """Pure pursuit of the point 0.5 m further along a path."""
+    lengths = np.append(0, abs(np.diff(corners)).cumsum())
+    path = np.interp(np.arange(0, lengths[-1], 0.01), lengths, corners)
+
+    def command(plant):
+        nearest = abs(path - complex(*plant.state[:2])).argmin()
+        return pursue(plant.settings, plant.state, path[min(nearest + 50, len(path) - 1)], speed)
+
+    return command
+
+
+def like_nav2(settings, planner, manner, seed):
+    nav2 = LikeNav2(settings, manner, seed)
+    return lambda plant: nav2.command(plant.time, planner(plant))
 
 
 def unfiltered_time(settings, world, command, until):

@@ -21,11 +21,16 @@ class Scene:
     """The surroundings at the state's instant, in the state's frame."""
 
     obstacles: Array
-    """Rows `x, y[, radius[, vx, vy[, doubt]]]`, the configured ones included. `doubt` is of the speed, in m/s."""
+    """Rows `x, y[, radius[, vx, vy[, doubt, mean vx, mean vy]]]`, the configured ones included. Only a sensor's track
+    has the last three: how far its speed may be off, and its velocity over the last second."""
     goal: Array | None = None
     lead_speed: float | None = None
     previous: Array | None = None
     """The last command sent."""
+    sent: "CommandLog | None" = None
+    """All that was sent lately, for a base."""
+    now: float = 0.0
+    """The time of this tick, on the clock of `sent`."""
     sight: Array | None = None
     """How far the sensors see, in equal sectors anticlockwise from straight ahead. None: everywhere."""
     local_map: Any = None
@@ -66,6 +71,10 @@ class CommandLog:
     @property
     def last(self) -> Array | None:
         return self._sent[-1][1] if self._sent else None
+
+    @property
+    def last_time(self) -> float:
+        return self._sent[-1][0] if self._sent else -math.inf
 
     def record(self, time: float, command: Array | None, keep: float) -> None:
         """Note a command, or silence, and forget what stopped acting more than `keep` seconds before."""

@@ -6,17 +6,14 @@ Arrays of points are complex, `x + iy`, as everywhere in the package. The loops 
 
 import cython
 import numpy as np
-from cython.cimports.libc.math import cos, hypot, sin, sqrt
+from cython.cimports.libc.math import cos, sin, sqrt
 
 from hcbf_ros.arrays import Array
 
 INFINITY = cython.declare(cython.double, float("inf"))
 PI = cython.declare(cython.double, 3.141592653589793)
-_RIM_PARTS = cython.declare(cython.Py_ssize_t, 12)  # points that stand for a moving obstacle's rim
 _ON_AN_EDGE = cython.declare(cython.double, 1e-12)  # m; a point that is no further outside an edge is on it
-_ROUNDING = cython.declare(cython.double, 1e-7)  # m by which a path may miss what is required of it
-_LIMBS = cython.declare(cython.double, 0.1)  # m beyond its margin within which a moving obstacle is close by
-_MOST_RECEDING = cython.declare(cython.double, 0.7)  # cos 45°: the most of a step that must lead away from the centre
+_ROUNDING = cython.declare(cython.double, 1e-7)  # m; a ray that starts no further outside an edge starts on it
 
 
 @cython.final
@@ -63,7 +60,7 @@ def _nearest_of_all(
     shape: Shape, points: cython.doublecomplex[:], distances: cython.double[:], normals: cython.doublecomplex[:]
 ) -> cython.void:
     for i in range(len(points)):
-        distance, normal_x, normal_y = _separation(shape, points[i].real, points[i].imag)
+        distance, normal_x, normal_y = separation(shape, points[i].real, points[i].imag)
         distances[i] = distance
         normals[i] = normal_x + 1j * normal_y
 
@@ -71,7 +68,7 @@ def _nearest_of_all(
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)  # checking a tuple for an error takes the GIL. Its only indices are the shape's own
-def _separation(shape: Shape, x: float, y: float) -> tuple[cython.double, cython.double, cython.double]:
+def separation(shape: Shape, x: float, y: float) -> tuple[cython.double, cython.double, cython.double]:
     """A point's distance, negative inside; and x and y of the outward unit normal where the shape is nearest."""
     if shape.corners == 1:
         from_centre = sqrt(x * x + y * y)
@@ -106,7 +103,17 @@ def _separation(shape: Shape, x: float, y: float) -> tuple[cython.double, cython
 @cython.cfunc
 @cython.nogil
 def distance_to(shape: Shape, x: float, y: float) -> cython.double:
-    return _separation(shape, x, y)[0]
+    return separation(shape, x, y)[0]
+
+
+@cython.cfunc
+@cython.nogil
+def extent_along(shape: Shape, x: float, y: float) -> cython.double:
+    """How far the shape extends from the origin along a unit vector."""
+    furthest: float = -INFINITY
+    for corner in range(shape.corners):
+        furthest = max(furthest, shape.corner_x[corner] * x + shape.corner_y[corner] * y)
+    return furthest + shape.radius
 
 
 @cython.cfunc
@@ -118,9 +125,9 @@ def passing(shape: Shape, from_x: float, from_y: float, to_x: float, to_y: float
     own normal. So the largest of those three separations is the distance itself.
     """
     chord_x, chord_y = to_x - from_x, to_y - from_y
-    distance, normal_x, normal_y = _separation(shape, from_x, from_y)
+    distance, normal_x, normal_y = separation(shape, from_x, from_y)
     along_first_normal = distance + min(chord_x * normal_x + chord_y * normal_y, 0.0)
-    distance, normal_x, normal_y = _separation(shape, to_x, to_y)
+    distance, normal_x, normal_y = separation(shape, to_x, to_y)
     along_last_normal = distance - max(chord_x * normal_x + chord_y * normal_y, 0.0)
     length = sqrt(chord_x * chord_x + chord_y * chord_y)
     if length == 0:
@@ -211,25 +218,6 @@ class Sweep:
         _place(self, origin, yaw, measured, measured_yaw, positions, yaws)
         _find_box(self)
 
-    def fixed_blocker(self, points: Array, radii: Array, floor: float, touching: float) -> int:
-        """The disc that most breaks the rule for fixed obstacles, or −1 if none does. Arrays have shape (discs,).
-
-        The base must keep the clearance `floor`. Where it starts nearer than that, it must get no nearer than it is to
-        the nearest disc. A disc within `touching` lowers that clearance for itself alone. The committed leg must only
-        be free of contact.
-        """
-        return _fixed_blocker(self, points, radii, floor, touching)
-
-    def moving_blocker(
-        self, points: Array, radii: Array, velocities: Array, doubts: Array, margin: float, touching: float
-    ) -> int:
-        """The disc that most breaks the rule for moving obstacles, or −1. Arrays have shape (discs,).
-
-        The discs are at `points` at the start. Each grows by its doubt, in m/s, from time 0. The base may not be
-        closing on one at any time when that can be within its margin.
-        """
-        return _moving_blocker(self, points, radii, velocities, doubts, margin, touching)
-
     def least_distance(self, x: float, y: float) -> float:
         """From the footprint to a fixed point, from the start on."""
         return _least_distance(self, x, y)
@@ -237,70 +225,7 @@ class Sweep:
 
 @cython.cfunc
 @cython.nogil
-def _fixed_blocker(
-    sweep: Sweep, points: cython.doublecomplex[:], radii: cython.double[:], floor: float, touching: float
-) -> cython.Py_ssize_t:
-    blocker: cython.Py_ssize_t = -1
-    worst_shortfall: float = _ROUNDING
-    for law in range(sweep.laws):
-        measured = law * sweep.poses
-        start, at_rest = measured + 1, measured + sweep.poses - 1
-        keep = _clearance_to_keep(sweep, start, points, radii, floor, touching)
-        for disc in range(len(points)):
-            x, y, radius = points[disc].real, points[disc].imag, radii[disc]
-            if _is_far(sweep, x, y, radius + max(keep, 0.0)):
-                continue
-            shortfall: float = _shortfall(sweep, start, at_rest, x, y, radius + keep, worst_shortfall)
-
-            measured_x, measured_y = seen_from(sweep.positions[measured], sweep.headings[measured], x, y)
-            start_x, start_y = seen_from(sweep.positions[start], sweep.headings[start], x, y)
-            if not stays_beyond(sweep.shape, measured_x, measured_y, start_x, start_y, radius):
-                shortfall = max(shortfall, _shortfall(sweep, measured, start, x, y, radius, worst_shortfall) - touching)
-            if shortfall > worst_shortfall:
-                blocker, worst_shortfall = disc, shortfall
-    return blocker
-
-
-@cython.cfunc
-@cython.nogil
-def _clearance_to_keep(
-    sweep: Sweep,
-    start: cython.Py_ssize_t,
-    points: cython.doublecomplex[:],
-    radii: cython.double[:],
-    floor: float,
-    touching: float,
-) -> cython.double:
-    """`floor`, or the clearance at the start from the nearest disc that is not touching, if that is less."""
-    keep, position, heading = floor, sweep.positions[start], sweep.headings[start]
-    for disc in range(len(points)):
-        x, y = seen_from(position, heading, points[disc].real, points[disc].imag)
-        if not stays_beyond(sweep.shape, x, y, x, y, radii[disc] + max(keep, 0.0)):
-            clearance = distance_to(sweep.shape, x, y) - radii[disc]
-            if clearance > touching:
-                keep = min(keep, clearance)
-    return keep
-
-
-@cython.cfunc
-@cython.nogil
-def _shortfall(
-    sweep: Sweep, first: cython.Py_ssize_t, last: cython.Py_ssize_t, x: float, y: float, keep: float, to_beat: float
-) -> cython.double:
-    """By how much the base comes nearer to a point than `keep`; or, if it begins nearer, than it begins.
-
-    A shortfall of no more than `to_beat` may be given as 0, which spares most of the exact distances.
-    """
-    least = _distance_along(sweep, first, last, x, y, keep - to_beat)
-    if least >= keep - to_beat:
-        return 0.0
-    required = _distance_along(sweep, first, first, x, y, keep)
-    return required - least
-
-
-@cython.cfunc
-@cython.nogil
-def _distance_along(
+def distance_along(
     sweep: Sweep, first: cython.Py_ssize_t, last: cython.Py_ssize_t, x: float, y: float, cap: float
 ) -> cython.double:
     """The least distance to a fixed point from the pose `first` to the pose `last`; or `cap`, if it is no less.
@@ -309,13 +234,17 @@ def _distance_along(
     cannot be nearer. One line mostly serves for many legs.
     """
     from_x, from_y = seen_from(sweep.positions[first], sweep.headings[first], x, y)
-    distance, normal_x, normal_y = _separation(sweep.shape, from_x, from_y)
+    if last == first + 1:
+        to_x, to_y = seen_from(sweep.positions[last], sweep.headings[last], x, y)
+        if stays_beyond(sweep.shape, from_x, from_y, to_x, to_y, max(cap, 0.0)):
+            return cap
+    distance, normal_x, normal_y = separation(sweep.shape, from_x, from_y)
     support = normal_x * from_x + normal_y * from_y - distance
     least: float = min(cap, distance)
     for pose in range(first + 1, last + 1):
         to_x, to_y = seen_from(sweep.positions[pose], sweep.headings[pose], x, y)
         if normal_x * to_x + normal_y * to_y - support < least:
-            distance, normal_x, normal_y = _separation(sweep.shape, to_x, to_y)
+            distance, normal_x, normal_y = separation(sweep.shape, to_x, to_y)
             support = normal_x * to_x + normal_y * to_y - distance
             least = min(least, distance)
             if normal_x * from_x + normal_y * from_y - support < least:
@@ -329,82 +258,16 @@ def _distance_along(
 def _least_distance(sweep: Sweep, x: float, y: float) -> cython.double:
     least = INFINITY
     for law in range(sweep.laws):
-        least = _distance_along(sweep, law * sweep.poses + 1, (law + 1) * sweep.poses - 1, x, y, least)
+        least = distance_along(sweep, law * sweep.poses + 1, (law + 1) * sweep.poses - 1, x, y, least)
     return least
 
 
 @cython.cfunc
 @cython.nogil
-def _moving_blocker(
-    sweep: Sweep,
-    points: cython.doublecomplex[:],
-    radii: cython.double[:],
-    velocities: cython.doublecomplex[:],
-    doubts: cython.double[:],
-    margin: float,
-    touching: float,
-) -> cython.Py_ssize_t:
-    """Close by, the base may not close on any part of a disc, for a person's leg may be anywhere in it. From a
-    distance `d` to the centre, that takes receding by `radius / d` of each step."""
-    blocker: cython.Py_ssize_t = -1
-    worst_shortfall = 0.0
-    for disc in range(len(points)):
-        for law in range(sweep.laws):
-            for leg in range(sweep.poses - 2):
-                pose = law * sweep.poses + 1 + leg
-                position, heading = sweep.positions[pose], sweep.headings[pose]
-                before = points[disc] + velocities[disc] * (sweep.times[leg] - sweep.times[0])
-                after = points[disc] + velocities[disc] * (sweep.times[leg + 1] - sweep.times[0])
-                from_x, from_y = seen_from(position, heading, before.real, before.imag)
-                to_x, to_y = seen_from(sweep.positions[pose + 1], sweep.headings[pose + 1], after.real, after.imag)
-
-                extent = radii[disc] + doubts[disc] * sweep.times[leg + 1] + margin
-                if stays_beyond(sweep.shape, from_x, from_y, to_x, to_y, extent):
-                    continue
-                least = passing(sweep.shape, from_x, from_y, to_x, to_y)
-
-                # Where the leg would end had the base stood still tells what the base's own step does.
-                unmoved_x, unmoved_y = seen_from(position, heading, after.real, after.imag)
-                unmoved = distance_to(sweep.shape, unmoved_x, unmoved_y)
-                receding = 0.0
-                close_by: cython.bint = least < radii[disc] + margin + _LIMBS
-                if close_by:
-                    share = min(radii[disc] / (max(unmoved, touching) + sweep.shape.radius), _MOST_RECEDING)
-                    receding = share * hypot(to_x - unmoved_x, to_y - unmoved_y)
-                closing: cython.bint = distance_to(sweep.shape, to_x, to_y) < unmoved + receding
-                closing = closing or (close_by and _closes_on_rim(sweep, pose, after, radii[disc], margin + _LIMBS))
-                if closing and extent - least > worst_shortfall:
-                    blocker, worst_shortfall = disc, extent - least
-    return blocker
-
-
-@cython.cfunc
-@cython.nogil
-def _closes_on_rim(
-    sweep: Sweep, pose: cython.Py_ssize_t, centre: cython.doublecomplex, radius: float, within: float
-) -> cython.bint:
-    """Whether the leg from this pose closes on a part of a disc's rim that is `within` this distance.
-
-    What the leg does to the centre does not tell, if it turns or if the disc reaches round the footprint.
-    """
-    position, heading, turned = sweep.positions[pose], sweep.headings[pose], sweep.headings[pose + 1]
-    for part in range(_RIM_PARTS):
-        x = centre.real + radius * cos(2 * PI * part / _RIM_PARTS)
-        y = centre.imag + radius * sin(2 * PI * part / _RIM_PARTS)
-        before = _distance_from(sweep.shape, position, heading, x, y)
-        after = _distance_from(sweep.shape, sweep.positions[pose + 1], turned, x, y)
-        if before < within and after < before - _ROUNDING:
-            return True
-    return False
-
-
-@cython.cfunc
-@cython.nogil
-def _distance_from(
-    shape: Shape, position: cython.doublecomplex, heading: cython.doublecomplex, x: float, y: float
-) -> cython.double:
-    ahead, left = seen_from(position, heading, x, y)
-    return distance_to(shape, ahead, left)
+def distance_at(sweep: Sweep, pose: cython.Py_ssize_t, x: float, y: float) -> cython.double:
+    """From the footprint at one pose to a point."""
+    ahead, left = seen_from(sweep.positions[pose], sweep.headings[pose], x, y)
+    return distance_to(sweep.shape, ahead, left)
 
 
 @cython.cfunc
@@ -446,7 +309,7 @@ def _find_box(sweep: Sweep) -> cython.void:
 @cython.cfunc
 @cython.inline
 @cython.nogil
-def _is_far(sweep: Sweep, x: float, y: float, distance: float) -> cython.bint:
+def is_far(sweep: Sweep, x: float, y: float, distance: float) -> cython.bint:
     """A quick test: a point is further than this from the box round all that is swept."""
     outside = max(sweep.low_x - x, x - sweep.high_x, sweep.low_y - y, y - sweep.high_y)
     return outside > sweep.shape.radius + distance

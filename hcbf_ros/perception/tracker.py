@@ -19,7 +19,7 @@ from hcbf_ros.perception.look import View
 from hcbf_ros.perception.motion import ARRIVAL, STANDING, Sighting, is_mostly_seen_through, may_move, moves
 from hcbf_ros.perception.movers import Body, Movers
 from hcbf_ros.perception.returns import Returns
-from hcbf_ros.plane import Pose, dot, heading
+from hcbf_ros.plane import NUDGE, Pose, dot, heading
 
 _TRACKED_EVERY = 0.08  # s; a faster sensor's messages in between go to the map alone
 _POSITION_NOISE = 0.06  # m; σ of a body's centre, which jumps as legs swing and hide each other
@@ -30,6 +30,7 @@ _GATE = 0.35  # m from where a track is expected, within which a body may be tha
 _SHRINKING = 0.05  # m/s; a track's radius falls this slowly, so that it covers the whole stride
 _FASTEST = 4.0  # m/s; a faster track has hopped from one thing to another
 _PATH_TIME = 1.0  # s of a track's past by which it is judged
+_STRIDE_SIGHTINGS = 5  # that a path needs, for a line through it to be steadier than the filter
 _SURE_LIFE = 0.6  # s for which proof that a thing moves holds, which outlasts a stride or a passer-by in front of it
 _LIFE = 0.25  # s; the same for a thing that may move; and for which any is followed unseen
 _BODY = 0.25  # m; anything narrower is followed only once it has arrived in empty space, as there is much of it
@@ -47,6 +48,8 @@ class Track:
     number: int = 0
     """0 while it does not count."""
     velocity: complex = 0j
+    mean: complex = 0j
+    """`mean_velocity`, as of the last sighting."""
     covariance: tuple[float, float, float] = (_POSITION_NOISE**2, 0.0, _NEW_SPEED**2)
     """Of position with position, position with velocity, and velocity with velocity. The same on both axes."""
     counts_until: float = -math.inf
@@ -63,6 +66,15 @@ class Track:
 
     def position_at(self, stamp: float) -> complex:
         return self.position + self.velocity * (stamp - self.stamp)
+
+    def mean_velocity(self) -> complex:
+        """The least-squares fit to its path. It is late in a turn, but does not swing with each stride."""
+        if len(self.path) < _STRIDE_SIGHTINGS:
+            return self.velocity
+        middle = sum(sighting.stamp - self.stamp for sighting in self.path) / len(self.path)
+        times = [sighting.stamp - self.stamp - middle for sighting in self.path]
+        moment = sum(time * sighting.centre for time, sighting in zip(times, self.path, strict=True))
+        return moment / (sum(time * time for time in times) + NUDGE)
 
     def speed_doubt(self, stamp: float) -> float:
         """m/s by which its velocity may be off."""
@@ -83,7 +95,7 @@ class Track:
 class Table(NamedTuple):
     names: list[str]
     rows: Array
-    """`x, y, radius, vx, vy, doubt of the speed`."""
+    """`x, y, radius, vx, vy, doubt of the speed, mean vx, mean vy`."""
     unsure: list[int]
     """The rows that only may move. They are kept clear of, but not steered for."""
 
@@ -126,6 +138,7 @@ class _Follower:
             stamp, self._messages, centre, places, body.through, body.silent, steady.place(sensor), errors
         )
         track.path = [*(earlier for earlier in track.path if earlier.stamp >= stamp - _PATH_TIME), sighting]
+        track.mean = track.mean_velocity()
         return track
 
     def _judge(self, track: Track, view: View) -> None:
@@ -188,13 +201,15 @@ class Tracker:
             for track in follower.tracks:
                 if track.counts and stamp - track.stamp <= _SURE_LIFE + _LIFE:
                     position = odometry.local(steady.local(track.position_at(stamp)))
-                    velocity = track.velocity * heading(-steady.yaw - odometry.yaw)
+                    turn = heading(-steady.yaw - odometry.yaw)
+                    velocity, mean = track.velocity * turn, track.mean * turn
                     doubt = track.speed_doubt(track.stamp)
                     if not track.is_sure:
                         unsure.append(len(names))
                     names.append(f"track {track.number}")
-                    rows.append((position.real, position.imag, track.radius, velocity.real, velocity.imag, doubt))
-        return Table(names, np.array(rows).reshape(-1, 6), unsure)
+                    disc = position.real, position.imag, track.radius
+                    rows.append((*disc, velocity.real, velocity.imag, doubt, mean.real, mean.imag))
+        return Table(names, np.array(rows).reshape(-1, 8), unsure)
 
     def is_hampered(self, source: int) -> bool:
         """Whether odometry is so poor, by this source's walls, that it could explain a walker nearby."""

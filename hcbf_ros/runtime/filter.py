@@ -22,8 +22,8 @@ from hcbf_ros.settings.validation import validate
 class SafetyFilter:
     """Changes a nominal command as little as safety allows.
 
-    Call `step` once per tick, and send each result: with `latency` or `comfort_jerk` set, the filter takes its
-    earlier answers to be on their way to the robot. One filter serves one robot, from one thread.
+    Call `step` once per tick, and send each result: for a base, or with `latency` or `comfort_jerk` set, the filter
+    takes its earlier answers to be on their way to the robot. One filter serves one robot, from one thread.
     """
 
     def __init__(self, system: System, **parameters: Any) -> None:
@@ -43,7 +43,7 @@ class SafetyFilter:
     def _start(self, robot: Robot) -> None:
         settings = robot.settings
         self._robot, self._obstacles = robot, configured_obstacles(settings)
-        self._remembers = bool(settings.latency or settings.comfort_jerk)
+        self._remembers = bool(settings.latency or settings.comfort_jerk or settings.has("steer"))
         self._log, self._ticks = CommandLog(), 0
         self._data_size, self._timed = 0, False
         if isinstance(robot, CustomRobot):
@@ -86,8 +86,9 @@ class SafetyFilter:
         if not self._remembers:
             return controller.decide(state, [], nominal, scene)
         now, scene.previous = self._ticks * settings.period, self._log.last
+        scene.sent, scene.now = self._log, now
         result = controller.decide(state, self._log.pending(now, now, settings.latency), nominal, scene)
-        self._log.record(now, result.u.copy(), settings.latency)
+        self._log.record(now, result.u.copy(), settings.latency + settings.period)
         self._ticks += 1
         return result
 

@@ -102,7 +102,7 @@ class Guard:
         unheard = self._commands.fault(now, patience)
         faults = self._faults(now, unheard)
         state, scene = self.inputs.snapshot(now)
-        scene.previous, scene.deadline = self._log.last, deadline
+        scene.previous, scene.sent, scene.now, scene.deadline = self._log.last, self._log, now, deadline
         if not faults and state is not None:
             try:
                 decision = self._filter(state, scene, now)

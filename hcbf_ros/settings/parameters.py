@@ -118,6 +118,9 @@ class Settings(MonitorSettings, SimulatorSettings):
     min_velocity: Numbers = base((-0.5, 0.0, -2.5), "Top reverse speeds.", "m/s, rad/s", -50, 0, sizes=(3,))
     max_accel: Numbers = base((2.5, 0.0, 3.2), "How fast the base speeds up.", "m/s², rad/s²", 0, 1000, sizes=(3,))
     max_decel: Numbers = base((-2.5, 0.0, -3.2), "How fast the base brakes.", "m/s², rad/s²", -1000, 0, sizes=(3,))
+    deadband_velocity: Numbers = base(
+        (0.0, 0.0, 0.0), "The base ignores a smaller command in x, y, θ, so none is sent.", "m/s, rad/s", 0, 50,
+        sizes=(3,))
     wheel_separation: float = wheeled(0.0, "Between the left and right wheels; the footprint's width if 0.", "m", 0, 20)
     steer: bool = base(True, "May turn to slide past an obstacle; if false, only slows along the commanded arc.")
     back_out_speed: float = base(0.0, "Leave the margin unasked at up to this speed; off if 0.", "m/s", 0, 1)

@@ -1,6 +1,9 @@
-"""The controller for bases: the hierarchy proposes a command, and a check of the stopping path admits it."""
+"""The controller for bases. The hierarchy proposes a command, and a check of the stopping path admits it.
 
-import cmath
+command → limits → steering → safety rows → easing → stopping check ─ admitted → sent
+                                                            └ refused → the nearest admitted command
+"""
+
 import math
 
 import numpy as np
@@ -10,20 +13,23 @@ from hcbf_ros.errors import InputError
 from hcbf_ros.methods.interface import Pending, Scene
 from hcbf_ros.methods.result import Result, Status
 from hcbf_ros.perception.footprint import Footprint
-from hcbf_ros.plane import STILL, Twist, as_twist, scaled
-from hcbf_ros.robots.base.drive import Bounds, Drive, Paths, Sample, Span
+from hcbf_ros.plane import Twist, as_twist, scaled
+from hcbf_ros.robots.base.admission import Admission
+from hcbf_ros.robots.base.check import Situation, StopCheck
+from hcbf_ros.robots.base.deadband import Deadband
+from hcbf_ros.robots.base.drive import Bounds, Drive, Forecast, Paths, Sample
+from hcbf_ros.robots.base.easing import Easing, Tick
 from hcbf_ros.robots.base.envelope import Envelope
+from hcbf_ros.robots.base.floor import Floor
 from hcbf_ros.robots.base.nearby import Nearby
 from hcbf_ros.robots.base.proposal import Proposal, Proposer
-from hcbf_ros.robots.base.stopping import Forecast, StopCheck
+from hcbf_ros.robots.base.speed_caps import SpeedCaps
+from hcbf_ros.robots.base.steering import Steered, Steering
 from hcbf_ros.robots.base.unseen import Unseen
 from hcbf_ros.settings.parameters import Settings
 
 _ABSURD = 10.0  # a speed of this many times its limit, and this much more, is no measurement
-_SAME_COMMAND = 1e-9  # m/s or rad/s; less is rounding, not a command to move
-_AUTHORITY = 0.04  # s of acceleration
-_LEAST_CHANGE_OF_TURN = 0.3  # rad/s
-_FEELER_SLACK = 1.1  # on the feeler's length, for its extra width
+_OUT_OF_SIGHT = "the cap on speed beyond what the sensors see"
 
 
 class BaseController:
@@ -35,148 +41,120 @@ class BaseController:
         self.footprint = Footprint(settings)
         self._check = StopCheck(settings, self.footprint, drive)
         self.envelope = Envelope(settings, self.footprint, drive, self._check.margin)
+        self._caps = SpeedCaps(settings, self.footprint, drive, self.envelope)
         self._proposer = Proposer(settings, self.footprint, drive, self.envelope)
-        self._bounds = Bounds(as_twist(settings.min_velocity), as_twist(settings.max_velocity))
+        self._admission = Admission(settings, self.footprint, drive, self._check)
+        self._floor, self._deadband = Floor(self._check.margin), Deadband(settings)
         self._absurd = [_ABSURD * (speed + 1) for speed in settings.top_speeds]
         self._last: tuple[Forecast, Twist] | None = None
+        self._begin_anew()
 
     def decide(self, state: Array, pending: Pending, nominal: Array, scene: Scene) -> Result:
-        forecast, asked = self._forecast(state, pending), as_twist(nominal.tolist())
-        bounds = self._bounds_now(scene)
-        allowed = self._within_limits(asked, bounds, scene)
-        wish = self._within_sight(allowed, scene)
-        self._proposer.course.follow(wish, forecast.start)
-
-        travel = self._reach_of_stop(wish, forecast)
-        nearby = Nearby(scene, forecast.start, self.footprint, travel, self._settings.obstacle_speed_error)
-        self._check.raise_floor(nearby, scene.noise)
+        forecast, asked, elapsed = (
+            self._forecast(state, pending, scene),
+            as_twist(nominal.tolist()),
+            self._elapsed(scene),
+        )
+        bounds = self._caps.bounds(scene)
+        allowed = self._deadband.cut(self._caps.within_limits(asked, bounds, scene))
+        wish = self._caps.within_sight(allowed, scene)
+        situation = self._situation(forecast, wish, scene)
         solver = self._proposer.solver
         solver.finished_by, solver.deadline = solver.name, scene.deadline
-        command, limiting = self._proposer.propose(wish, bounds, nearby, self._check.floor, forecast.start.time)
-        if command != wish:
-            command = self._with_authority(command, wish, forecast.start.twist)
-            command = self._within_sight(self._within_limits(command, bounds, scene), scene)
-        unseen, proposed = Unseen(self._settings, self.footprint, self._drive, scene, forecast), command
-        command = unseen.slowed(proposed)
-        capped = wish != allowed or command != proposed
-        command, blocker = self._check.admit(forecast, command, nearby)
-        if blocker is not None or limiting is not None:
-            held = Proposal(command, limiting if blocker is None else blocker)
-            command, limiting = self._or_creeping(held, wish, forecast, nearby)
-        if unseen.is_entered_too_fast(command):
-            command, capped = STILL, True
+
+        steered = self._steered(wish, bounds, situation, elapsed)
+        proposal = self._proposal(steered, situation)
+        slowed = situation.unseen.slowed(proposal.command)
+        tick = Tick(wish, steered.command, slowed, forecast.start.twist, elapsed)
+        eased = self._easing.eased(tick)
+        candidate = self._deadband.nearest(eased, slowed, wish, bounds)
+        if candidate != wish and self._settings.holonomic:  # its direction of travel may be another by now
+            candidate = self._caps.within_sight(candidate, scene)
+        command, limiting = self._admission.admitted(Proposal(candidate, proposal.limiting), wish, situation)
+        self._easing.note(tick, command, limiting is not None and situation.nearby.moves(limiting))
         self._last = forecast, command
 
-        barriers = nearby.clearance - self._settings.margin
+        barriers = situation.nearby.clearances - self._settings.margin
         result = Result(nominal.copy(), Status.PASSED, barriers, np.zeros(len(barriers)), None, solver.finished_by)
-        if command != asked:
-            result.u, result.status = np.array([command[axis] + 0.0 for axis in self._axes]), Status.FILTERED
-            result.limiting, result.note = limiting, _note(proposed, wish, capped)
-            if (
-                limiting is not None
-                and not any(command)
-                and (depth := self._check.overshoot(forecast, nearby, limiting))
-            ):
-                result.status, result.slacks[limiting] = Status.RELAXED, depth
+        if command == asked:
+            return result
+        result.u, result.status = np.array([command[axis] + 0.0 for axis in self._axes]), Status.FILTERED
+        result.limiting, result.note = limiting, "the speed limits"
+        if wish != allowed or slowed != proposal.command or command != candidate:
+            result.note = _OUT_OF_SIGHT
+        elif eased != slowed:
+            result.note = "easing back to the command"
+        elif steered.command != wish:
+            result.note = "giving back the heading that steering took"
+        if limiting is not None and not any(command) and (depth := self._check.overshoot(situation, limiting)):
+            result.status, result.slacks[limiting] = Status.RELAXED, depth
         return result
 
     def stop(self, state: Array | None, pending: Pending, scene: Scene | None) -> Array:
+        self._begin_anew()
         return np.zeros(self.inputs)
 
     def stopping_paths(self) -> Paths | None:
         """Where the last command decided on leads, if a stop follows it."""
-        if self._last is None:
-            return None
-        forecast, command = self._last
-        return self._drive.stopping_paths(forecast.starts, command, timed=True)
+        return None if self._last is None else self._last[0].stopping_paths(self._last[1], timed=True)
 
-    def _forecast(self, state: Array, pending: Pending) -> Forecast:
+    def _begin_anew(self) -> None:
+        self._steering = Steering(self._settings, self.footprint, self._drive, self.envelope)
+        self._easing = Easing(self._drive, self.footprint.reach)
+
+    def _elapsed(self, scene: Scene) -> float:
+        """Seconds since the last command was sent. A late tick ramps no further than one on time."""
+        period = self._settings.period
+        return period if scene.sent is None else min(max(scene.now - scene.sent.last_time, 0.0), period)
+
+    def _forecast(self, state: Array, pending: Pending, scene: Scene) -> Forecast:
         x, y, yaw, *velocity = state.tolist()
         measured = Sample(0.0, complex(x, y), math.remainder(yaw, math.tau), as_twist(velocity))
         if any(abs(speed) > most for speed, most in zip(measured.twist, self._absurd, strict=True)):
             raise InputError(f"state has a velocity of {velocity}, far beyond max_velocity")
-        spans: list[Span] = []
-        for duration, sent in pending:
-            command = None if sent is None else as_twist(sent.tolist())
-            held = spans.pop()[0] if spans and spans[-1][1] == command else 0.0  # fewer, longer spans are cheaper
-            spans.append((held + duration, command))
-        return Forecast(self._drive, measured, spans)
+        return self._drive.forecast(measured, pending, scene)
+
+    def _situation(self, forecast: Forecast, wish: Twist, scene: Scene) -> Situation:
+        start, within = forecast.start, self._reach_of_stop(wish, forecast)
+        pose, doubt = (start.position, start.yaw), self._settings.obstacle_speed_error
+        nearby = Nearby(self.footprint.shape, scene.obstacles, *pose, start.time, within, doubt, scene.unsettled)
+        if nearby.least_clearance < self._check.margin:
+            nearby.narrow_edges()
+        is_standing = self._last is None or not any(self._last[1])
+        floor = self._floor.follow(nearby.least_clearance, scene.noise, is_standing)
+        return Situation(forecast, nearby, Unseen(self._settings, self.footprint, self._drive, scene, forecast), floor)
 
     def _reach_of_stop(self, wish: Twist, forecast: Forecast) -> float:
-        """m from the footprint beyond which nothing can matter: not to any stop, nor to the feeler."""
-        start, measured = forecast.start, forecast.measured
-        speed = max(math.hypot(*twist[:2]) for twist in (wish, start.twist, measured.twist))
-        speed = max(speed, self._settings.back_out_speed)
-        turn = max(map(abs, (wish[2], start.twist[2], measured.twist[2])))
-        side = speed / math.sqrt(2) if self._settings.holonomic else 0.0  # a diagonal asks most of the wheels
-        lingering = float(self._drive.lingering((side or speed, side, turn))[0])
+        """m from the footprint beyond which no fixed obstacle can matter to any stop."""
+        start, measured, settings = forecast.start, forecast.measured, self._settings
+        speed = max(settings.back_out_speed, *(math.hypot(*twist[:2]) for twist in (wish, start.twist, measured.twist)))
+        turn = max(abs(start.twist[2]), abs(measured.twist[2]), settings.top_speeds[2])
+        side = speed / math.sqrt(2) if settings.holonomic else 0.0  # a diagonal asks most of the wheels
+        lingering = self._drive.lingering((side or speed, side, turn)).travel
         driven_past = abs(start.position - measured.position)
-        feeler = _FEELER_SLACK * self._proposer.steering.feeler_length(
-            speed
-        )  # at least a reach: all that a turn can sweep
-        return speed * (self.envelope.reaction + lingering) + feeler + driven_past + self.envelope.margin
+        swept = 0.0 if self.footprint.round else self.footprint.reach  # all that a turn can add
+        return speed * (self.envelope.reaction + lingering) + swept + driven_past + 2 * self.envelope.aimed
 
-    def _bounds_now(self, scene: Scene) -> Bounds:
-        travel, turn = scene.speed_limits
-        if travel == turn == math.inf:
-            return self._bounds
-        (low_x, low_y, low_turn), (high_x, high_y, high_turn) = self._bounds
-        lower = max(low_x, -travel), max(low_y, -travel), max(low_turn, -turn)
-        return Bounds(lower, (min(high_x, travel), min(high_y, travel), min(high_turn, turn)))
+    def _steered(self, wish: Twist, bounds: Bounds, situation: Situation, elapsed: float) -> Steered:
+        leaving = self._proposer.backing_out(wish, bounds, situation)
+        if leaving.limiting is not None or not self._settings.steer:
+            return Steered(leaving.command, obstacle=leaving.limiting)
+        return self._steering.steer(wish, bounds, situation, elapsed)
 
-    def _within_limits(self, twist: Twist, bounds: Bounds, scene: Scene) -> Twist:
-        twist = self._drive.followable(twist, bounds)
-        speed, most = math.hypot(twist[0], twist[1]), scene.speed_limits[0]
-        return twist if speed <= most + _SAME_COMMAND else scaled(twist, most / speed)
-
-    def _within_sight(self, twist: Twist, scene: Scene) -> Twist:
-        """Slowed to stop within what the sensors see that way, after a second look; or to `unseen_speed`."""
-        speed, direction = cmath.polar(complex(twist[0], twist[1]))
-        sight, settings = scene.sight, self._settings
-        if sight is None or speed <= settings.unseen_speed:
-            return twist
-        sector = direction / math.tau * len(sight)
-        seen = min(sight[math.floor(sector - 0.5) % len(sight)], sight[math.floor(sector + 0.5) % len(sight)])
-        room = max(seen - self.footprint.reach - settings.margin, 0.0)
-        if room >= self.envelope.distance(speed) + speed * scene.second_look:
-            return twist
-        cap = max(float(self.envelope.speed(room, scene.second_look)), settings.unseen_speed)
-        return twist[0] / speed * cap, twist[1] / speed * cap, twist[2] * cap / speed
-
-    def _with_authority(self, command: Twist, wish: Twist, actual: Twist) -> Twist:
-        """A steered command asks for little more speed than the base has.
-
-        It could not gain speed any faster. But two wheels that both ramp as hard as they can do not turn the base.
-        """
-        steered = self._settings.steer and not (self._settings.holonomic or self._drive.turning_radius)
-        if not steered or abs(command[2] - actual[2]) < _LEAST_CHANGE_OF_TURN:
-            return command
-        ahead = math.copysign(1.0, command[0])
-        most = max(ahead * actual[0], 0.0) + self._drive.accel[0] * _AUTHORITY
-        return ahead * min(abs(command[0]), most), command[1], command[2]
-
-    def _or_creeping(self, held: Proposal, wish: Twist, forecast: Forecast, nearby: Nearby) -> Proposal:
-        """The wish at `creep_speed`, where fixed obstacles hold the base to less. Moving ones are never crept into."""
-        creep, asked = self._settings.creep_speed, self._fastest_point(wish)
-        if not (creep and asked) or self._fastest_point(held.command) > creep:
-            return held
-        # From any greater speed the base first brakes as hard as its last check counted on.
-        one_tick = self._drive.braking * self._settings.period
-        if self._fastest_point(forecast.start.twist) > creep + one_tick:
-            return held
-        creeping = wish if asked <= creep else scaled(wish, creep / asked)
-        if self._check.blocker(forecast, creeping, nearby, moving_only=True) is not None:
-            return held
-        return Proposal(creeping, held.limiting)
-
-    def _fastest_point(self, twist: Twist) -> float:
-        """m/s; the most that any part of the outline moves towards anything."""
-        corners = self.footprint.corners.tolist()
-        return float(max(abs(complex(twist[0], twist[1]) + 1j * twist[2] * corner) for corner in corners))
-
-
-def _note(proposed: Twist, wish: Twist, capped: bool) -> str:
-    """What changed a command, for when no obstacle did."""
-    if capped:
-        return "the cap on speed beyond what the sensors see"
-    return "the speed limits" if proposed == wish else "giving back the heading that steering took"
+    def _proposal(self, steered: Steered, situation: Situation) -> Proposal:
+        """The rows are linear, and can bar a curved way out of the margin. Such a way is proposed as it is."""
+        target, nearby = steered.command, situation.nearby
+        if steered.share < 1:
+            slower = scaled(target, steered.share)
+            target = slower if self._drive.keeps_arc else (*slower[:2], target[2])
+        command, limiting = self._proposer.propose(target, situation)
+        if limiting is None:
+            return Proposal(command, steered.obstacle)
+        is_inside = nearby.nearest >= 0 and nearby.clearances[nearby.nearest] < self._check.margin
+        if (
+            is_inside
+            and nearby.clearances[limiting] < self.envelope.aimed
+            and self._check.is_way_out(situation, target)
+        ):
+            return Proposal(target, steered.obstacle)
+        return Proposal(command, limiting)

@@ -1,54 +1,182 @@
-"""Whether there is a way past what is in front of the base, and on which side."""
+"""Kernel: whether a fixed obstacle is in the base's way, and how it can be passed.
 
-import math
-from typing import NamedTuple
+A *lane* is a straight strip, as wide as the footprint with its margin. Lengths are in metres. Angles are in radians,
+anticlockwise from the direction that the driver means to go in. Nothing here is needed for safety.
+"""
 
+import cython
 import numpy as np
+from cython.cimports.libc.math import asin, atan2, sqrt
 
-from hcbf_ros.arrays import Array
-from hcbf_ros.plane import Points, headings
+from hcbf_ros.perception.distances import INFINITY, PI, extent_along
+from hcbf_ros.robots.base.nearby import Nearby, is_moving
 
-_WALL = math.radians(35)  # a wall that is no further off square than this ends the way; a steeper one is glanced off
-_ANGLES = np.radians(np.arange(-45, 46, 5))
-_BLOCK = 400  # points at a time, so that their table by lane stays in the processor's cache
-_STRAIGHT = len(_ANGLES) // 2
-_INTO_LANES = headings(-_ANGLES)[:, None]
-_TO_WALL = math.cos(_WALL) / np.cos(_WALL + np.abs(_ANGLES))
-"""How far each lane runs before it meets such a wall, over how far the straight one does."""
-
-
-class Ways(NamedTuple):
-    free: float
-    """m that the base's centre can go straight on."""
-    left: float | None
-    right: float | None
-    """rad to the nearest lane on that side that leads past, if one does."""
+# tan 35°. A wall that is no further off square than that ends the way; a steeper one is glanced off.
+_WALL_SLOPE = cython.declare(cython.double, 0.7)
+# From afar a gap looks narrower than it is, as edges are widened by the gap between beams. So a disc counts as smaller
+# by this share of its distance, up to `_FAR` metres; or the base would be led away from a gap that it fits through.
+_BENEFIT = cython.declare(cython.double, 0.02)
+_FAR = cython.declare(cython.double, 3.0)
+_LANE_ROUNDING = cython.declare(cython.double, 1e-9)  # m; a disc that is no deeper in a lane is beside it
 
 
-def find_ways(points: Points, radii: Array, half_width: float, beyond: float) -> Ways:
-    """`points` are about the base's centre, with x where it is meant to go.
+@cython.final
+@cython.cclass
+class Lanes:
+    """The fixed obstacles ahead of the base's origin, with x where the driver means to go, and y to the left of the
+    middle of that lane."""
 
-    A lane is a straight strip of twice `half_width`. It leads past if it runs `beyond` further than it could were the
-    first thing ahead part of a wall.
+    free = cython.declare(cython.double, visibility="readonly")  # how far the base can go along that lane
+    obstacle = cython.declare(cython.Py_ssize_t, visibility="readonly")  # the one that ends it, or −1
+    half_width = cython.declare(cython.double, visibility="readonly")
+    front: float  # from the origin to the end of the footprint, with the margin
+    is_round: cython.bint
+    count: cython.Py_ssize_t
+    x: cython.double[::1]
+    y: cython.double[::1]
+    radius: cython.double[::1]
+
+    def __init__(self, nearby: Nearby, travel: complex, meant: complex, margin: float) -> None:
+        """The base travels along the unit vector `travel` of its own frame, and is meant to go along `meant`."""
+        left = extent_along(nearby.shape, -travel.imag, travel.real)
+        right = extent_along(nearby.shape, travel.imag, -travel.real)
+        self.half_width, self.is_round = (left + right) / 2 + margin, nearby.shape.corners == 1
+        self.front = extent_along(nearby.shape, travel.real, travel.imag) + margin
+        count = len(nearby.index)
+        self.x, self.y, self.radius = np.empty(count), np.empty(count), np.empty(count)
+        _gather_ahead(self, nearby, meant, (left - right) / 2)
+
+    def way_past(self, side: float, most: float, beyond: float, spare: float) -> tuple[float, float, complex] | None:
+        """The way on the left (`side` 1) or the right (−1), if a sidestep of at most `most` opens one.
+
+        A sidestep opens a way if the lane from there runs `beyond` further than it could, were the first thing ahead
+        part of a wall. Gives the least such sidestep, the angle to head at, and the place of the edge that is passed.
+        The angle clears that edge by `spare` radians, or takes the middle of a narrower gap.
+        """
+        sidestep, edge = _least_sidestep(self, side, most, beyond)
+        if edge < 0:
+            return None
+        angle = _angle_through(self, side, sidestep, _depth_of_way(self, sidestep, beyond), spare)
+        return sidestep, side * angle, complex(self.x[edge], self.y[edge] + side * self.radius[edge])
+
+    def open_angles(self, angle: float, length: float) -> tuple[float, float]:
+        """The least and the greatest angle to which a lane of this length can be swung from `angle`."""
+        return _swing(self, angle, length, -1.0), _swing(self, angle, length, 1.0)
+
+    def room_to_turn(self, corner: float, grazing: float) -> float:
+        """How far the base can go before a disc that is deeper in its lane than `grazing` comes within the distance
+        `corner` of its origin. One that is that near already does not count."""
+        return _room_to_turn(self, corner, grazing)
+
+
+@cython.cfunc
+@cython.nogil
+def _gather_ahead(lanes: Lanes, nearby: Nearby, meant: cython.doublecomplex, middle: float) -> cython.void:
+    lanes.count, lanes.free, lanes.obstacle = 0, INFINITY, -1
+    for disc in range(len(nearby.index)):
+        centre = nearby.centre[disc] * meant.conjugate()
+        if centre.real <= 0 or nearby.unsettled[disc] or is_moving(nearby, disc):
+            continue
+        lanes.x[lanes.count], lanes.y[lanes.count] = centre.real, centre.imag - middle
+        lanes.radius[lanes.count] = nearby.radius[disc] - _BENEFIT * min(max(nearby.clearance[disc], 0.0), _FAR)
+        travel: float = max(_travel_to(lanes, lanes.count, 0.0), 0.0)
+        if travel < lanes.free:
+            lanes.free, lanes.obstacle = travel, disc
+        lanes.count += 1
+
+
+@cython.cfunc
+@cython.nogil
+def _travel_to(lanes: Lanes, disc: cython.Py_ssize_t, sidestep: float) -> cython.double:
+    """How far the base goes along the lane that is `sidestep` to the left, until its margin meets this disc.
+
+    A polygon's front is taken as flat.
     """
-    ahead = points.real > -half_width - radii
-    points, half_widths = points[ahead], radii[ahead] + half_width
-    lengths = np.full(len(_ANGLES), np.inf)
-    for first in range(0, len(points), _BLOCK):
-        block = slice(first, first + _BLOCK)
-        lengths = np.minimum(lengths, _lane_lengths(points[block], half_widths[block]))
-    free = float(lengths[_STRAIGHT])
-    if free == math.inf:
-        return Ways(free, 0.0, 0.0)
-    open_angles = _ANGLES[lengths > free * _TO_WALL + beyond].tolist()
-    left = min((angle for angle in open_angles if angle > 0), default=None)
-    return Ways(free, left, max((angle for angle in open_angles if angle < 0), default=None))
+    aside, radius = abs(lanes.y[disc] - sidestep), lanes.radius[disc]
+    if aside >= lanes.half_width + radius - _LANE_ROUNDING:
+        return INFINITY
+    if lanes.is_round:
+        return lanes.x[disc] - sqrt((lanes.half_width + radius) * (lanes.half_width + radius) - aside * aside)
+    outside: float = max(aside - lanes.half_width, 0.0)
+    return lanes.x[disc] - lanes.front - sqrt(radius * radius - outside * outside)
 
 
-def _lane_lengths(points: Points, half_widths: Array) -> Array:
-    """m that the centre can go along each lane before it comes within `half_widths` of one of these points."""
-    local = points * _INTO_LANES  # lanes, points
-    half_chord_squared = half_widths**2 - local.imag**2
-    in_lane = (half_chord_squared > 0) & (local.real > 0)
-    meets = np.where(in_lane, local.real - np.sqrt(np.abs(half_chord_squared)), np.inf)
-    return np.asarray(np.maximum(meets.min(axis=1), 0.0))
+@cython.cfunc
+@cython.inline
+@cython.nogil
+def _depth_of_way(lanes: Lanes, sidestep: float, beyond: float) -> cython.double:
+    """How far the lane after a sidestep must run, to count as a way past."""
+    return lanes.free + _WALL_SLOPE * sidestep + beyond
+
+
+@cython.cfunc
+@cython.nogil
+def _least_sidestep(lanes: Lanes, side: float, most: float, beyond: float) -> tuple[cython.double, cython.Py_ssize_t]:
+    """Step clear of all that is in the way, until nothing is. Also gives the last disc stepped round; or −1."""
+    sidestep = 0.0
+    edge: cython.Py_ssize_t = -1
+    while sidestep <= most:
+        needed, depth = sidestep, _depth_of_way(lanes, sidestep, beyond)
+        for disc in range(lanes.count):
+            clear_at = side * lanes.y[disc] + lanes.radius[disc] + lanes.half_width
+            if clear_at > needed and _travel_to(lanes, disc, side * sidestep) < depth:
+                needed, edge = clear_at, disc
+        if needed == sidestep:
+            return sidestep, edge
+        sidestep = needed
+    return sidestep, -1
+
+
+@cython.cfunc
+@cython.nogil
+def _tangent(lanes: Lanes, disc: cython.Py_ssize_t, side: float) -> cython.double:
+    """The angle of the lane from the origin that just passes a disc on its left (`side` 1) or its right (−1)."""
+    x, y, width = lanes.x[disc], lanes.y[disc], lanes.half_width + lanes.radius[disc]
+    distance = sqrt(x * x + y * y)
+    return atan2(y, x) + side * (asin(width / distance) if distance > width else PI / 2)
+
+
+@cython.cfunc
+@cython.nogil
+def _angle_through(lanes: Lanes, side: float, sidestep: float, depth: float, spare: float) -> cython.double:
+    """Towards `side`, between the discs that are stepped round and those across the way. Where no straight lane
+    passes both, the nearer of the two that pinch it decides."""
+    least, least_at = 0.0, INFINITY
+    greatest, greatest_at = PI / 2, INFINITY
+    for disc in range(lanes.count):
+        if lanes.x[disc] - lanes.radius[disc] > depth + lanes.front:
+            continue
+        if side * lanes.y[disc] < sidestep:
+            if _travel_to(lanes, disc, min(max(side * lanes.y[disc], 0.0), sidestep) * side) < depth:
+                angle = side * _tangent(lanes, disc, side)
+                if angle > least:
+                    least, least_at = angle, lanes.x[disc]
+        else:
+            angle = side * _tangent(lanes, disc, -side)
+            if angle < greatest:
+                greatest, greatest_at = angle, lanes.x[disc]
+    if least <= greatest:
+        return least + min(spare, (greatest - least) / 2)
+    return least if least_at < greatest_at else max(greatest, 0.0)
+
+
+@cython.cfunc
+@cython.nogil
+def _swing(lanes: Lanes, angle: float, length: float, side: float) -> cython.double:
+    furthest: float = PI / 2
+    for disc in range(lanes.count):
+        x, y, within = lanes.x[disc], lanes.y[disc], length + lanes.front + lanes.radius[disc]
+        if x * x + y * y < within * within and side * (atan2(y, x) - angle) > 0:
+            furthest = min(furthest, side * _tangent(lanes, disc, -side))
+    return side * max(furthest, side * angle)
+
+
+@cython.cfunc
+@cython.nogil
+def _room_to_turn(lanes: Lanes, corner: float, grazing: float) -> cython.double:
+    room: float = INFINITY
+    for disc in range(lanes.count):
+        x, y, within = lanes.x[disc], lanes.y[disc], corner + lanes.radius[disc]
+        if abs(y) < min(lanes.half_width + lanes.radius[disc] - grazing, within) and x * x + y * y > within * within:
+            room = min(room, x - sqrt(within * within - y * y))
+    return room

@@ -1,60 +1,157 @@
-"""The obstacles that can matter this tick, as the base will see them when the command takes effect."""
+"""Kernel: the obstacles as the base will see them at the start, when the new command takes effect."""
 
-import math
-
+import cython
 import numpy as np
+from cython.cimports.libc.math import cos, sin, sqrt
 
 from hcbf_ros.arrays import Array
-from hcbf_ros.methods.interface import Scene
-from hcbf_ros.perception.footprint import Footprint
-from hcbf_ros.plane import Pose, as_points, heading
-from hcbf_ros.robots.base.drive import Sample
+from hcbf_ros.perception.distances import INFINITY, Shape, seen_from, separation
 
-TOUCHING = 1e-3
-"""m; a point nearer than this is on or in the footprint. It lowers the margin for no other point."""
-
-_NONE = np.zeros(0, dtype=int)
+TOUCHING = cython.declare(cython.double, 1e-3)  # m; a nearer obstacle is on the footprint, and lowers no other's margin
+_WIDEST_POINT = cython.declare(
+    cython.double, 0.04
+)  # m; a larger radius is a thing's own, and not the gap between beams
+_NARROWING = cython.declare(cython.double, 0.25)  # of the least clearance, which a widened point gives up at most
 
 
+@cython.final
+@cython.cclass
 class Nearby:
-    """Arrays over all obstacles, in the frame of the base at `start`.
+    """Discs in the base frame at the start. `index` lists those that move, and then the fixed ones that can matter.
 
-    `fixed` holds the indices of those that stand within `travel` of the footprint, and `moving` of all that move.
+    The other arrays are over all obstacles. Lengths are in metres, and speeds in m/s.
     """
 
-    def __init__(self, scene: Scene, start: Sample, footprint: Footprint, travel: float, doubt: float) -> None:
-        obstacles, self._unsettled = scene.obstacles, scene.unsettled
-        columns = obstacles.shape[1]
-        self.frame = Pose(start.position, start.yaw)
-        self.speed = math.hypot(start.twist[0], start.twist[1])
-        self.points = self.frame.local(as_points(obstacles))
-        self.radii = obstacles[:, 2] if columns > 2 else np.zeros(len(obstacles))
-        self.moving = _NONE
+    shape: Shape
+    index: cython.Py_ssize_t[::1]
+    moving = cython.declare(cython.Py_ssize_t, visibility="readonly")  # how many of `index` move
+    count = cython.declare(cython.Py_ssize_t, visibility="readonly")  # how many `index` lists
+    least_clearance = cython.declare(cython.double, visibility="readonly")  # of the fixed ones that are not touching
+    nearest = cython.declare(cython.Py_ssize_t, visibility="readonly")  # the nearest fixed one, touching or not; or −1
+    clearances = cython.declare(object, visibility="readonly")  # `clearance`, as a numpy array
+    centre: cython.doublecomplex[::1]
+    radius: cython.double[::1]
+    clearance: cython.double[::1]  # from the footprint; negative inside
+    normal: cython.doublecomplex[::1]  # outward, where the footprint is nearest
+    velocity: cython.doublecomplex[::1]
+    mean_velocity: cython.doublecomplex[::1]  # over the last stride, where that is known
+    doubt: cython.double[::1]  # by how much that velocity may be off
+    unsettled: cython.uchar[::1]  # kept clear of, but too doubtful to steer for
+
+    def __init__(
+        self,
+        shape: Shape,
+        obstacles: Array,
+        position: complex,
+        yaw: float,
+        delay: float,
+        within: float,
+        least_doubt: float,
+        unsettled: Array | None,
+    ) -> None:
+        """`obstacles` has rows `x, y[, radius[, vx, vy[, doubt, mean vx, mean vy]]]`, as they were `delay` seconds
+        before the start, and in the frame of the start's pose. A fixed one can matter if it is `within` this distance
+        of the footprint."""
+        count = len(obstacles)
+        self.shape, self.clearances, self.index = shape, np.empty(count), np.empty(count, dtype=np.intp)
+        self.clearance, self.radius, self.doubt = self.clearances, np.empty(count), np.empty(count)
+        self.centre, self.normal = np.empty(count, dtype=complex), np.empty(count, dtype=complex)
+        self.velocity, flags = np.empty(count, dtype=complex), np.zeros(count, dtype=np.uint8)
+        if unsettled is not None and len(unsettled):
+            flags[unsettled] = True
+        self.unsettled, self.mean_velocity = flags, np.empty(count, dtype=complex)
+        _place_obstacles(self, obstacles if obstacles.flags.writeable else obstacles.copy(), position, yaw, delay)
+        _list_obstacles(self, within, least_doubt)
+
+    def narrow_edges(self) -> None:
+        """For a base inside its margin. The map widens the last point of a wall by the gap to the next beam, which
+        would bar sliding past a wall's end. Such points give up a little, down to the radius of the nearest."""
+        _narrow_edges(self)
+
+    def place_of(self, obstacle: int) -> tuple[complex, complex]:
+        """Its centre, and the footprint's outward normal towards it."""
+        return self.centre[obstacle], self.normal[obstacle]
+
+    def moves(self, obstacle: int) -> bool:
+        return is_moving(self, obstacle)
+
+    def room_at(self, place: complex) -> float:
+        """From a place to the nearest fixed obstacle that is sure to be there."""
+        return _room_at(self, place)
+
+
+@cython.cfunc
+@cython.nogil
+def _narrow_edges(nearby: Nearby) -> cython.void:
+    nearest_radius, most = nearby.radius[nearby.nearest], _NARROWING * max(nearby.clearance[nearby.nearest], 0.0)
+    for listed in range(nearby.moving, nearby.count):
+        disc = nearby.index[listed]
+        if nearest_radius < nearby.radius[disc] < _WIDEST_POINT:
+            narrowed: float = min(nearby.radius[disc] - nearest_radius, most)
+            nearby.radius[disc] -= narrowed
+            nearby.clearance[disc] += narrowed
+
+
+@cython.cfunc
+@cython.nogil
+def _room_at(nearby: Nearby, place: cython.doublecomplex) -> cython.double:
+    room: float = INFINITY
+    for listed in range(nearby.moving, nearby.count):
+        disc = nearby.index[listed]
+        offset = nearby.centre[disc] - place
+        if not nearby.unsettled[disc]:
+            room = min(room, sqrt(offset.real * offset.real + offset.imag * offset.imag) - nearby.radius[disc])
+    return room
+
+
+@cython.cfunc
+@cython.nogil
+def _place_obstacles(
+    nearby: Nearby, rows: cython.double[:, :], position: cython.doublecomplex, yaw: float, delay: float
+) -> cython.void:
+    heading, columns = cos(yaw) + 1j * sin(yaw), rows.shape[1]
+    for disc in range(rows.shape[0]):
+        x, y = seen_from(position, heading, rows[disc, 0], rows[disc, 1])
+        vx, vy = 0.0, 0.0
         if columns > 3:
-            self.moving = np.flatnonzero(obstacles[:, 3:].any(axis=1))
-            rows = obstacles[self.moving]
-            self.velocities = (rows[:, 3] + 1j * rows[:, 4]) * heading(-start.yaw)
-            """m/s, for each of `moving`."""
-            self.doubts = np.maximum(rows[:, 5], doubt) if columns > 5 else np.full(len(rows), doubt)
-            """m/s by which each of those may be off."""
-            self.points[self.moving] += self.velocities * start.time
-        distance, self.normals = footprint.nearest(self.points)
-        self.clearance = distance - self.radii
-        close = self.clearance < travel
-        close[self.moving] = False
-        self.fixed = close.nonzero()[0]
+            vx, vy = seen_from(0j, heading, rows[disc, 3], rows[disc, 4])
+        x, y = x + vx * delay, y + vy * delay
+        distance, normal_x, normal_y = separation(nearby.shape, x, y)
+        nearby.centre[disc], nearby.normal[disc] = x + 1j * y, normal_x + 1j * normal_y
+        nearby.radius[disc] = rows[disc, 2] if columns > 2 else 0.0
+        nearby.clearance[disc] = distance - nearby.radius[disc]
+        nearby.velocity[disc] = vx + 1j * vy
+        nearby.doubt[disc] = rows[disc, 5] if columns > 5 else 0.0
+        if nearby.doubt[disc] > 0:  # a track of the sensors' own
+            vx, vy = seen_from(0j, heading, rows[disc, 6], rows[disc, 7])
+        nearby.mean_velocity[disc] = vx + 1j * vy
 
-    def settled(self, index: Array) -> Array:
-        """Those of these obstacles that are sure to be there."""
-        return index if self._unsettled is None or not len(self._unsettled) else index[self.are_settled(index)]
 
-    def are_settled(self, index: Array) -> Array:
-        sure = np.ones(len(self.points), dtype=bool)
-        if self._unsettled is not None:
-            sure[self._unsettled] = False
-        return np.asarray(sure[index])
+@cython.cfunc
+@cython.inline
+@cython.nogil
+def is_moving(nearby: Nearby, disc: cython.Py_ssize_t) -> cython.bint:
+    """A track that stands still may yet move, and has a doubt."""
+    return nearby.velocity[disc].real != 0 or nearby.velocity[disc].imag != 0 or nearby.doubt[disc] != 0
 
-    def least_clearance(self) -> float:
-        """Of the fixed obstacles that are not touching."""
-        clearance = self.clearance[self.fixed]
-        return float(clearance[clearance > TOUCHING].min(initial=np.inf))
+
+@cython.cfunc
+@cython.nogil
+def _list_obstacles(nearby: Nearby, within: float, least_doubt: float) -> cython.void:
+    nearby.count, nearby.nearest, nearby.least_clearance = 0, -1, INFINITY
+    for disc in range(len(nearby.index)):
+        if is_moving(nearby, disc):
+            nearby.doubt[disc] = max(nearby.doubt[disc], least_doubt)
+            nearby.index[nearby.count] = disc
+            nearby.count += 1
+    nearby.moving = nearby.count
+    for disc in range(len(nearby.index)):
+        clearance = nearby.clearance[disc]
+        if is_moving(nearby, disc) or clearance >= within:
+            continue
+        nearby.index[nearby.count] = disc
+        nearby.count += 1
+        if nearby.nearest < 0 or clearance < nearby.clearance[nearby.nearest]:
+            nearby.nearest = disc
+        if clearance > TOUCHING:
+            nearby.least_clearance = min(nearby.least_clearance, clearance)

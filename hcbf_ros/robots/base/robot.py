@@ -100,6 +100,8 @@ class BaseRobot(Robot):
             ("travel on a dead sensor", f"{distance + speed * settings.longest_timeout:.3f} m, on its last data"),
             ("near an obstacle", "may steer round it" if settings.steer else "only slows along the commanded arc"),
         ]
+        if any(settings.deadband_velocity):
+            lines.append(("deadband", _describe_deadband(settings)))
         for name, source in settings.sources.items():
             mount = f"mounted at {list(source.mount)}" if source.mount else f"in {settings.base_frame}, or placed by TF"
             lines.append((f"source {name}", f"{source.type} on {self.ports[name].topic}, {mount}"))
@@ -109,8 +111,25 @@ class BaseRobot(Robot):
 
     def describe_turning(self) -> tuple[str, str]:
         settings, turn = self.settings, self.settings.top_speeds[2]
-        angle = turn * (settings.latency + settings.period + float(self.drive.lingering((0.0, 0.0, turn))[2]))
+        angle = turn * (settings.latency + settings.period + self.drive.lingering((0.0, 0.0, turn)).turn)
         return "stopping angle", f"{angle:.3f} rad from {turn:g} rad/s on the spot"
+
+
+def _describe_deadband(settings: Settings) -> str:
+    units = "m/s in x", "m/s in y", "rad/s"
+    text = "nothing is sent below " + ", ".join(
+        f"{settings.deadband_velocity[axis]:g} {units[axis]}" for axis in settings.axes
+    )
+    band = max(settings.deadband_velocity[axis] for axis in settings.axes[:-1])
+    consequences = {
+        "unseen_speed": "the base will not move where no source sees",
+        "creep_speed": "the base will not creep",
+        "back_out_speed": "the base will not back out",
+    }
+    for name, consequence in consequences.items():
+        if 0 < getattr(settings, name) < band:
+            text += f". {name} ({getattr(settings, name):g} m/s) lies within that band, so {consequence}"
+    return text
 
 
 def _twist_port(topic: str, stamped: bool) -> Port:

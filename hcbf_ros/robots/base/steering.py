@@ -1,152 +1,170 @@
-"""The level below safety: rows that lead a base round an obstacle instead of up to it.
+"""The level below safety: it leads a base round an obstacle instead of up to it. Nothing here is needed for safety.
 
-Nothing here is needed for safety. All lengths are the footprint's own, so they scale with the robot.
+Steering picks a heading, and adds to the command what takes the base there: a turn, or for a holonomic base a speed
+square to its travel. What it adds is a state that ramps at `max_accel`. Lengths scale with the footprint.
 """
 
-import numpy as np
+import math
+from typing import NamedTuple
 
-from hcbf_ros.arrays import Array
 from hcbf_ros.perception.footprint import Footprint
-from hcbf_ros.plane import LEFT, Points, Twist, cross, direction_of, dot
-from hcbf_ros.robots.base.drive import Drive
-from hcbf_ros.robots.base.envelope import TURNING_ROOM, Envelope, Rows, closing_speeds
-from hcbf_ros.robots.base.lanes import Ways, find_ways
-from hcbf_ros.robots.base.nearby import Nearby
+from hcbf_ros.plane import LEFT, Twist, direction_of, heading
+from hcbf_ros.robots.base.check import Situation
+from hcbf_ros.robots.base.course import MOST_DEVIATION, Course
+from hcbf_ros.robots.base.dodging import Dodge
+from hcbf_ros.robots.base.drive import Bounds, Drive, clipped
+from hcbf_ros.robots.base.envelope import Envelope
+from hcbf_ros.robots.base.passing import FADE, Passing, Way
+from hcbf_ros.robots.base.proposal import STANDING
+from hcbf_ros.robots.base.swerving import TURNING_ROOM, Swerving
 from hcbf_ros.settings.parameters import Settings
 
-_EASY_LEVER, _INSISTED_LEVER = 0.5, 3.0  # in reaches; a longer lever makes a change of turn cost more
-_INSISTENCE_POWER = 8  # so that only a turn near its limit counts as insisted on
-_FEELER_TIME = 0.15  # s of travel by which the feeler grows, for the time that a turn takes to build up
-_FEELER_EXTRA = 1 / 16  # reaches of width beyond the margin, so that a point leaves the base's lane in finite time
-_FEELER_PER_RADIUS = 0.5  # a base that cannot turn on the spot feels this many turning radii further ahead
-_GENTLE_TURN = 0.4  # rad/s; a command that turns less is holding its line
-_GRAZING = 0.01  # m; a point no deeper in the lane, such as a narrow door's jamb, is left to the feeler
-_PAST = 0.5  # reaches that a lane must lead beyond an obstacle
-_FORESIGHT = 3.0  # s; how far ahead the paths of moving obstacles are given way to
-_BERTH, _HOLONOMIC_BERTH = 2.0, 3.0  # reaches from the base's centre to a moving obstacle's edge; sidestepping is cheap
-_NUDGE = 1e-12  # gives a direction to a vector that may be zero
+_TURN_TIME = 0.4  # s; a turn rate over this long is the heading that it is meant to reach
+_LONGEST_LOOK = 2.0  # reaches beyond the base's stop, which is as far as a driver is taken to mean a straight line
+_PACE_LENGTH = 4.0  # reaches of travel over which a command's earlier speed is forgotten
+_STRAIGHT_ON = 0.1  # rad; a base that is to turn by less needs no room to turn
+_SHARP_TURN = 0.3  # rad; one that is told to turn by more does, even if no way can be seen yet
+_BERTH = 2.0  # reaches from the base's origin to a moving obstacle's edge, besides the margin
+_RESTORED = 0.005  # rad of deviation that is not worth giving back
+
+
+class Steered(NamedTuple):
+    command: Twist
+    """With what steering adds, at no more than the speed that was asked for."""
+    share: float = 1.0
+    """Of that travel, which steering wants."""
+    obstacle: int | None = None
+    """What is being steered for."""
+
+
+class _Heading(NamedTuple):
+    away: float
+    """rad, anticlockwise from the heading that the driver means."""
+    share: float
+    obstacle: int | None
 
 
 class Steering:
     def __init__(self, settings: Settings, footprint: Footprint, drive: Drive, envelope: Envelope) -> None:
-        self._settings, self._footprint, self._envelope = settings, footprint, envelope
-        self._holonomic = settings.holonomic
-        self._turns_on_corners = not (footprint.round or settings.holonomic or drive.turning_radius)
-        self._feeler_at_rest = footprint.reach + _FEELER_PER_RADIUS * drive.turning_radius
+        self._settings, self._footprint, self._drive, self._envelope = settings, footprint, drive, envelope
+        self._course = Course(restored=max(_RESTORED, settings.deadband_velocity[2] * _TURN_TIME / 2))
+        self._passing = Passing(footprint, self._course, envelope.margin)
+        self._dodge = Dodge(_BERTH * footprint.reach + envelope.aimed)
+        self._swerving = Swerving(footprint, drive, envelope)
+        self._swerving_distance = (footprint.support(LEFT) + footprint.support(-LEFT)) / 2 + drive.swerving_distance
+        self._pace = 0.0
+        """m/s; the highest speed that was asked for lately."""
+        self._added = 0.0
+        """rad/s of turn; or for a holonomic base, m/s to the left of its travel."""
 
-    def feeler_length(self, speed: float) -> float:
-        return self._feeler_at_rest + _FEELER_TIME * speed
+    def steer(self, wish: Twist, bounds: Bounds, situation: Situation, elapsed: float) -> Steered:
+        """`elapsed` is the seconds since the last command was sent."""
+        start, travel = situation.forecast.start, complex(wish[0], wish[1])
+        self._course.follow(wish, start)
+        forgotten = math.hypot(*start.twist[:2]) * elapsed / (_PACE_LENGTH * self._footprint.reach)
+        self._pace = max(abs(travel), self._pace * math.exp(-forgotten)) if any(wish) else 0.0
+        if abs(travel) <= STANDING:
+            self._passing.forget()
+            if self._settings.holonomic or not wish[2]:
+                self._added = 0.0
+                return Steered(wish)
+            return Steered(self._with_turn(wish, 0.0, bounds, situation, elapsed))
 
-    def insistence(self, wish: Twist) -> float:
-        """Near 1 where the command turns as hard as the base can, and near 0 elsewhere.
+        if self._settings.holonomic:
+            away, share, obstacle = self._heading(wish, 0.0, situation, elapsed)
+            return Steered(self._with_sidestep(wish, abs(travel) * math.sin(away), bounds, elapsed), share, obstacle)
 
-        A planner that turns that hard has overshot its path. Steering against the turn would take the base round
-        the wrong side of the obstacle, so there it gives up speed instead.
+        deviation = self._course.deviation
+        away, share, obstacle = self._heading(wish, wish[2] * _TURN_TIME - deviation, situation, elapsed)
+        most = self._settings.top_speeds[2]  # so a driver who turns as hard as they can is never turned the other way
+        command = self._with_turn(
+            wish, min(max((away - deviation) / _TURN_TIME, -most), most), bounds, situation, elapsed
+        )
+        if self._drive.turns_on_the_spot and situation.nearby.nearest >= 0:
+            swerving_share = self._swerving.top_speed(command, situation) / abs(travel)
+            if swerving_share < share:
+                share, obstacle = swerving_share, situation.nearby.nearest
+        return Steered(command, share, obstacle)
+
+    def _heading(self, wish: Twist, meant: float, situation: Situation, elapsed: float) -> _Heading:
+        """First past what is fixed; and then out of the way of what moves, as far as what is fixed allows.
+
+        `meant` is in rad, anticlockwise from the direction of travel.
         """
-        limit = self._settings.max_velocity[2] if wish[2] > 0 else self._settings.min_velocity[2]
-        return float((wish[2] / limit) ** _INSISTENCE_POWER) if limit else 0.0
+        speed, ahead = math.hypot(wish[0], wish[1]), direction_of(complex(wish[0], wish[1]))
+        actual = complex(*situation.forecast.start.twist[:2])
+        look = self._look_distance(speed, abs(actual))
+        way = self._passing.way(ahead, ahead * heading(meant), look, situation, elapsed)
 
-    def metric(self, wish: Twist) -> Array:
-        """H, shape (3, 3): a change of turn counts as the speed that it gives the end of a lever."""
-        reaches = _EASY_LEVER + (_INSISTED_LEVER - _EASY_LEVER) * self.insistence(wish)
-        return np.diag((1.0, 1.0, (reaches * self._footprint.reach) ** 2))
+        right, left = self._room_to_dodge(way, look) if situation.nearby.moving else (-MOST_DEVIATION, MOST_DEVIATION)
+        self._dodge.choose(situation.nearby, speed * ahead * heading(meant + way.angle), actual, right, left, elapsed)
+        away, share = way.angle + self._dodge.angle, self._dodge.share
+        obstacle = self._dodge.obstacle if self._dodge.obstacle >= 0 else way.obstacle
+        self._course.note(wish, away, self._passing.is_blocked)
 
-    def lane(self, ahead: complex) -> tuple[float, float]:
-        """How far left of the origin the middle of the base's lane is, and half its width with the margin."""
-        left, right = self._footprint.support(LEFT * ahead), self._footprint.support(-LEFT * ahead)
-        return (left - right) / 2, (left + right) / 2 + self._envelope.margin
+        is_turning_away = (way.is_open and abs(meant + away) > _STRAIGHT_ON) or abs(wish[2]) * _TURN_TIME > _SHARP_TURN
+        if is_turning_away and self._drive.turns_on_the_spot:
+            room, in_front = self._passing.room_to_turn(ahead, situation)
+            if (turning_share := self._envelope.speed(room - TURNING_ROOM) / speed) < share:
+                share, obstacle = turning_share, in_front
+        return _Heading(away, share, obstacle)
 
-    def ways(self, ahead: complex, meant: complex, nearby: Nearby) -> Ways:
-        """The ways past what lies in the direction `meant`, for a base that travels along `ahead` of its own frame."""
-        middle, half_width = self.lane(ahead)
-        standing = np.ones(len(nearby.points), dtype=bool)
-        standing[nearby.moving] = False
-        index = nearby.settled(standing.nonzero()[0])
-        points, radii = nearby.points[index], nearby.radii[index]
-        return find_ways(points * meant.conjugate() - LEFT * middle, radii, half_width, _PAST * self._footprint.reach)
+    def _look_distance(self, asked: float, actual: float) -> float:
+        """m from the margin, within which an obstacle is in the way. The arguments are speeds.
 
-    def feeler_rows(self, wish: Twist, ahead: complex, nearby: Nearby) -> Rows:
-        """Braking envelopes for a feeler: a strip as wide as the base, with a round end, along the unit `ahead`.
-
-        A flat front can only stop. The feeler's end moves sideways when the base turns, so turning counts as a way
-        to keep clear; its straight sides keep the body from cutting the corner afterwards.
+        It is room to stop, or to turn aside. A command that is slowing may be about to stop short, and gets less.
         """
-        middle, half_width = self.lane(ahead)
-        index = nearby.settled(nearby.fixed)
-        local = nearby.points[index] * ahead.conjugate() - LEFT * middle
-        in_front = (local.real > 0).nonzero()[0]
-        local, index = local[in_front], index[in_front]
+        stop, reach = self._envelope.distance, self._footprint.reach
+        steadiness = (asked / self._pace) ** 2
+        needed = max(stop(asked), asked * _TURN_TIME + steadiness * self._swerving_distance) / (1 - FADE)
+        return min(needed, stop(actual) + _LONGEST_LOOK * reach)
 
-        along_spine = np.minimum(
-            local.real, self.feeler_length(nearby.speed)
-        )  # m; the spine's nearest point to each obstacle
-        from_spine = local - along_spine + _NUDGE
-        distance = np.abs(from_spine)
-        normals, radii = from_spine / distance, nearby.radii[index]
-        # For a command that holds its line, what lies beside the lane forbids turning that way, but not speed.
-        beside = np.abs(local.imag) - radii >= half_width
-        levers = along_spine * (0j if self._holonomic else ahead)
-        if abs(wish[2]) <= _GENTLE_TURN:
-            sides = np.copysign(1.0, local.imag) * LEFT
-            normals, distance = np.where(beside, sides, normals), np.where(beside, np.abs(local.imag), distance)
-        room = distance - radii - (half_width + _FEELER_EXTRA * self._footprint.reach)
-        closing = closing_speeds(normals * ahead, levers)
-        insisted_turn = wish[2] * self.insistence(wish) ** 2  # rad/s that the feeler does not stand in the way of
-        return Rows(closing, self._envelope.speed(room) + np.maximum(closing[2] * insisted_turn, 0.0), index)
+    def _room_to_dodge(self, way: Way, look: float) -> tuple[float, float]:
+        """The angles to the right and to the left of a way that fixed obstacles and the driver's course leave."""
+        if not way.is_open:
+            return 0.0, 0.0
+        right, left = way.lanes.open_angles(way.angle, look)
+        most_right, most_left = (self._course.leeway(side, way.lanes.half_width)[1] for side in (-1, 1))
+        right, left = max(right, -most_right) - way.angle, min(left, most_left) - way.angle
+        return min(max(right, -MOST_DEVIATION), 0.0), max(min(left, MOST_DEVIATION), 0.0)
 
-    def turning_room_rows(self, ahead: complex, nearby: Nearby) -> list[Rows]:
-        """What is in the lane stays outside the circle that the corners sweep, so that the base can still turn away.
+    def _with_turn(self, wish: Twist, wanted: float, bounds: Bounds, situation: Situation, elapsed: float) -> Twist:
+        """`wanted` is the turn to add, in rad/s."""
+        if self._drive.keeps_arc:
+            wanted *= self._is_of_use(wish, bounds, situation)
+        elif wish[2] and situation.nearby.nearest >= 0:
+            turning = self._drive.with_turn(wish, wish[2] + wanted, bounds)
+            if (share := self._swerving.coasting_turn(turning, situation)) < 1:
+                wanted = share * turning[2] - wish[2]
+                if (wish[2] + self._added) / turning[2] > max(share, 0.0):  # taking turn away is braking
+                    self._added = max(share, 0.0) * turning[2] - wish[2]
+        if not (wanted or self._added):
+            return wish
+        added = _towards(self._added, wanted, self._drive.accel[2] * elapsed)
+        command = self._drive.with_turn(wish, wish[2] + added, bounds)
+        self._added = command[2] - wish[2]
+        return command
 
-        An oblong base that has crept up to something with a corner can neither turn nor, unasked, reverse.
-        """
-        if not self._turns_on_corners:
-            return []
-        middle, half_width = self.lane(ahead)
-        index = nearby.settled(nearby.fixed)
-        local = nearby.points[index] * ahead.conjugate() - LEFT * middle
-        index = index[(local.real > 0) & (np.abs(local.imag) - nearby.radii[index] < half_width - _GRAZING)]
-        if not len(index):
-            return []
-        distances = np.abs(nearby.points[index]) + _NUDGE
-        room = distances - nearby.radii[index] - self._footprint.reach - self._envelope.margin - TURNING_ROOM
-        closing = closing_speeds(nearby.points[index] / distances, np.zeros(len(index)))
-        return [Rows(closing, self._envelope.speed(room), index)]
+    def _is_of_use(self, wish: Twist, bounds: Bounds, situation: Situation) -> bool:
+        """A base that keeps its arc would be held by a turn that it has no room for, where it could go straight on."""
+        if not self._added:
+            return True
+        steered = self._drive.with_turn(wish, wish[2] + self._added, bounds)
+        return 2 * self._envelope.rows(steered, situation).share >= self._envelope.rows(wish, situation).share
 
-    def yielding_rows(self, wish: Twist, nearby: Nearby) -> Rows:
-        """For each moving obstacle, the side of its velocity obstacle that is easiest to reach from the command.
-
-        The relative velocities that lead to contact within the foresight are a cone, cut off by a disc at its tip.
-        """
-        ahead = direction_of(complex(wish[0], wish[1]))
-        in_front = dot(ahead, nearby.points[nearby.moving]) > 0  # who follows is not steered for
-        in_front &= nearby.are_settled(nearby.moving)
-        index, reach = nearby.moving[in_front], self._footprint.reach
-        places, velocities = nearby.points[index], nearby.velocities[in_front]
-        berth = (_HOLONOMIC_BERTH if self._holonomic else _BERTH) * reach
-        radius = nearby.radii[index] + self._envelope.margin + berth
-        distance = np.abs(places) + _NUDGE
-        towards = places / distance
-        sine = np.minimum(radius / distance, 1.0)  # of the cone's half angle
-
-        relative = complex(wish[0], wish[1]) - velocities
-        from_tip = (relative - places / _FORESIGHT) * towards.conj() + _NUDGE  # x towards the obstacle
-        at_tip = (-from_tip.real > sine * np.abs(from_tip)) & (sine < 1)
-        flanks = (sine + np.array([[LEFT], [-LEFT]]) * np.sqrt(1 - sine * sine)) * towards
-        normals = np.where(at_tip, -from_tip / np.abs(from_tip) * towards, _easier_flank(flanks, relative, ahead))
-
-        receding = dot(normals, velocities)  # m/s
-        closing_time_allowance = (dot(normals, places) - radius) / _FORESIGHT
-        allowed = np.where(at_tip, receding + closing_time_allowance, receding)
-        lever = 0.0 if self._holonomic else np.copysign(reach, wish[0])
-        urgency = (reach / np.maximum(distance, reach / 2)) ** 2  # where the rows conflict, the nearest counts most
-        return Rows(closing_speeds(normals, np.full(len(index), lever)) * urgency, allowed * urgency, index)
+    def _with_sidestep(self, wish: Twist, wanted: float, bounds: Bounds, elapsed: float) -> Twist:
+        """`wanted` is the speed to add, in m/s. The travel is turned, and not made longer."""
+        if not (wanted or self._added):
+            return wish
+        travel = complex(wish[0], wish[1])
+        widest = abs(travel) * math.sin(MOST_DEVIATION)
+        most = min(self._drive.accel[:2]) * elapsed * math.cos(MOST_DEVIATION)  # the speed along it changes too
+        self._added = min(max(_towards(self._added, wanted, most), -widest), widest)
+        if not self._added:
+            return wish
+        turned = direction_of(travel) * (math.sqrt(abs(travel) ** 2 - self._added**2) + LEFT * self._added)
+        return clipped((turned.real, turned.imag, wish[2]), bounds)
 
 
-def _easier_flank(flanks: Points, relative: Points, ahead: complex) -> Points:
-    """Of each cone's two inward normals, shape (2, obstacles), the one that is left by the least change.
-
-    Speed is never raised, so passing in front of someone takes a swerve, where passing behind them takes slowing.
-    """
-    purchase = np.where(dot(ahead, flanks) > 0, 1.0, np.abs(cross(ahead, flanks)) + _NUDGE)
-    change = dot(flanks, relative) / purchase
-    return np.where(change[0] < change[1], flanks[0], flanks[1])
+def _towards(value: float, target: float, most: float) -> float:
+    return target if abs(target - value) <= most else value + math.copysign(most, target - value)

@@ -1,129 +1,147 @@
-"""The guarantee: a command goes out only if the base, after following it for a tick, can stop in the clear."""
+"""Kernel: the two rules on which the guarantee rests, one for fixed obstacles and one for moving ones.
 
-import functools
-import math
-from collections.abc import Sequence
+Each takes the footprint's `Sweep` along its stopping paths, one for each law, in the frame of `Nearby`. It gives the
+obstacle that breaks the rule most, or −1 if none does. Lengths are in metres.
+"""
 
-import numpy as np
+import cython
+from cython.cimports.libc.math import cos, sin
 
-from hcbf_ros.perception.distances import Sweep
-from hcbf_ros.perception.footprint import Footprint
-from hcbf_ros.plane import STILL, Twist
-from hcbf_ros.robots.base.drive import STEP, Drive, Paths, Sample, Span
-from hcbf_ros.robots.base.envelope import TURNING_ROOM
+from hcbf_ros.perception.distances import (
+    PI,
+    Sweep,
+    distance_along,
+    distance_at,
+    is_far,
+    passing,
+    seen_from,
+    stays_beyond,
+)
 from hcbf_ros.robots.base.nearby import TOUCHING, Nearby
-from hcbf_ros.settings.parameters import Settings
 
-_MILDEST = 0.9  # the greatest share of a refused command's travel that is tried next
-_SLIDING = 2e-3  # m, with half a σ of noise, that a base inside its margin may lose once, to slide along a wall
-_SWERVE_SPEED, _SWERVE_TURN = 0.3, 0.3  # m/s and rad/s; above both, the linear rows misjudge where a stop ends
-
-
-class Forecast:
-    """Where the base will be when a new command takes effect, under each of the drive's laws."""
-
-    def __init__(self, drive: Drive, measured: Sample, spans: Sequence[Span]) -> None:
-        self._drive, self.measured, self._spans = drive, measured, spans
-        self.start = drive.follow(0, drive.begin(0, measured), spans)
-
-    @functools.cached_property
-    def starts(self) -> list[Sample]:
-        drive = self._drive
-        others = (drive.follow(law, drive.begin(law, self.measured), self._spans) for law in range(1, drive.laws))
-        return [self.start, *others]
+_PATH_ROUNDING = cython.declare(cython.double, 1e-7)  # m by which a path may miss what is required of it
+_LIMBS = cython.declare(cython.double, 0.1)  # m beyond the margin within which a moving obstacle is close by
+_RIM_PARTS = cython.declare(cython.Py_ssize_t, 12)  # points that stand for a moving obstacle's rim
 
 
-class StopCheck:
-    def __init__(self, settings: Settings, footprint: Footprint, drive: Drive) -> None:
-        self._settings, self._footprint, self._drive = settings, footprint, drive
-        self._arm = 0.0 if footprint.round else footprint.reach  # a disc that turns sweeps nothing new
-        # A point that accelerates at no more than `a` strays from the chord between two samples by `a·STEP²/8`.
-        acceleration = drive.swerve + self._arm * (drive.spin + settings.top_speeds[2] ** 2)
-        self.margin = settings.margin + acceleration * STEP * STEP / 8
-        self.floor = -math.inf
-        """m; the clearance to keep. It is the margin, but for a base that has been inside that from the start."""
+def fixed_blocker(sweep: Sweep, nearby: Nearby, margin: float, may_slide: bool) -> int:
+    """The base keeps `margin` from each disc; and gets no nearer to one that is inside the margin at the start.
 
-    def raise_floor(self, nearby: Nearby, noise: float) -> None:
-        """The floor follows the clearance outwards and never inwards, so neither noise nor sliding can eat it."""
-        if self.floor < self.margin:
-            self.floor = min(max(self.floor, nearby.least_clearance() - _SLIDING - noise / 2), self.margin)
+    A wall is a row of discs, so a base that slides along it does get nearer to each in turn. If it `may_slide`, it must
+    only get no nearer to any disc than it is to the nearest.
+    """
+    return _fixed_blocker(sweep, nearby, margin, may_slide)
 
-    def admit(self, forecast: Forecast, command: Twist, nearby: Nearby) -> tuple[Twist, int | None]:
-        """The command if it passes; else a milder one that does, else a stop; and what blocked it.
 
-        A stop needs no check: it continues the path that was checked for the last command sent.
-        """
-        if not any(command):
-            return STILL, None
-        blocker = self.blocker(forecast, command, nearby, room_to_turn=self._is_swerving(forecast.start.twist, command))
-        if blocker is None:
-            return command, None
-        milder = self._milder(forecast.start.twist, command)
-        if any(milder) and self.blocker(forecast, milder, nearby) is None:
-            return milder, blocker
-        return STILL, blocker
+def moving_blocker(sweep: Sweep, nearby: Nearby, margin: float, may_stray: bool) -> int:
+    """The base does not close on a disc at any time when that can be within `margin`.
 
-    def blocker(
-        self, forecast: Forecast, command: Twist, nearby: Nearby, moving_only: bool = False, room_to_turn: bool = False
-    ) -> int | None:
-        """The obstacle that the base would come too near under any law, if it stopped after a tick of this command."""
-        timed = len(nearby.moving) > 0
-        fixed = nearby.fixed[:0] if moving_only else nearby.fixed
-        if not (timed or len(fixed)):
-            return None
-        paths = self._drive.stopping_paths(forecast.starts, command, timed)
-        sweep, blocker = self._sweep(paths, forecast.measured, nearby), None
-        if (disc := sweep.fixed_blocker(nearby.points[fixed], nearby.radii[fixed], self.floor, TOUCHING)) >= 0:
-            blocker = int(fixed[disc])
-        elif timed:
-            discs = nearby.points[nearby.moving], nearby.radii[nearby.moving], nearby.velocities, nearby.doubts
-            if (disc := sweep.moving_blocker(*discs, self.margin, TOUCHING)) >= 0:
-                blocker = int(nearby.moving[disc])
-        if blocker is None and room_to_turn:
-            blocker = self._cornered_by(paths, nearby)
-        return blocker
+    A disc keeps its velocity. If it `may_stray`, it also grows at the rate of its doubt, from the measurement on.
+    """
+    return _moving_blocker(sweep, nearby, margin, may_stray)
 
-    def overshoot(self, forecast: Forecast, nearby: Nearby, index: int) -> float:
-        """How much deeper into the margin of one obstacle even a stop now takes the base, under the plain law."""
-        if not any(forecast.start.twist):
-            return 0.0
-        sweep = self._sweep(self._drive.stopping_paths([forecast.start], STILL, False), forecast.measured, nearby)
-        least = sweep.least_distance(nearby.points[index].real, nearby.points[index].imag)
-        depth = float(min(self._settings.margin, nearby.clearance[index]) - (least - nearby.radii[index]))
-        return depth if depth > TOUCHING else 0.0
 
-    def _is_swerving(self, twist: Twist, command: Twist) -> bool:
-        """Whether an oblong base is in a fast turn, and so could come to rest with a corner against something.
+def overshoot(sweep: Sweep, nearby: Nearby, disc: int, margin: float) -> float:
+    """How much deeper into a disc's margin the path of law 0 goes, if the disc stays where it is at the start."""
+    x, y, radius = nearby.centre[disc].real, nearby.centre[disc].imag, nearby.radius[disc]
+    depth = _shortfall(sweep, 1, sweep.poses - 1, x, y, radius + margin, TOUCHING)
+    return depth if depth > TOUCHING else 0.0
 
-        So it is when it is told to turn on the spot while it still has speed.
-        """
-        turn = abs(twist[2]) if any(command[:2]) else max(abs(twist[2]), abs(command[2]))
-        fast = math.hypot(twist[0], twist[1]) > _SWERVE_SPEED and turn > _SWERVE_TURN
-        return fast and bool(self._arm) and self._settings.steer and not self._drive.turning_radius
 
-    def _cornered_by(self, paths: Paths, nearby: Nearby) -> int | None:
-        """An obstacle that would leave no room to turn on the spot after the stop. A base that may not reverse would
-        be stuck there, so it slows a little sooner. This is not needed for safety."""
-        index = nearby.settled(nearby.fixed)
-        if not len(index):
-            return None
-        at_rest = nearby.frame.local(paths.positions[-1, :, None])  # shape (laws, 1)
-        room = (np.abs(nearby.points[index] - at_rest) - nearby.radii[index]).min(axis=0)
-        worst = room.argmin()
-        return int(index[worst]) if room[worst] < self._footprint.reach + self.margin + TURNING_ROOM else None
+@cython.cfunc
+@cython.nogil
+def _fixed_blocker(sweep: Sweep, nearby: Nearby, margin: float, may_slide: cython.bint) -> cython.Py_ssize_t:
+    blocker: cython.Py_ssize_t = -1
+    worst: float = _PATH_ROUNDING
+    for law in range(sweep.laws):
+        measured = law * sweep.poses
+        start, at_rest = measured + 1, measured + sweep.poses - 1
+        keep: float = _least_clearance_at(sweep, start, nearby, margin) if may_slide else margin
+        for listed in range(nearby.moving, nearby.count):
+            disc = nearby.index[listed]
+            x, y, radius = nearby.centre[disc].real, nearby.centre[disc].imag, nearby.radius[disc]
+            if is_far(sweep, x, y, radius + max(keep, 0.0)):
+                continue
+            on_the_stop = _shortfall(sweep, start, at_rest, x, y, radius + keep, worst)
+            # No command can change the leg before the start. It must only be free of contact.
+            before_the_start = _shortfall(sweep, measured, start, x, y, radius, worst) - TOUCHING
+            if max(on_the_stop, before_the_start) > worst:
+                blocker, worst = disc, max(on_the_stop, before_the_start)
+    return blocker
 
-    def _milder(self, actual: Twist, command: Twist) -> Twist:
-        """A command that brakes the travel as hard as a stop does, yet keeps what it may of the turn."""
-        speed, wanted = math.hypot(*actual[:2]), math.hypot(*command[:2])
-        if not wanted:
-            return STILL
-        slower = max(
-            speed - max(self._drive.decel[axis] for axis in self._settings.axes[:-1]) * self._settings.period, 0.0
-        )
-        share = _MILDEST if slower >= _MILDEST * wanted else slower / wanted
-        keeps_turn = self._settings.steer and not self._drive.turning_radius
-        return command[0] * share, command[1] * share, command[2] * (1.0 if keeps_turn else share)
 
-    def _sweep(self, paths: Paths, measured: Sample, nearby: Nearby) -> Sweep:
-        """The footprint from the measured pose along each path, in the frame of `nearby`."""
-        return Sweep(self._footprint.shape, *nearby.frame, measured.position, measured.yaw, *paths)
+@cython.cfunc
+@cython.nogil
+def _shortfall(
+    sweep: Sweep, first: cython.Py_ssize_t, last: cython.Py_ssize_t, x: float, y: float, keep: float, to_beat: float
+) -> cython.double:
+    """By how much the base comes nearer to a point than `keep`; or, if it begins nearer, than it begins.
+
+    A shortfall of no more than `to_beat` may be given as 0, which spares most of the exact distances.
+    """
+    least = distance_along(sweep, first, last, x, y, keep - to_beat)
+    if least >= keep - to_beat:
+        return 0.0
+    required: float = min(keep, distance_at(sweep, first, x, y))
+    return required - least
+
+
+@cython.cfunc
+@cython.nogil
+def _least_clearance_at(sweep: Sweep, pose: cython.Py_ssize_t, nearby: Nearby, cap: float) -> cython.double:
+    """From the fixed discs that are not touching; or `cap`, if that is less."""
+    least: float = cap
+    for listed in range(nearby.moving, nearby.count):
+        disc = nearby.index[listed]
+        centre, radius = nearby.centre[disc], nearby.radius[disc]
+        x, y = seen_from(sweep.positions[pose], sweep.headings[pose], centre.real, centre.imag)
+        if not stays_beyond(sweep.shape, x, y, x, y, radius + max(least, 0.0)):
+            clearance = distance_at(sweep, pose, centre.real, centre.imag) - radius
+            if clearance > TOUCHING:
+                least = min(least, clearance)
+    return least
+
+
+@cython.cfunc
+@cython.nogil
+def _moving_blocker(sweep: Sweep, nearby: Nearby, margin: float, may_stray: cython.bint) -> cython.Py_ssize_t:
+    blocker: cython.Py_ssize_t = -1
+    worst = 0.0
+    for listed in range(nearby.moving):
+        disc = nearby.index[listed]
+        radius, growth = nearby.radius[disc], nearby.doubt[disc] if may_stray else 0.0
+        for law in range(sweep.laws):
+            for leg in range(sweep.poses - 2):
+                pose = law * sweep.poses + 1 + leg
+                before = nearby.centre[disc] + nearby.velocity[disc] * (sweep.times[leg] - sweep.times[0])
+                after = nearby.centre[disc] + nearby.velocity[disc] * (sweep.times[leg + 1] - sweep.times[0])
+                from_x, from_y = seen_from(sweep.positions[pose], sweep.headings[pose], before.real, before.imag)
+                to_x, to_y = seen_from(sweep.positions[pose + 1], sweep.headings[pose + 1], after.real, after.imag)
+                required = radius + growth * sweep.times[leg + 1] + margin
+                if stays_beyond(sweep.shape, from_x, from_y, to_x, to_y, required):
+                    continue
+                least = passing(sweep.shape, from_x, from_y, to_x, to_y)
+                if required - least > worst and _closes_on(sweep, pose, after, radius, least, margin + _LIMBS):
+                    blocker, worst = disc, required - least
+    return blocker
+
+
+@cython.cfunc
+@cython.nogil
+def _closes_on(
+    sweep: Sweep, pose: cython.Py_ssize_t, centre: cython.doublecomplex, radius: float, distance: float, close_by: float
+) -> cython.bint:
+    """Whether the base's own step from this pose takes it nearer to a disc's centre, which is at `distance`; or to any
+    part of its rim that is `close_by`, since a person's leg may be anywhere in the disc."""
+    x, y = centre.real, centre.imag
+    if distance_at(sweep, pose + 1, x, y) < distance_at(sweep, pose, x, y) - _PATH_ROUNDING:
+        return True
+    if distance >= radius + close_by:
+        return False
+    for part in range(_RIM_PARTS):
+        x = centre.real + radius * cos(2 * PI * part / _RIM_PARTS)
+        y = centre.imag + radius * sin(2 * PI * part / _RIM_PARTS)
+        before = distance_at(sweep, pose, x, y)
+        if before < close_by and distance_at(sweep, pose + 1, x, y) < before - _PATH_ROUNDING:
+            return True
+    return False

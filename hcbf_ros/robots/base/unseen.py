@@ -15,8 +15,8 @@ from hcbf_ros.methods.model import HOLD_TICKS
 from hcbf_ros.perception.footprint import Footprint
 from hcbf_ros.perception.local_map import Lane, LocalMap
 from hcbf_ros.plane import LEFT, STILL, Twist, direction_of, heading, headings, scaled
-from hcbf_ros.robots.base.drive import Drive, Paths, sample_times
-from hcbf_ros.robots.base.stopping import Forecast
+from hcbf_ros.robots.base.drive import Drive, Forecast, Paths
+from hcbf_ros.robots.base.motion import STEP
 from hcbf_ros.settings.parameters import Settings
 
 _MEASURABLE = 0.01  # m/s; a speed that is too high by less is within the rounding of a path into legs
@@ -43,8 +43,8 @@ class Unseen:
         """
         if not self._may_matter(command, command):
             return command
-        half_stop = float(self._drive.lingering(command).max())
-        times = sample_times(self._reaction + half_stop, straight=False)
+        half_stop = max(self._drive.lingering(command))
+        times = np.linspace(0.0, self._reaction + half_stop, math.ceil((self._reaction + half_stop) / STEP) + 1)
         speeds = self._entering_speeds(self._arc(command, times), command)
         too_fast = speeds > self._settings.unseen_speed + _MEASURABLE
         if not too_fast.any():
@@ -59,9 +59,7 @@ class Unseen:
             return False
 
         def fastest(held: Twist) -> float:
-            return float(
-                self._entering_speeds(self._drive.stopping_paths(self._forecast.starts, held, True), command).max()
-            )
+            return float(self._entering_speeds(self._forecast.stopping_paths(held, timed=True), command).max())
 
         speed = fastest(command) - _MEASURABLE
         return speed > self._settings.unseen_speed and speed > fastest(STILL)
@@ -74,7 +72,7 @@ class Unseen:
         speed = math.hypot(vx, vy)
         if speed + turn * self._footprint.reach * (not self._footprint.round) <= self._settings.unseen_speed:
             return False
-        radius = self._footprint.reach + speed * (self._reaction + float(self._drive.lingering((vx, vy, turn))[0]))
+        radius = self._footprint.reach + speed * (self._reaction + self._drive.lingering((vx, vy, turn)).travel)
         in_lane = self._sees_all or not (turn or vy)
         return self._map.has_unseen_near(self._start.position, radius, doubted_only=in_lane)
 

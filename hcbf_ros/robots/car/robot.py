@@ -5,6 +5,7 @@ from hcbf_ros.robots.car.drive import CarDrive
 
 
 class CarRobot(BaseRobot):
+    drive: CarDrive
     drive_type = CarDrive
 
     def describe_turning(self) -> tuple[str, str]:

@@ -56,8 +56,9 @@ def test_reckless_commands_keep_the_margin_and_the_rules(name, size, model, stee
         _, asked, sent, clearance = drive(settings, pen(seed, size), Reckless(settings, seed).command, 20)
         assert clearance.min() > settings.margin - 0.005
         assert (sent != asked).any(axis=1).mean() > 0.2 and abs(sent).mean() > 0.02
+        travel, wanted = (commands[:, :-1].dot([1, 1j][: len(settings.axes) - 1]) for commands in (sent, asked))
+        assert ((travel / wanted).real >= -1e-9).all() and (abs(travel / wanted) <= 1 + 1e-9).all()
         share = sent[:, :1] / asked[:, :1]
-        assert (share >= 0).all() and (share <= 1).all()
         assert steer or sent == pytest.approx(share * asked, abs=1e-12)
 
 

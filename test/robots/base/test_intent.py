@@ -21,25 +21,14 @@ from scenes import (
     door,
     drive,
     room,
+    towards,
     unfiltered_time,
     wall_ahead,
 )
 
 from hcbf_ros import InputError, SafetyFilter
 from hcbf_ros.settings.files import load
-from hcbf_ros.sim.planners import pursue
 from hcbf_ros.sim.world import box
-
-
-def towards(goal):
-    """A planner that slows down for its goal, as it must with the braking that it has."""
-
-    def command(plant):
-        distance = abs(goal - complex(*plant.state[:2]))
-        speed = min(plant.settings.max_velocity[0], distance, math.sqrt(-plant.settings.max_decel[0] * distance))
-        return pursue(plant.settings, plant.state, goal, speed)
-
-    return command
 
 
 @EITHER_BASE
@@ -174,4 +163,6 @@ def test_any_finite_input_gives_a_command_within_the_limits_or_an_input_error(co
         except InputError:
             continue
         assert (np.take(limits.min_velocity, axes) <= u).all() and (u <= np.take(limits.max_velocity, axes)).all()
-        assert limits.back_out_speed or min(nominal[0], 0) <= u[0] <= max(nominal[0], 0)
+        if not limits.back_out_speed:
+            wanted = np.clip(nominal, np.take(limits.min_velocity, axes), np.take(limits.max_velocity, axes))[:-1]
+            assert u[:-1].dot(wanted) >= -1e-9 and math.hypot(*u[:-1]) <= math.hypot(*wanted) * (1 + 1e-9)

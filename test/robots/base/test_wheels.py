@@ -48,7 +48,7 @@ def test_each_predicted_stop_is_the_one_that_the_simulators_small_steps_make(law
     for twist in np.random.default_rng(law).uniform(-1, 1, (8, 3)) * [1, config == "omni", 1.5]:
         plant, start = BasePlant(settings, room()), Sample(0.0, 0j, 0.0, tuple(twist))
         plant.state[3:] = twist[settings.axes]
-        paths, true = WheeledDrive(settings).stopping_paths([start] * 3, start.twist, timed=True), []
+        paths, true = WheeledDrive(settings).forecast(start, [], None).stopping_paths(start.twist, timed=True), []
         for time in np.arange(0.02, 4, 0.02):
             plant.advance_to(time)
             plant.command(np.zeros(len(settings.axes)))

@@ -1,0 +1,185 @@
+"""Kernel: a base's motion from its measured state, through the commands in flight, to rest.
+
+Drivers differ, so the motion is worked out once for each *law* by which a driver may follow commands. A kind of drive
+gives its laws in a subclass of `Motion`. Lengths are in metres, angles in radians and times in seconds.
+"""
+
+import cython
+import numpy as np
+from cython.cimports.libc.math import ceil, copysign, cos, isnan, sin
+
+from hcbf_ros.arrays import Array
+
+STEP = 0.04
+"""s; the longest time between two samples of a curved path."""
+
+_STEP = cython.declare(cython.double, STEP)
+_TIME_ROUNDING = cython.declare(cython.double, 1e-9)  # of a step, so that a whole number of steps is not rounded up
+
+
+@cython.cclass
+class Motion:
+    """What is known at one tick. No call changes that, so the same arguments always give the same answer.
+
+    `measured` is `x, y, yaw, vx, vy, ω`. `in_flight` has a row `seconds, vx, vy, ω` for each command that acts between
+    the measurement and the *start*, at which a new command takes effect. NaN stands for a time in which nothing of ours
+    acts, and the base carries on.
+    """
+
+    laws: cython.Py_ssize_t
+    measured: cython.double[::1]
+    in_flight: cython.double[:, ::1]
+    # The state that is being worked out, and under which law. Each call begins it anew.
+    law: cython.Py_ssize_t
+    time: float
+    x: float
+    y: float
+    yaw: float
+    vx: float
+    vy: float
+    turn: float
+
+    def __init__(self, laws: int, measured: Array, in_flight: Array) -> None:
+        self.laws, self.measured, self.in_flight = laws, measured, in_flight
+
+    def start(self) -> tuple[float, complex, float, tuple[float, float, float]]:
+        """The time, position, yaw and twist at the start, under law 0."""
+        _run_to_start(self, 0)
+        return self.time, complex(self.x, self.y), self.yaw, (self.vx, self.vy, self.turn)
+
+    def stopping_paths(self, vx: float, vy: float, turn: float, hold: float, timed: bool) -> tuple[Array, Array, Array]:
+        """From the start on: this command for `hold`, and then zero until every law has brought the base to rest.
+
+        Gives the times since the measurement, shape (samples,); and positions and yaws, shape (samples, laws).
+        Braking in a straight line is a single leg, unless `timed`.
+        """
+        braking, is_straight = _longest_braking(self, vx, vy, turn, hold)
+        braking_legs = 1 if is_straight and not timed else max(_steps_in(braking), 1)
+        samples = 1 + _steps_in(hold) + braking_legs
+        times, yaws = np.empty(samples), np.empty((samples, self.laws))
+        positions = np.empty((samples, self.laws), dtype=complex)
+        _trace_stops(self, vx, vy, turn, hold, braking / braking_legs, times, positions, yaws)
+        return times, positions, yaws
+
+    @cython.cfunc
+    @cython.nogil
+    def begin(self) -> cython.void:
+        """Fill in what odometry does not tell, as the present law supposes."""
+
+    @cython.cfunc
+    @cython.nogil
+    def step(self, vx: float, vy: float, turn: float, dt: float) -> cython.void:
+        """Follow a command for `dt`: set the new twist, and call `advance`."""
+
+    @cython.cfunc
+    @cython.nogil
+    def stop_time(self) -> cython.double:
+        """How long a zero command takes to bring the base to rest from its present state."""
+        return 0.0
+
+    @cython.cfunc
+    @cython.nogil
+    def stops_straight(self) -> cython.bint:
+        """Whether it does so in a straight line."""
+        return False
+
+
+@cython.cfunc
+@cython.nogil
+def advance(motion: Motion, dt: float, ahead: float, aside: float, turned: float) -> cython.bint:
+    """Cover these distances in the base's own turning frame. The chord of an arc is `1 − θ²/24` of its length."""
+    midway, chord = motion.yaw + turned / 2, 1 - turned * turned / 24
+    along_x, along_y = chord * cos(midway), chord * sin(midway)
+    motion.x += ahead * along_x - aside * along_y
+    motion.y += ahead * along_y + aside * along_x
+    motion.yaw += turned
+    motion.time += dt
+    return True
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def ramp(speed: float, target: float, accel: float, decel: float, dt: float) -> tuple[cython.double, cython.double]:
+    """The speed after `dt` and the distance covered, at the rate `accel` away from rest and `decel` towards it."""
+    covered = 0.0
+    if speed * target < 0 and abs(speed) < decel * dt:  # it passes through rest within this step
+        to_rest = abs(speed) / decel
+        covered, dt, speed = speed / 2 * to_rest, dt - to_rest, 0.0
+    rate: float = decel if speed * (target - speed) < 0 else accel
+    needed = abs(target - speed) / rate
+    if needed > dt:
+        final = speed + copysign(rate * dt, target - speed)
+        return final, covered + (speed + final) / 2 * dt
+    return target, covered + (speed + target) / 2 * needed + target * (dt - needed)
+
+
+@cython.cfunc
+@cython.nogil
+def _steps_in(duration: float) -> cython.Py_ssize_t:
+    return cython.cast(cython.Py_ssize_t, ceil(duration / _STEP - _TIME_ROUNDING))
+
+
+@cython.cfunc
+@cython.nogil
+def _hold(motion: Motion, vx: float, vy: float, turn: float, duration: float) -> cython.bint:
+    steps = _steps_in(duration)
+    for _ in range(steps):
+        motion.step(vx, vy, turn, duration / steps)
+    return True
+
+
+@cython.cfunc
+@cython.nogil
+def _run_to_start(motion: Motion, law: cython.Py_ssize_t) -> cython.bint:
+    motion.law, motion.time = law, 0.0
+    motion.x, motion.y, motion.yaw = motion.measured[0], motion.measured[1], motion.measured[2]
+    motion.vx, motion.vy, motion.turn = motion.measured[3], motion.measured[4], motion.measured[5]
+    motion.begin()
+    for span in range(motion.in_flight.shape[0]):
+        vx, vy, turn = motion.in_flight[span, 1], motion.in_flight[span, 2], motion.in_flight[span, 3]
+        if isnan(vx):
+            vx, vy, turn = motion.vx, motion.vy, motion.turn
+        _hold(motion, vx, vy, turn, motion.in_flight[span, 0])
+    return True
+
+
+@cython.cfunc
+@cython.nogil
+def _longest_braking(
+    motion: Motion, vx: float, vy: float, turn: float, hold: float
+) -> tuple[cython.double, cython.bint]:
+    """After the hold: the longest stop of any law, and whether all are straight."""
+    longest: float = 0.0
+    is_straight: cython.bint = True
+    for law in range(motion.laws):
+        _run_to_start(motion, law)
+        _hold(motion, vx, vy, turn, hold)
+        longest = max(longest, motion.stop_time())
+        is_straight = is_straight and motion.stops_straight()
+    return longest, is_straight
+
+
+@cython.cfunc
+@cython.nogil
+def _trace_stops(
+    motion: Motion,
+    vx: float,
+    vy: float,
+    turn: float,
+    hold: float,
+    braking_step: float,
+    times: cython.double[::1],
+    positions: cython.doublecomplex[:, ::1],
+    yaws: cython.double[:, ::1],
+) -> cython.void:
+    held_legs = _steps_in(hold)
+    for law in range(motion.laws):
+        _run_to_start(motion, law)
+        for sample in range(len(times)):
+            if sample > held_legs:
+                motion.step(0.0, 0.0, 0.0, braking_step)
+            elif sample > 0:
+                motion.step(vx, vy, turn, hold / held_legs)
+            times[sample] = motion.time
+            positions[sample, law], yaws[sample, law] = motion.x + 1j * motion.y, motion.yaw

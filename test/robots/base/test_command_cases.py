@@ -1,0 +1,209 @@
+"""Commands that used to be rough, or to trap the base. All is judged by the simulator's geometry."""
+
+import math
+
+import numpy as np
+import pytest
+from scenes import (
+    EITHER_BASE,
+    FRONT,
+    HALF_WALL,
+    MARGIN,
+    NOISY,
+    SIDE,
+    TUGGER,
+    VERY_NOISY,
+    along,
+    base,
+    drive,
+    like_nav2,
+    room,
+    towards,
+    wall_ahead,
+)
+
+from hcbf_ros import SafetyFilter
+from hcbf_ros.report.implications import implications
+from hcbf_ros.settings.files import load
+from hcbf_ros.sim.plants.kinds import PLANTS
+
+EITHER_LIDAR = pytest.mark.parametrize("lidar", [{}, NOISY], ids=["clean", "noisy"])
+EITHER_SIDE = pytest.mark.parametrize("side", [1, -1], ids=["left", "right"])
+TICK = 0.02
+
+
+def variation(values):
+    """The mean rate of change."""
+    return abs(np.diff(values)).mean() / TICK
+
+
+def changes_of_trend(values, least=0.005):
+    """How often a rise turns into a fall or back, by more than `least`."""
+    count, trend, extreme = 0, 0, values[0]
+    for value in values:
+        if trend * (value - extreme) > 0:
+            extreme = value
+        elif abs(value - extreme) > least:
+            count, trend, extreme = count + abs(trend), int(np.sign(value - extreme)), value
+    return count
+
+
+def added_turn(run):
+    """The part of each turn that is outside the range from zero to what was asked."""
+    asked, sent = run.asked[:, -1], run.sent[:, -1]
+    return sent - np.clip(sent, np.minimum(asked, 0), np.maximum(asked, 0))
+
+
+def among_walkers(settings, command, seconds):
+    """A run, and the least distance from the base's origin to the edge of a leg."""
+    run = drive(settings, room(walls=[[-4, -4, 12, -4], [-4, 4, 12, 4]]), command, seconds)
+    legs = np.array([run.plant.movers(time) for time in run.time])
+    offsets = legs[:, :, :2].dot([1, 1j]) - run.state[:, :2].dot([1, 1j])[:, None]
+    return run, (abs(offsets) - legs[:, :, 2]).min()
+
+
+@EITHER_LIDAR
+@EITHER_SIDE
+@pytest.mark.parametrize("start", [0.8, 1.2, 1.6])
+def test_someone_who_crosses_ahead_does_not_make_the_output_flip(start, side, lidar):
+    settings = base("oblong", sim_walkers=[[1.3 + 0.3, side * start, 1.3 + 0.3, -side * 9, 0.5]], **lidar)
+    run, _ = among_walkers(settings, [0.5, 0], 8)
+    standing = ~run.sent.any(axis=1)
+    assert np.count_nonzero(np.diff(standing)) <= 2 and variation(run.sent[:, 1]) < 4 and run.state[-1, 0] > 2
+
+
+@EITHER_LIDAR
+@pytest.mark.parametrize("seed", range(3))
+def test_the_speed_does_not_saw_in_a_slalom(seed, lidar):
+    aside = np.random.default_rng(seed).uniform(0.26, 0.30, 7) * (-1.0) ** np.arange(7)
+    posts = [[1.2 + 0.9 * index, y + math.copysign(0.05, y), 0.05] for index, y in enumerate(aside)]
+    weaving = [complex(x, -0.08 * np.sign(y)) for x, y, _ in posts]
+    planner = along([0, *weaving, 9] if seed else [0, 9], 0.5)
+    run = drive(
+        base("oblong", sim_seed=seed, **lidar), room(posts), planner, 30, until=lambda plant: plant.state[0] > 7.5
+    )
+    taken = run.asked[:, 0] - run.sent[:, 0]
+    assert run.state[-1, 0] > 7.5 and changes_of_trend(taken) / run.time[-1] < 2
+    assert changes_of_trend(run.sent[:, 0]) / run.time[-1] < 2
+
+
+@EITHER_BASE
+@pytest.mark.parametrize("aside", [0.0, 0.1, -0.2])
+@pytest.mark.parametrize("horizon", [1.7, 2.5])
+def test_a_controller_that_slows_in_steps_to_stop_short_of_a_post_is_not_steered(name, aside, horizon):
+    def sampling(plant):
+        return [0.026 * math.floor(min((2 - plant.state[0]) / horizon, 0.5) / 0.026), 0]
+
+    run = drive(base(name, **NOISY), room([[2 + FRONT[name] + 0.2, aside, 0.1]]), sampling, 14)
+    assert (
+        abs(np.diff(run.sent[:, 1])).max() < 0.1 and abs(run.state[-1, 0] - 2) < 0.08 and abs(run.state[-1, 1]) < 0.02
+    )
+
+
+@EITHER_BASE
+@pytest.mark.parametrize("walker", [[6, 0.1, -9, 0.1, 1.0], [5, 3, -4, -6, 1.2], [2.5, -2, 2.5, 9, 0.5]], ids=str)
+def test_what_steering_adds_for_a_walker_ramps_at_max_accel(name, walker):
+    settings = base(name, sim_walkers=[walker], **NOISY)
+    run, _ = among_walkers(settings, like_nav2(settings, along([0, 12], 0.5), "wavering", 0), 9)
+    growth = np.diff(abs(added_turn(run))) - abs(np.diff(run.asked[:, 1]))
+    assert abs(added_turn(run)).max() > 0.02 and growth.max() <= settings.max_accel[2] * TICK + 1e-6
+
+
+@EITHER_BASE
+@pytest.mark.parametrize("seed", range(7))
+def test_a_walker_who_comes_head_on_is_passed_on_the_far_side_though_the_command_wavers(name, seed):
+    side = (-1) ** seed
+    settings = base(name, sim_walkers=[[6.5, 0.3 * side, -9, 0.3 * side, 1.0]], sim_seed=seed, **NOISY)
+    run, least = among_walkers(settings, like_nav2(settings, along([0, 12], 0.5), "wavering", seed), 9)
+    before_they_meet = run.state[:, 0] < 6.5 - run.time
+    aside = side * run.state[before_they_meet, 1]
+    assert aside.max() < 0.05 and aside[-1] < -0.1 and least > SIDE[name] and run.state[-1, 0] > 2.5
+
+
+@pytest.mark.parametrize("degrees", [90, -90, 180, 45])
+@pytest.mark.parametrize("aside", [0.0, 0.15])
+def test_a_holonomic_base_is_steered_square_to_its_travel_and_never_back(degrees, aside):
+    way = np.exp(1j * math.radians(degrees))
+    start, end = (3.5 + 1j * aside) * way, (-3.5 + 1j * aside) * way
+    settings = load("omni", sim_walkers=[[start.real, start.imag, end.real, end.imag, 0.7]])
+    run, least = among_walkers(settings, [0.5 * way.real, 0.5 * way.imag, 0], 6)
+    travel = run.sent[:, :2].dot([1, 1j]) / way
+    assert travel.real.min() >= -1e-9 and abs(travel).max() <= 0.5 + 1e-9 and abs(travel.imag).max() > 0.1
+    assert (complex(*run.state[-1, :2]) / way).real > 1.5 and least > settings.robot_radius
+
+
+def with_a_board_put_down(settings, y, command, seconds):
+    """The base has stood in the open for a second. The board's face is at `y`."""
+    before = drive(settings, room(), np.zeros(2), 1)
+    middle = y + math.copysign(HALF_WALL, y)
+    before.plant.world = room(walls=[[-0.8, middle, 1.0, middle]])
+    drive(settings, None, np.zeros(2), 2, plant=before.plant, guard=before.guard)
+    return drive(settings, None, command, seconds, plant=before.plant, guard=before.guard)
+
+
+@EITHER_LIDAR
+@EITHER_SIDE
+@pytest.mark.parametrize("command", [[0.3, 0.5], [0.5, 0.1], [-0.3, -0.3]], ids=str)
+def test_a_round_base_curves_away_from_a_board_that_is_put_down_beside_it(command, side, lidar):
+    run = with_a_board_put_down(base("round", steer=False, **lidar), -side * 0.25, [command[0], side * command[1]], 4)
+    assert run.clearance[-1] > 0.15 and run.clearance.min() > 0.03 - 0.003
+
+
+@EITHER_SIDE
+@pytest.mark.parametrize("at_rest", ["centre", "hold", "carry_on"])
+@pytest.mark.parametrize(("car", "half_width"), [({}, 0.15), (TUGGER, 0.45)], ids=["racer", "tugger"])
+@pytest.mark.parametrize("speed", [0.5, -0.3])
+def test_a_car_leaves_a_board_that_is_put_down_beside_it(speed, car, half_width, at_rest, side):
+    settings = load("ackermann", sim_steering_at_rest=at_rest, **car)
+    run = with_a_board_put_down(settings, side * (half_width + 0.045), [speed, 0], 14)
+    assert abs(run.state[-1, 0]) > 2 and run.clearance.min() > 0.045 - 0.003
+
+
+@pytest.mark.parametrize("steer", [True, False])
+@pytest.mark.parametrize("aside", [0.0, 0.12])
+def test_a_long_tail_does_not_keep_the_base_from_a_goal_by_a_post(aside, steer):
+    settings = base("oblong", footprint=[[0.2, 0.2], [-1.0, 0.2], [-1.0, -0.2], [0.2, -0.2]], steer=steer)
+    run = drive(settings, room([[3.5, aside, 0.1]]), towards(3 + 0j), 9)
+    assert abs(complex(*run.state[-1, :2]) - 3) < 0.02
+
+
+@EITHER_BASE
+@pytest.mark.parametrize("speed", [0.3, 0.5, 1.0])
+@pytest.mark.parametrize("held", [True, False])
+def test_a_glint_that_slides_along_a_pane_is_not_steered_round(name, speed, held):
+    settings = base(name, sim_scan_max_incidence=math.radians(3), sim_scan_incidence_edge=0.0)
+    run = drive(settings, room(walls=[wall_ahead(2.5)]), [speed, 0] if held else along([0, 9], speed), 14)
+    assert run.clearance.min() > 0.03 and abs(run.state[-1, 3:]).max() < 0.02 and abs(run.state[:, 1]).max() < 0.4
+
+
+@pytest.mark.parametrize("model", ["diff_drive", "omni"])
+@pytest.mark.parametrize("aside", [0.0, 0.1, -0.25])
+@pytest.mark.parametrize("speed", [0.35, 0.5])
+def test_a_base_that_ignores_small_commands_gets_past_a_post(model, aside, speed):
+    band = np.array([0.3, 0.1 if model == "omni" else 0.0, 0.3])
+    settings = load(model, deadband_velocity=band)
+    plant, band = PLANTS[model](settings, room([[1.5, aside, 0.1]])), band[settings.axes]
+    follow = plant.command
+    plant.command = lambda command: follow(command * (abs(command) >= band))
+    run = drive(settings, None, [speed, 0, 0][: len(band)], 12, plant=plant)
+    assert run.state[-1, 0] > 2.5 and run.clearance.min() > MARGIN
+    assert ((run.sent == 0) | (abs(run.sent) >= band)).all() and run.sent[:, 0].max() <= speed
+
+
+def test_a_command_within_the_deadband_is_sent_as_the_zero_that_it_is():
+    safety = SafetyFilter.from_config("diff_drive", deadband_velocity=[0.3, 0, 0.3])
+    assert (
+        safety.step([0] * 5, [0.4, 0.2]).u.tolist() == [0.4, 0] and safety.step([0] * 5, [0.3, -0.3]).status == "passed"
+    )
+
+
+@pytest.mark.parametrize(("unseen_speed", "said"), [(0.1, True), (0.3, False), (0.0, False)])
+def test_check_says_if_unseen_speed_lies_within_the_deadband(unseen_speed, said):
+    lines = dict(implications(base("round", deadband_velocity=[0.3, 0, 0.3], unseen_speed=unseen_speed)))
+    assert ("unseen_speed" in lines["deadband"]) == said
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_noise_does_not_ratchet_a_turning_base_into_a_wall(seed):
+    settings = base("oblong", steer=False, sim_seed=seed, **VERY_NOISY)
+    assert drive(settings, room(walls=[wall_ahead(0.8)]), [0.5, 0.5], 40).clearance.min() >= 0.035
