@@ -96,14 +96,17 @@ def start_anywhere(plant: BasePlant, seed: int, room: float = 0.3) -> None:
 
 def followers(worlds: list[Path]) -> None:
     header("Robot", "Filter", "Goal", "Contact", "Stuck", "Median time", "Least clearance")
-    filters = [(NONE, {}), (RULE, {}), (OURS, {}), (OURS, {"track_motion": False})]
+    stuck = []
     for robot, cheap in (("cheap", True), ("ideal", False)):
-        for filter_name, changes in filters:
-            runs = in_parallel(follow, [(world, cheap, 2.0, filter_name, changes) for world in worlds])
+        for filter_name, mirrored in ((NONE, False), (RULE, False), (OURS, False), (OURS, True)):
+            runs = in_parallel(follow, [(world, cheap, 2.0, filter_name, {}, mirrored) for world in worlds])
             counts = [sum(run.end == end for run in runs) for end in ("goal", "contact", "stuck")]
             median = np.median([run.time for run in runs if run.end == "goal"])
-            label = filter_name + ", `track_motion: false`" * bool(changes)
-            row(robot, label, *counts, f"{median:.2f} s", millimetres(runs))
+            label = robot + ", mirrored" * mirrored
+            row(label, filter_name, *counts, f"{median:.2f} s", millimetres(runs))
+            failed = [world.stem for world, run in zip(worlds, runs, strict=True) if run.end != "goal"]
+            stuck += [f"{label}: {name}" for name in failed if filter_name == OURS]
+    print("\n".join(["", "Did not arrive:", *stuck]) if stuck else "\nAll arrived.")
 
 
 def reckless(worlds: list[Path], maps: list[Path]) -> None:

@@ -28,6 +28,7 @@ OBLONG = {
     "min_velocity": [-1, 0, -1.5],
     "max_decel": [-1, 0, -2],
 }
+VARIATION = "Variation of v, in / out", "Of ω"
 NONE, RULE, OURS = "none", "a model of Nav2's rule", "hcbf_ros"
 
 
@@ -36,6 +37,19 @@ class Outcome(NamedTuple):
     """`goal`, `contact` or `stuck`."""
     time: float
     least_clearance: float
+    variation: Array
+    """As `variation` gives it."""
+
+
+def variation(asked: list[Array], sent: list[Array]) -> Array:
+    """Shape (2, 2): the summed changes of the speed and of ω from tick to tick, in the input and in the output."""
+    changes = [np.diff(commands or [[0.0, 0.0]], axis=0) for commands in (asked, sent)]
+    return np.array([[np.linalg.norm(one[:, :-1], axis=1).sum(), np.abs(one[:, -1]).sum()] for one in changes])
+
+
+def variation_cells(summed: Array, seconds: float) -> list[str]:
+    """For the columns `VARIATION`."""
+    return [f"{summed[0, axis] / seconds:.2f} / {summed[1, axis] / seconds:.2f}" for axis in (0, 1)]
 
 
 class TimeToCollision:
@@ -74,7 +88,7 @@ def drive(
 ) -> Outcome:
     settings, least, planned = plant.settings, math.inf, -1
     slack, fastest_point = 0.0, sum(settings.top_speeds[:2]) + settings.top_speeds[2] * settings.reach
-    guard, rule = Guard(settings), TimeToCollision(settings)
+    guard, rule, asked, sent = Guard(settings), TimeToCollision(settings), [], []
     for tick in range(round(duration * settings.rate)):
         now = tick * settings.period
         plant.advance_to(now)
@@ -83,7 +97,7 @@ def drive(
             least, slack = min(least, clearance), clearance - least
         slack -= fastest_point * settings.period
         if least <= 0 or arrived(plant):
-            return Outcome("goal" if least > 0 else "contact", now, least)
+            return Outcome("goal" if least > 0 else "contact", now, least, variation(asked, sent))
         fresh = math.floor(now * planner_rate + 1e-6) > planned
         if fresh:
             planned, command = planned + 1, plant.nominal()
@@ -91,10 +105,12 @@ def drive(
             sense(plant, guard, now)
             if fresh:
                 guard.receive(guard.command_name, command_message(guard.robot, command, now), now)
-            plant.command(np.asarray(guard.tick(now).command))
+            sent.append(np.asarray(guard.tick(now).command))
         else:
-            plant.command(rule(plant, command) if filter_name == RULE else command)
-    return Outcome("stuck", duration, least)
+            sent.append(rule(plant, command) if filter_name == RULE else command)
+        asked.append(command)
+        plant.command(sent[-1])
+    return Outcome("stuck", duration, least, variation(asked, sent))
 
 
 def millimetres(outcomes: list[Outcome]) -> str:

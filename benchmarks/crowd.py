@@ -9,7 +9,7 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
-from bases import NOISY, OBLONG
+from bases import NOISY, OBLONG, VARIATION, variation, variation_cells
 from common import data_parser, header, in_parallel, row
 
 from hcbf_ros import Guard
@@ -17,7 +17,7 @@ from hcbf_ros.arrays import Array
 from hcbf_ros.settings.files import load
 from hcbf_ros.sim import messages
 from hcbf_ros.sim.loop import command_message, sense
-from hcbf_ros.sim.planners import ARRIVED, pursue
+from hcbf_ros.sim.planners import ARRIVED, LikeNav2, pursue
 from hcbf_ros.sim.plants.agv import AgvPlant
 from hcbf_ros.sim.plants.base import BasePlant
 from hcbf_ros.sim.plants.plant import Plant
@@ -35,6 +35,8 @@ SENSING: dict[str, dict[str, Any]] = {
     "lidar, tracking off": {"track_motion": False},
     "lidar": {},
     "noisy lidar": NOISY,
+    "noisy lidar, planner in steps": NOISY,
+    "noisy lidar, planner wavering": NOISY,
 }
 
 
@@ -72,8 +74,8 @@ def filtered(plant: Plant, guard: Guard, command: Array, now: float) -> Array:
     return np.asarray(guard.tick(now).command)
 
 
-def cross(path: Path, model: str, sensing: str, seed: int) -> Counter[str]:
-    """Ten metres through the middle of the scene, from a random side at a random time."""
+def cross(path: Path, model: str, sensing: str, seed: int) -> tuple[Counter[str], Array]:
+    """Ten metres through the middle of the scene, from a random side at a random time. Also gives the variation."""
     (places, appeared), rng, plant = scene(path), np.random.default_rng(seed), robot(model, sensing, seed)
     seen = places[::50][np.isfinite(places[::50])]
     middle = complex(np.median(seen.real), np.median(seen.imag))
@@ -87,7 +89,10 @@ def cross(path: Path, model: str, sensing: str, seed: int) -> Counter[str]:
     if isinstance(plant, BasePlant):
         plant.movers = lambda time: as_discs(places[first + round(time * 50)], PERSON)
     touching, shown = np.zeros(len(appeared), dtype=bool), np.zeros(len(appeared))
+    manner, asked, sent = sensing.partition("planner ")[2], [], []
+    nav2 = LikeNav2(plant.settings, manner, seed)
     for tick in range(round(LIMIT * 50)):
+        counts["all ticks"] += 1
         now, people = tick / 50, places[first + tick]
         plant.advance_to(now)
         position = complex(*plant.state[:2])
@@ -101,33 +106,40 @@ def cross(path: Path, model: str, sensing: str, seed: int) -> Counter[str]:
             counts["contacts"] += 1
             counts["at fault"] += closing > TOWARDS and known
         if abs(goal - position) < 0.5:
-            return counts + Counter(finished=1, ticks=tick)
+            return counts + Counter(finished=1, ticks=tick), variation(asked, sent)
         if model == "agv":
             accel = 2 * (SPEED * (goal - position) / abs(goal - position) - velocity)
             command = np.array([accel.real, accel.imag])
         else:
             command = pursue(plant.settings, plant.state, goal, SPEED)
+            command = nav2.command(now, command) if manner else command
         present = np.flatnonzero(np.isfinite(people))
         if sensing == "markers" and tick % 5 == 0:
             markers = [messages.cylinder("people", int(i), now, complex(people[i]), PERSON, 0.15) for i in present]
             guard.receive("obstacles", SimpleNamespace(markers=markers), now)
-        plant.command(command if sensing == "no filter" else filtered(plant, guard, command, now))
+        asked.append(command)
+        sent.append(command if sensing == "no filter" else filtered(plant, guard, command, now))
+        plant.command(sent[-1])
         if isinstance(plant, BasePlant) and "lidar" in sensing and tick % 5 == 0:
             hit = (np.abs(people[present, None] - plant.lidar.returns) < PERSON + 0.04).any(axis=1)
             shown[present] = (shown[present] + 1) * hit
-    return counts
+    return counts, variation(asked, sent)
 
 
 def crowds(folder: Path, crossings: int) -> None:
-    header("Robot", "Scene", "People are seen by", "Contacts", "While moving towards", "Finished", "Mean time")
+    header(
+        "Robot", "Scene", "People are seen by", "Contacts", "While moving towards", "Finished", "Mean time", *VARIATION
+    )
     ways = {"agv": ("no filter", "markers"), "diff_drive": tuple(SENSING), "omni": ("markers", "lidar", "noisy lidar")}
     for model, sensings in ways.items():
         for path in sorted(folder.glob("*.csv"), reverse=True):
             for sensing in sensings:
-                total = sum(in_parallel(cross, [(path, model, sensing, seed) for seed in range(crossings)]), Counter())
+                runs = in_parallel(cross, [(path, model, sensing, seed) for seed in range(crossings)])
+                total, varied = sum((counts for counts, _ in runs), Counter()), sum(varied for _, varied in runs)
                 figures = (
                     f"{total['finished']} of {crossings}",
                     f"{total['ticks'] / 50 / max(total['finished'], 1):.1f} s",
+                    *(["", ""] if model == "agv" else variation_cells(varied, total["all ticks"] / 50)),
                 )
                 row(f"`{model}`", path.stem, sensing, total["contacts"], total["at fault"], *figures)
 

@@ -7,13 +7,13 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-from bases import NOISY, NONE, OBLONG, OURS, RULE, Outcome, drive, millimetres
+from bases import NOISY, NONE, OBLONG, OURS, RULE, VARIATION, Outcome, drive, millimetres, variation_cells
 from common import header, in_parallel, row
 
 from hcbf_ros.arrays import Array
 from hcbf_ros.settings.files import load
 from hcbf_ros.settings.parameters import Settings
-from hcbf_ros.sim.planners import pursue
+from hcbf_ros.sim.planners import MANNERS, LikeNav2, pursue
 from hcbf_ros.sim.plants.base import BasePlant
 from hcbf_ros.sim.world import Room
 
@@ -112,44 +112,43 @@ def errands(settings: Settings) -> Iterator[Errand]:
         )
 
 
-def run(index: int, oblong: bool, lidar: dict[str, Any], filter_name: str, changes: dict[str, Any]) -> Outcome:
+def run(
+    index: int, oblong: bool, lidar: dict[str, Any], filter_name: str, changes: dict[str, Any], manner: str = ""
+) -> Outcome:
+    """With a `manner`, the planner's commands come as Nav2's do."""
     settings = load("diff_drive", sim_seed=index, **OBLONG if oblong else {}, **lidar, **changes)
-    errand = list(errands(settings))[index]
+    errand, nav2 = list(errands(settings))[index], LikeNav2(settings, manner, index)
     plant = BasePlant(settings, errand.world)
-    plant.planner = errand.planner
-    return drive(plant, filter_name, LIMIT, errand.done)
+    plant.planner = (lambda plant: nav2.command(plant.time, errand.planner(plant))) if manner else errand.planner
+    return drive(plant, filter_name, LIMIT, errand.done, planner_rate=20 if manner else 50)
+
+
+def compare(name: str, lidar: dict[str, Any], manner: str, filters: list[tuple[str, dict[str, Any]]]) -> list[str]:
+    """Prints a row for each filter, of which the first is none. Gives a line for each of our runs that is late."""
+    listed, late = list(errands(load("diff_drive"))), []
+    cases = [(index, oblong) for index in range(len(listed)) for oblong in (False, True)]
+    for filter_name, changes in filters:
+        runs = in_parallel(run, [(*case, lidar, filter_name, changes, manner) for case in cases])
+        done, times = np.array([one.end == "goal" for one in runs]), np.array([one.time for one in runs])
+        if filter_name == NONE:
+            free = times
+        in_time = done & (times <= IN_TIME * free)
+        label = filter_name + "".join(f", `{key}: false`" for key in changes)
+        counts = f"{done.sum()} of {len(runs)}", in_time.sum(), sum(one.end == "contact" for one in runs)
+        figures = f"{np.median(times[done]):.2f} s", f"{(times / free)[done].max():.2f}", millimetres(runs)
+        row(name, label, *counts, *figures, *variation_cells(sum(one.variation for one in runs), times.sum()))
+        for case in np.flatnonzero(~in_time) if filter_name == OURS else ():
+            (index, oblong), ratio = cases[case], times[case] / free[case]
+            errand, base = listed[index], "oblong" if oblong else "round"
+            late.append(f"{label}, {name}, {base}: {errand.kind}, {errand.detail}: {runs[case].end}, {ratio:.2f}")
+    return late
 
 
 if __name__ == "__main__":
-    listed = list(errands(load("diff_drive")))
-    cases = [(index, oblong) for index in range(len(listed)) for oblong in (False, True)]
-    filters = [(NONE, {}), (RULE, {}), (OURS, {}), (OURS, {"steer": False}), (OURS, {"track_motion": False})]
-    late = []
-    header(
-        "Lidar", "Filter", "Finished", "In time", "Contact", "Median time", "Worst over no filter", "Least clearance"
-    )
-    for name, lidar in (("clean", {}), ("noisy", NOISY)):
-        for filter_name, changes in filters:
-            runs = in_parallel(run, [(*case, lidar, filter_name, changes) for case in cases])
-            if filter_name == NONE:
-                free = np.array([outcome.time for outcome in runs])
-            done, times = (
-                np.array([outcome.end == "goal" for outcome in runs]),
-                np.array([outcome.time for outcome in runs]),
-            )
-            in_time = done & (times <= IN_TIME * free)
-            label = filter_name + "".join(f", `{key}: false`" for key in changes)
-            figures = f"{np.median(times[done]):.2f} s", f"{(times / free)[done].max():.2f}", millimetres(runs)
-            row(
-                name,
-                label,
-                f"{done.sum()} of {len(runs)}",
-                in_time.sum(),
-                sum(r.end == "contact" for r in runs),
-                *figures,
-            )
-            for case in np.flatnonzero(~in_time) if filter_name == OURS else ():
-                (index, oblong), ratio = cases[case], times[case] / free[case]
-                errand, base = listed[index], "oblong" if oblong else "round"
-                late.append(f"{label}, {name}, {base}: {errand.kind}, {errand.detail}: {runs[case].end}, {ratio:.2f}")
+    times = "Median time", "Worst over no filter"
+    header("Lidar and planner", "Filter", "Finished", "In time", "Contact", *times, "Least clearance", *VARIATION)
+    filters = [(NONE, {}), (RULE, {}), (OURS, {}), (OURS, {"steer": False})]
+    late = compare("clean", {}, "", filters) + compare("noisy", NOISY, "", filters)
+    for manner in MANNERS:
+        late += compare(f"noisy, {manner}", NOISY, manner, [(NONE, {}), (OURS, {})])
     print("\n".join(["", "Not in time:", *late]) if late else "\nAll were in time.")

@@ -1,9 +1,7 @@
-"""The stopping check's sweep and the footprint's distance, beside the numpy code that came before the kernels."""
+"""The stopping check and the footprint's distance, beside the numpy code that came before the kernels."""
 
-import importlib
 import timeit
 from collections.abc import Callable
-from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,14 +10,18 @@ from common import header, row
 from release import RELEASE, released
 
 from hcbf_ros.arrays import Array
+from hcbf_ros.methods.interface import Scene
+from hcbf_ros.plane import Twist, as_twist
+from hcbf_ros.robots.kinds import build_robot
+from hcbf_ros.settings.files import load
 
 CASES, POINTS, RUNS, REPEATS = 100, 150, 5, 10
 SCATTERED, LINED, WALKERS = "scattered", "lining the path", "lining the path, and 3 moving"
 
 
 class Case(NamedTuple):
-    sweep: Callable[[], int | None]
-    """The whole check of one command, but for predicting its paths."""
+    sweep: Callable[[], bool]
+    """The whole check of one command: whether it is refused."""
     distances: Callable[[], Any]
 
 
@@ -35,27 +37,44 @@ def lining(paths: Any, footprint: Any, gap: float, rng: np.random.Generator) -> 
     return np.asarray(tried[(least > gap) & (least < gap + 0.1)][:POINTS])
 
 
-def case(module: Callable[[str], ModuleType], changes: dict[str, Any], scene: str, seed: int) -> Case:
-    """A base at a random twist, among points that are scattered round it or that line its stopping path."""
-    rng, settings = np.random.default_rng(seed), module("settings.files").load("diff_drive", **changes)
-    stopping, footprint = module("robots.base.stopping"), module("perception.footprint").Footprint(settings)
-    drive = module("robots.base.wheels").WheeledDrive(settings)
-    twist = tuple((rng.uniform(-1, 1, 3) * settings.max_velocity).tolist())
-    forecast = stopping.Forecast(drive, module("robots.base.drive").Sample(0.0, 0j, 0.0, twist), [(0.1, twist)])
-    movers = 3 * (scene == WALKERS)
-    paths = drive.stopping_paths(forecast.starts, twist, movers > 0)
+def scene_for(changes: dict[str, Any], scene: str, seed: int) -> tuple[Twist, Array]:
+    """A random twist, and rows of points that are scattered round the base or that line its stopping path."""
+    rng, settings = np.random.default_rng(seed), load("diff_drive", **changes)
+    twist, controller = as_twist(rng.uniform(-1, 1, 3) * settings.max_velocity), build_robot(settings).controller
     places = (settings.reach + rng.uniform(0.05, 0.8) + rng.uniform(0, 0.5, POINTS)) * turns(rng, POINTS)
     if scene != SCATTERED:
-        places = lining(paths, footprint, settings.margin + rng.uniform(-0.02, 0.05), rng)
-    rows = np.zeros((POINTS, 5))
+        paths = forecast_of(controller, twist).stopping_paths(twist, timed=True)
+        places = lining(paths, controller.footprint, settings.margin + rng.uniform(-0.02, 0.05), rng)
+    rows, movers = np.zeros((len(places), 5)), 3 * (scene == WALKERS)
     rows[:, 0], rows[:, 1], rows[:movers, 2], rows[:movers, 3:] = places.real, places.imag, 0.1, rng.normal(0, 0.5, 2)
     rows[:movers, :2] *= 2
-    obstacles = module("methods.interface").Scene(rows)
-    nearby = module("robots.base.nearby").Nearby(obstacles, forecast.start, footprint, 10.0, 0.5)
+    return twist, rows
+
+
+def forecast_of(controller: Any, twist: Twist) -> Any:
+    command = np.array(twist[::2])
+    return controller._forecast(np.append([0.0, 0.0, 0.0], command), [(0.1, command)], Scene(np.zeros((0, 2))))
+
+
+def our_case(changes: dict[str, Any], twist: Twist, rows: Array) -> Case:
+    controller, places = build_robot(load("diff_drive", **changes)).controller, rows[:, :2].dot([1, 1j])
+    situation = controller._situation(forecast_of(controller, twist), twist, Scene(rows))
+    check, footprint = controller._check, controller.footprint
+    return Case(lambda: check.refusal(situation, twist) is not None, lambda: footprint.nearest(places))
+
+
+def released_case(changes: dict[str, Any], twist: Twist, rows: Array) -> Case:
+    settings, stopping = released("settings.files").load("diff_drive", **changes), released("robots.base.stopping")
+    footprint, drive = (
+        released("perception.footprint").Footprint(settings),
+        released("robots.base.wheels").WheeledDrive(settings),
+    )
+    forecast = stopping.Forecast(drive, released("robots.base.drive").Sample(0.0, 0j, 0.0, twist), [(0.1, twist)])
+    obstacles, places = released("methods.interface").Scene(rows), rows[:, :2].dot([1, 1j])
+    nearby = released("robots.base.nearby").Nearby(obstacles, forecast.start, footprint, 10.0, 0.5)
     check = stopping.StopCheck(settings, footprint, drive)
     check.raise_floor(nearby, 0.0)
-    drive.stopping_paths = lambda *_: paths
-    return Case(lambda: check.blocker(forecast, twist, nearby), lambda: footprint.nearest(places))
+    return Case(lambda: check.blocker(forecast, twist, nearby) is not None, lambda: footprint.nearest(places))
 
 
 def race(ours: list[Callable[[], Any]], theirs: list[Callable[[], Any]]) -> tuple[str, str, str]:
@@ -72,14 +91,12 @@ if __name__ == "__main__":
     header("Base", "Work", "Kernel", RELEASE, "Times faster", "Agreement")
     for name, changes in (("round", {}), ("oblong", OBLONG)):
         for scene in (LINED, WALKERS, SCATTERED):
-            ours, theirs = (
-                [case(module, changes, scene, seed) for seed in range(CASES)]
-                for module in (lambda name: importlib.import_module(f"hcbf_ros.{name}"), released)
-            )
+            scenes = [scene_for(changes, scene, seed) for seed in range(CASES)]
+            ours, theirs = ([make(changes, *one) for one in scenes] for make in (our_case, released_case))
             answers = [(new.sweep(), old.sweep()) for new, old in zip(ours, theirs, strict=True)]
-            same, refused = sum(new == old for new, old in answers), sum(old is not None for _, old in answers)
+            same, refused = sum(new == old for new, old in answers), sum(old for _, old in answers)
             times = race([one.sweep for one in ours], [one.sweep for one in theirs])
-            row(name, f"sweep, points {scene}", *times, f"{same} of {CASES} answers; {refused} are refusals")
+            row(name, f"check, points {scene}", *times, f"{same} of {CASES} answers; {refused} are refusals")
         worst = max(
             np.abs(np.subtract(new.distances(), old.distances())).max() for new, old in zip(ours, theirs, strict=True)
         )

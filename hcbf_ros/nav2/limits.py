@@ -52,12 +52,22 @@ def carry_limits(files: Nav2Files, draft: Draft) -> None:
                 )
         else:
             draft.carry(name, _from_the_controller(files, draft, name, sideways))
+    _carry_deadband(files, draft, sideways)
     draft.to_measure.append(
         "max_decel and max_accel are what Nav2 asks for. The guarantee rests on what the base achieves."
     )
     if not draft.carry("latency", None):
         draft.carry("latency", Found(draft["latency"], "the filter's default: measure it"))
         draft.to_measure.append("latency, from a command to the wheels acting on it. Nav2 has no such figure.")
+
+
+def _carry_deadband(files: Nav2Files, draft: Draft, sideways: bool) -> None:
+    """The smoother sends nothing smaller, but the filter comes after it, and would."""
+    name = "deadband_velocity"
+    if not draft.carry(name, None) and (found := files.server("velocity_smoother").find(name)):
+        x, y, *_, turn = map(abs, draft.read(found, _PER_AXIS, name))
+        if x or turn or (y and sideways):
+            draft.carry(name, found._replace(value=(x, y if sideways else 0.0, turn), doubt=""))
 
 
 def _from_the_controller(files: Nav2Files, draft: Draft, name: str, sideways: bool) -> Found:

@@ -80,13 +80,13 @@ def _read_scan(
         given = _nearest_of_run(scanner, ranges, first, step, beam * pooled, pooled, fan)
         angle = first + given * step
         meant = UNKNOWN if is_masked(scanner.rules, angle) else _meant(scanner.rules, ranges[given], fan)
-        fan.trusted[beam] = _learn_direction(scanner, angle, ranges[given], meant)
 
         # In the base frame: what is too near to measure, what is the robot's own, and how far this sees.
         in_plane_x, in_plane_y = cos(angle), sin(angle)
         base_x = mounted(placement, 0, in_plane_x, in_plane_y, 0.0)
         base_y = mounted(placement, 1, in_plane_x, in_plane_y, 0.0)
         base_z = mounted(placement, 2, in_plane_x, in_plane_y, 0.0)
+        fan.trusted[beam] = _learn_direction(scanner, angle, ranges[given], meant, base_x > 0)
         too_near: cython.bint = meant < fan.blind
         if too_near:
             meant = _placed_too_near(scanner.rules, meant, mount_x, mount_y, base_x, base_y)
@@ -163,11 +163,11 @@ def _nearest_of_run(
 
 @cython.cfunc
 @cython.nogil
-def _learn_direction(scanner: Scanner, angle: float, given: float, meant: float) -> cython.bint:
+def _learn_direction(scanner: Scanner, angle: float, given: float, meant: float, forwards: cython.bint) -> cython.bint:
     """Whether silence in this direction is to be trusted. It is where something has returned before.
 
     Where nothing has, a finite stand-in is not. +Inf is, as REP 117 asks, unless a whole sector has never returned
-    though most other directions have.
+    though most other directions have. In front of the base that is open space, since no robot is built to hide its way.
     """
     degree = cell_of(angle * (180 / PI)) % 360
     stand_in: cython.bint = meant == INFINITY and 0 < abs(given) < INFINITY
@@ -180,7 +180,7 @@ def _learn_direction(scanner: Scanner, angle: float, given: float, meant: float)
         scanner.has_stood_in[degree] = True
     if stand_in or scanner.has_returned[degree]:
         return scanner.has_returned[degree]
-    return scanner.sector_has_returned[degree // 10] or 2 * scanner.returned <= scanner.looked
+    return forwards or scanner.sector_has_returned[degree // 10] or 2 * scanner.returned <= scanner.looked
 
 
 @cython.cfunc

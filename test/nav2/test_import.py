@@ -86,6 +86,13 @@ def imported(hcbf, tmp_path):
     return run
 
 
+@pytest.mark.parametrize(
+    ("given", "carried"), [([0.1, 0.2, -0.3], (0.1, 0, 0.3)), ([0.1, 0, 0, 0, 0, 0.2], (0.1, 0, 0.2))]
+)
+def test_the_smoothers_deadband_is_carried_over(nav2, imported, given, carried):
+    assert imported(nav2(velocity_smoother=SMOOTHER | {"deadband_velocity": given}))[0].deadband_velocity == carried
+
+
 def test_a_whole_robot_is_carried_over_and_the_rest_is_listed(nav2, imported, hcbf, tmp_path):
     monitor = nav2("monitor.yaml", None, collision_monitor=MONITOR)
     settings, notes = imported(nav2(velocity_smoother=SMOOTHER, controller_server=mppi("DiffDrive")), monitor)

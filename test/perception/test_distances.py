@@ -1,4 +1,4 @@
-"""The first kernel, against the simulator's geometry."""
+"""Distances and the rule for fixed obstacles, against the simulator's geometry."""
 
 import numpy as np
 import pytest
@@ -6,6 +6,9 @@ from helpers import RECTANGLE
 
 from hcbf_ros.perception.distances import Sweep
 from hcbf_ros.perception.footprint import Footprint
+from hcbf_ros.plane import as_discs
+from hcbf_ros.robots.base.nearby import Nearby
+from hcbf_ros.robots.base.stopping import fixed_blocker
 from hcbf_ros.settings.files import load
 from hcbf_ros.sim.world import outline_distance
 
@@ -34,15 +37,13 @@ def test_a_sweep_is_refused_exactly_when_it_loses_the_margin(footprint):
         poses = zip(positions.ravel(), yaws.ravel(), strict=True)
         least = np.min([outline_distance(points, *pose, settings) for pose in poses], axis=0) - radii
         sweep = Sweep(Footprint(settings).shape, 0j, 0.0, 0j, 0.0, shares[::8, 0], positions[::8], yaws[::8])
-        blocker = sweep.fixed_blocker(points, radii, 0.05, 1e-3)
+        nearby = Nearby(Footprint(settings).shape, as_discs(points, radii), 0j, 0.0, 0.0, 9.0, 0.0, None)
+        blocker = fixed_blocker(sweep, nearby, 0.05, may_slide=False)
         assert least.min() > 0.049 if blocker < 0 else least[blocker] < 0.051
         refusals += blocker >= 0
     assert 5 < refusals < 30
 
 
 def test_a_kernel_checks_its_bounds():
-    sweep = Sweep(
-        Footprint(load("diff_drive")).shape, 0j, 0, 0j, 0, np.zeros(2), np.zeros((2, 1), complex), np.zeros((2, 1))
-    )
     with pytest.raises(IndexError):
-        sweep.fixed_blocker(np.ones(3, dtype=complex), np.zeros(2), 0.05, 1e-3)
+        Nearby(Footprint(load("diff_drive")).shape, np.ones((3, 4)), 0j, 0.0, 0.0, 9.0, 0.0, None)

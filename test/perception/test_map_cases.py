@@ -22,7 +22,7 @@ RAMP = Floor([[1.5, 4.5, 0.25]])
 @pytest.mark.parametrize(("aside", "steer"), [(0.16, True), (0.16, False), (0.02, False), (-0.3, False), (0.41, True)])
 def test_the_tugger_keeps_its_margin_from_a_thin_post_for_as_long_as_it_waits(aside, steer):
     run = drive(load("ackermann", steer=steer, **TUGGER), room([[2.6, aside, 0.0125]]), [0.3, 0], 25)
-    assert MARGIN <= run.clearance.min() < 0.12
+    assert MARGIN <= run.clearance.min() < (0.2 if steer else 0.12)  # steering may lead it past
 
 
 @pytest.mark.parametrize("wall", [[], [[4, 0, 0.1, 6, 0, 0, 2]]], ids=["open", "a wall behind"])

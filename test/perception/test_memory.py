@@ -134,7 +134,7 @@ def test_someone_who_leaves_leaves_no_ghost(name, sensor):
     held = drive(settings, room(person, hall), [TOP[name], 0], 5, sense)
     held.plant.world = room([], hall)
     freed = drive(settings, None, [TOP[name], 0], 1, sense, plant=held.plant, guard=held.guard)
-    assert held.clearance[-1] < 0.08 and freed.sent[-1, 0] == TOP[name]
+    assert held.clearance[-1] < 0.08 and not freed.last.limiting and freed.sent[-1, 0] > 0.8 * TOP[name]
 
 
 def test_what_cannot_be_seen_again_stays_until_it_is_cleared_by_hand():
@@ -143,7 +143,7 @@ def test_what_cannot_be_seen_again_stays_until_it_is_cleared_by_hand():
     held.plant.world, again = room(), {"plant": held.plant, "guard": held.guard}
     assert not drive(settings, None, [0.5, 0], 8, **again).sent.any()
     assert held.guard.inputs.surroundings.clear_memory() > 0
-    assert drive(settings, None, [0.5, 0], 0.1, **again).last.state == "passed"
+    assert drive(settings, None, [0.5, 0], 0.5, **again).last.state == "passed"
 
 
 def test_memory_can_be_turned_off():

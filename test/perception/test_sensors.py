@@ -264,7 +264,7 @@ def test_a_sonars_echo_is_an_arc_for_as_long_as_it_is_the_latest():
     arc = rig.points() - 0.2
     assert abs(arc) == pytest.approx(0.08) and np.angle(arc[[0, -1]]) == pytest.approx([-0.25, 0.25])
     for nothing in (4.0, math.inf):
-        assert sonar(rig, nothing).state == "passed" and not len(rig.points())
+        assert not sonar(rig, nothing).limiting and not len(rig.points())
     assert not sonar(rig, -math.inf, 0.3, 0.3).command.any()
     assert "dead sensor" in sonar(rig, math.nan).reason
 

@@ -169,11 +169,18 @@ def test_a_camera_tracks_too():
     assert abs(track.velocity + 1j) < 0.2
 
 
-@pytest.mark.parametrize(
-    "lidar", [{}, NOISY | {"sim_scan_sweep": 0.1, "sim_scan_missed": 0.1, "sim_scan_false_returns": 0.3}]
-)
-def test_walls_door_frames_and_posts_do_not_move_however_the_base_does(lidar):
-    settings = base("oblong", **lidar)
+def test_with_a_poor_lidar_false_tracks_seldom_hold_a_reckless_base_back():
+    poor, held = NOISY | {"sim_scan_sweep": 0.1, "sim_scan_missed": 0.1, "sim_scan_false_returns": 0.3}, []
+    for seed in range(6):
+        settings = base("oblong", sim_seed=seed, **poor)
+        command = Reckless(settings, seed).command
+        run = drive(settings, furnished(np.random.default_rng(seed)), lambda plant, at=command: at(plant.time), 8)
+        held += ["track" in decision.limiting for decision in run.decisions]
+    assert np.mean(held) < 0.04
+
+
+def test_walls_door_frames_and_posts_do_not_move_however_the_base_does():
+    settings = base("oblong")
     driver = Reckless(settings, 0)
     for world, command in (
         (furnished(np.random.default_rng(0)), lambda plant: driver.command(plant.time)),

@@ -77,7 +77,7 @@ def test_a_failed_solver_brakes_and_reports(rig, monkeypatch, failure):
             raise SolverError("out of order")
         return nominal * np.nan
 
-    rig.twist, rig.ranges[185:195] = (0.3, 0, 0), 0.45
+    rig.twist, rig.ranges[100:260], rig.command[-1] = (0.3, 0, 0), 0.32, 0.1
     rig.step()
     monkeypatch.setattr(Solver, "solve", broken)
     decision = rig.step()

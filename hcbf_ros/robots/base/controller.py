@@ -55,6 +55,8 @@ class BaseController:
             as_twist(nominal.tolist()),
             self._elapsed(scene),
         )
+        if self._last and (scene.previous is None or as_twist(scene.previous.tolist()) != self._last[1]):
+            self._easing = Easing(self._drive, self.footprint.reach)  # something else was sent, as in a replay
         bounds = self._caps.bounds(scene)
         allowed = self._deadband.cut(self._caps.within_limits(asked, bounds, scene))
         wish = self._caps.within_sight(allowed, scene)
@@ -69,7 +71,7 @@ class BaseController:
         eased = self._easing.eased(tick)
         candidate = self._deadband.nearest(eased, slowed, wish, bounds)
         if candidate != wish and self._settings.holonomic:  # its direction of travel may be another by now
-            candidate = self._caps.within_sight(candidate, scene)
+            candidate = self._caps.within_sight(self._caps.within_limits(candidate, bounds, scene), scene)
         command, limiting = self._admission.admitted(Proposal(candidate, proposal.limiting), wish, situation)
         self._easing.note(tick, command, limiting is not None and situation.nearby.moves(limiting))
         self._last = forecast, command

@@ -10,10 +10,10 @@ from hcbf_ros.plane import STILL, Twist, as_twist, scaled
 from hcbf_ros.robots.base.drive import Drive
 
 _EASING_TIME = 0.15  # s; the time constant with which a speed comes back to the proposal's
-_LEAST_RATE = 0.1  # of `max_accel`, so that it gets there in finite time
+_LEAST_RATE = 0.2  # of `max_accel`, so that it gets there in finite time
 _BRAKING_LEAD = 1.5  # times `max_decel`; a command that falls this fast keeps the base braking in full
 _WAIT = 0.4  # s after braking for a moving obstacle, in which its track may change again and nothing is given back
-_WORTH_STARTING = 0.25  # the share of the command for which a base that waits for a moving obstacle starts again
+_WORTH_STARTING = 0.5  # the share of the command for which a base that waits for a moving obstacle starts again
 _SAME_WAY = 0.9  # the cosine between two commands, of which the second is no answer to being held
 
 

@@ -47,12 +47,16 @@ class Passing:
         self._side, self._clear_for = 0, math.inf
         self._edge.reset()
 
-    def way(self, ahead: complex, meant: complex, look: float, situation: Situation, elapsed: float) -> Way:
+    def way(
+        self, ahead: complex, meant: complex, look: float, wider: float, situation: Situation, elapsed: float
+    ) -> Way:
         """The base travels along the unit vector `ahead` of its own frame, and is meant to go along `meant`.
 
-        An obstacle is in the way if the base's margin would meet it within `look` metres.
+        An obstacle is in the way if the base's margin would meet it within `look` metres. It is then passed `wider` by
+        that many metres, or as much less as there is room for.
         """
-        for spare in (_SPARE_WIDTH * self._footprint.reach, 0.0) if self._side else (0.0,):
+        least_spare = _SPARE_WIDTH * self._footprint.reach
+        for spare in dict.fromkeys([max(wider, least_spare), least_spare, 0.0] if self._side else [0.0]):
             lanes = Lanes(situation.nearby, ahead, meant, self._lane_margin(situation) + spare)
             if lanes.free >= look:
                 self._edge.reset()
@@ -60,7 +64,11 @@ class Passing:
                 self._side *= self._clear_for < _SIDE_TIME
                 return Way(lanes, is_open=True)
             self._clear_for = 0.0
-            if (angle := self._angle_past(lanes, meant, situation)) is not None:
+            # What only grazes the lane may turn out to leave room, so it is worth a nudge and no detour.
+            grazes = Lanes(situation.nearby, ahead, meant, self._lane_margin(situation) / 2).free >= look
+            if (
+                angle := self._angle_past(lanes, meant, self._margin + spare if grazes else math.inf, situation)
+            ) is not None:
                 return Way(lanes, True, angle * min((look - lanes.free) / (FADE * look), 1.0), lanes.obstacle)
         return Way(lanes, is_open=False)
 
@@ -80,12 +88,14 @@ class Passing:
         clearance = min(self._margin, situation.floor, situation.nearby.least_clearance)
         return clearance if clearance == self._margin or self._footprint.round else clearance / 2
 
-    def _angle_past(self, lanes: Lanes, meant: complex, situation: Situation) -> float | None:
-        """Of the nearer way past, if there is one. The other side must be nearer by half a lane to be taken instead."""
+    def _angle_past(self, lanes: Lanes, meant: complex, most: float, situation: Situation) -> float | None:
+        """Of the nearer way past within a sidestep of `most`, if there is one.
+
+        The other side must be nearer by half a lane to be taken instead."""
         ways = []
         for side in () if self._edge.has_followed else (1, -1):
             sidestep_left, angle_left = self._course.leeway(side, lanes.half_width)
-            if way := lanes.way_past(side, sidestep_left, _BEYOND * self._footprint.reach, _SPARE_ANGLE):
+            if way := lanes.way_past(side, min(most, sidestep_left), _BEYOND * self._footprint.reach, _SPARE_ANGLE):
                 sidestep, angle, edge = way
                 if abs(angle) < angle_left + _STILL_PASSABLE:
                     distance = sidestep - lanes.half_width * (side == self._side)

@@ -94,7 +94,9 @@ class Steering:
         speed, ahead = math.hypot(wish[0], wish[1]), direction_of(complex(wish[0], wish[1]))
         actual = complex(*situation.forecast.start.twist[:2])
         look = self._look_distance(speed, abs(actual))
-        way = self._passing.way(ahead, ahead * heading(meant), look, situation, elapsed)
+        way = self._passing.way(
+            ahead, ahead * heading(meant), look, self._swerving.spare_width(abs(actual)), situation, elapsed
+        )
 
         right, left = self._room_to_dodge(way, look) if situation.nearby.moving else (-MOST_DEVIATION, MOST_DEVIATION)
         self._dodge.choose(situation.nearby, speed * ahead * heading(meant + way.angle), actual, right, left, elapsed)

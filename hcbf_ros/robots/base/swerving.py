@@ -8,7 +8,7 @@ import math
 
 from hcbf_ros.perception.distances import Sweep
 from hcbf_ros.perception.footprint import Footprint
-from hcbf_ros.plane import Points, Pose, Twist
+from hcbf_ros.plane import LEFT, Points, Pose, Twist
 from hcbf_ros.robots.base.check import Situation
 from hcbf_ros.robots.base.drive import Drive, clipped, up_to
 from hcbf_ros.robots.base.envelope import Envelope
@@ -37,8 +37,7 @@ class Swerving:
         actual = situation.forecast.start.twist
         speed = max(actual[0] * math.copysign(1.0, command[0]), 0.0)
         unasked = abs(actual[2] - clipped(actual, up_to(command))[2])
-        stops_far_off = speed * speed / (2 * self._drive.decel[0]) > self._footprint.reach
-        if unasked > _TURN_NOISE and stops_far_off and not self._footprint.round:
+        if unasked > _TURN_NOISE and self._stop_in_reaches(speed) > 1 and not self._footprint.round:
             _, positions, _ = situation.forecast.motion.stopping_paths(*command, _HOLD_TIME, False)
             if self._room_at(positions[-1], situation) < self._room:
                 return max(speed - self._drive.decel[0] * self._drive.settings.period, 0.0)
@@ -46,6 +45,14 @@ class Swerving:
         if not lags and abs(command[2] - actual[2]) > _TURNING:
             lags = self._envelope.rows((command[0], 0.0, actual[2]), situation).limiting >= 0
         return speed + self._drive.accel[0] * _LEAD_TIME if lags else math.inf
+
+    def spare_width(self, speed: float) -> float:
+        """m by which to pass wider than the margin, if there is room. A long stop may end beside what is passed."""
+        footprint = self._footprint
+        if footprint.round or not self._drive.turns_on_the_spot:
+            return 0.0
+        beyond_the_side = footprint.reach + TURNING_ROOM - min(footprint.support(LEFT), footprint.support(-LEFT))
+        return beyond_the_side * min(max(self._stop_in_reaches(speed) - 1, 0.0), 1.0)
 
     def coasting_turn(self, command: Twist, situation: Situation) -> float:
         """For an oblong base that is told to turn on the spot while it still has speed: the share of that turn nearest
@@ -68,6 +75,9 @@ class Swerving:
                 if room >= self._room:
                     break
         return best
+
+    def _stop_in_reaches(self, speed: float) -> float:
+        return speed * speed / (2 * self._drive.decel[0]) / self._footprint.reach
 
     @staticmethod
     def _room_at(positions: Points, situation: Situation) -> float:

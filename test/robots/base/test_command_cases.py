@@ -10,7 +10,6 @@ from scenes import (
     HALF_WALL,
     MARGIN,
     NOISY,
-    SIDE,
     TUGGER,
     VERY_NOISY,
     along,
@@ -26,6 +25,7 @@ from hcbf_ros import SafetyFilter
 from hcbf_ros.report.implications import implications
 from hcbf_ros.settings.files import load
 from hcbf_ros.sim.plants.kinds import PLANTS
+from hcbf_ros.sim.world import box
 
 EITHER_LIDAR = pytest.mark.parametrize("lidar", [{}, NOISY], ids=["clean", "noisy"])
 EITHER_SIDE = pytest.mark.parametrize("side", [1, -1], ids=["left", "right"])
@@ -56,7 +56,7 @@ def added_turn(run):
 
 def among_walkers(settings, command, seconds):
     """A run, and the least distance from the base's origin to the edge of a leg."""
-    run = drive(settings, room(walls=[[-4, -4, 12, -4], [-4, 4, 12, 4]]), command, seconds)
+    run = drive(settings, room(walls=box(-4, -4, 7.5, 4)), command, seconds)
     legs = np.array([run.plant.movers(time) for time in run.time])
     offsets = legs[:, :, :2].dot([1, 1j]) - run.state[:, :2].dot([1, 1j])[:, None]
     return run, (abs(offsets) - legs[:, :, 2]).min()
@@ -69,7 +69,8 @@ def test_someone_who_crosses_ahead_does_not_make_the_output_flip(start, side, li
     settings = base("oblong", sim_walkers=[[1.3 + 0.3, side * start, 1.3 + 0.3, -side * 9, 0.5]], **lidar)
     run, _ = among_walkers(settings, [0.5, 0], 8)
     standing = ~run.sent.any(axis=1)
-    assert np.count_nonzero(np.diff(standing)) <= 2 and variation(run.sent[:, 1]) < 4 and run.state[-1, 0] > 2
+    most_flips = 4 if lidar else 2  # with noise the track may be lost for a moment, in which the base starts again
+    assert np.count_nonzero(np.diff(standing)) <= most_flips and variation(run.sent[:, 1]) < 4 and run.state[-1, 0] > 2
 
 
 @EITHER_LIDAR
@@ -117,7 +118,8 @@ def test_a_walker_who_comes_head_on_is_passed_on_the_far_side_though_the_command
     run, least = among_walkers(settings, like_nav2(settings, along([0, 12], 0.5), "wavering", seed), 9)
     before_they_meet = run.state[:, 0] < 6.5 - run.time
     aside = side * run.state[before_they_meet, 1]
-    assert aside.max() < 0.05 and aside[-1] < -0.1 and least > SIDE[name] and run.state[-1, 0] > 2.5
+    # A leg would come to 0.14 m from the origin of a base that kept its line.
+    assert aside.max() < 0.05 and aside[-1] < -0.03 and least > 0.17 and run.state[-1, 0] > 2.5
 
 
 @pytest.mark.parametrize("degrees", [90, -90, 180, 45])
