@@ -131,11 +131,11 @@ def compare(name: str, lidar: dict[str, Any], manner: str, filters: list[tuple[s
         runs = in_parallel(run, [(*case, lidar, filter_name, changes, manner) for case in cases])
         done, times = np.array([one.end == "goal" for one in runs]), np.array([one.time for one in runs])
         if filter_name == NONE:
-            free = times
-        in_time = done & (times <= IN_TIME * free)
+            free = np.where(done, times, np.nan)  # a run that ends in contact sets no time
+        in_time = done & ~(times > IN_TIME * free)
         label = filter_name + "".join(f", `{key}: false`" for key in changes)
         counts = f"{done.sum()} of {len(runs)}", in_time.sum(), sum(one.end == "contact" for one in runs)
-        figures = f"{np.median(times[done]):.2f} s", f"{(times / free)[done].max():.2f}", millimetres(runs)
+        figures = f"{np.median(times[done]):.2f} s", f"{np.nanmax((times / free)[done]):.2f}", millimetres(runs)
         row(name, label, *counts, *figures, *variation_cells(sum(one.variation for one in runs), times.sum()))
         for case in np.flatnonzero(~in_time) if filter_name == OURS else ():
             (index, oblong), ratio = cases[case], times[case] / free[case]

@@ -29,6 +29,7 @@ from hcbf_ros.robots.base.unseen import Unseen
 from hcbf_ros.settings.parameters import Settings
 
 _ABSURD = 10.0  # a speed of this many times its limit, and this much more, is no measurement
+_AT_REST = 0.1  # m/s that odometry's noise may show of a base that stands
 _OUT_OF_SIGHT = "the cap on speed beyond what the sensors see"
 
 
@@ -120,11 +121,12 @@ class BaseController:
         start, within = forecast.start, self._reach_of_stop(wish, forecast)
         pose, doubt = (start.position, start.yaw), self._settings.obstacle_speed_error
         nearby = Nearby(self.footprint.shape, scene.obstacles, *pose, start.time, within, doubt, scene.unsettled)
-        if nearby.least_clearance < self._check.margin:
-            nearby.narrow_edges()
-        is_standing = self._last is None or not any(self._last[1])
-        floor = self._floor.follow(nearby.least_clearance, scene.noise, is_standing)
+        is_standing = self._last is None or (not any(self._last[1]) and self._is_at_rest(forecast.measured.twist))
+        floor = self._floor.follow(nearby, scene.noise, is_standing)
         return Situation(forecast, nearby, Unseen(self._settings, self.footprint, self._drive, scene, forecast), floor)
+
+    def _is_at_rest(self, twist: Twist) -> bool:
+        return math.hypot(twist[0], twist[1], twist[2] * self.footprint.reach) < _AT_REST
 
     def _reach_of_stop(self, wish: Twist, forecast: Forecast) -> float:
         """m from the footprint beyond which no fixed obstacle can matter to any stop."""

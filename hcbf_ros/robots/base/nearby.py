@@ -11,7 +11,6 @@ TOUCHING = cython.declare(cython.double, 1e-3)  # m; a nearer obstacle is on the
 _WIDEST_POINT = cython.declare(
     cython.double, 0.04
 )  # m; a larger radius is a thing's own, and not the gap between beams
-_NARROWING = cython.declare(cython.double, 0.25)  # of the least clearance, which a widened point gives up at most
 
 
 @cython.final
@@ -63,10 +62,10 @@ class Nearby:
         _place_obstacles(self, obstacles if obstacles.flags.writeable else obstacles.copy(), position, yaw, delay)
         _list_obstacles(self, within, least_doubt)
 
-    def narrow_edges(self) -> None:
-        """For a base inside its margin. The map widens the last point of a wall by the gap to the next beam, which
-        would bar sliding past a wall's end. Such points give up a little, down to the radius of the nearest."""
-        _narrow_edges(self)
+    def take_points_as_measured(self) -> None:
+        """For a base that is to slide along what has come inside its margin. The map widens each point by the gap
+        between beams, and a wall's last one most, which makes a flat wall rough. Updates `least_clearance`."""
+        _take_points_as_measured(self)
 
     def place_of(self, obstacle: int) -> tuple[complex, complex]:
         """Its centre, and the footprint's outward normal towards it."""
@@ -82,14 +81,16 @@ class Nearby:
 
 @cython.cfunc
 @cython.nogil
-def _narrow_edges(nearby: Nearby) -> cython.void:
-    nearest_radius, most = nearby.radius[nearby.nearest], _NARROWING * max(nearby.clearance[nearby.nearest], 0.0)
+def _take_points_as_measured(nearby: Nearby) -> cython.void:
+    nearby.least_clearance = INFINITY
     for listed in range(nearby.moving, nearby.count):
         disc = nearby.index[listed]
-        if nearest_radius < nearby.radius[disc] < _WIDEST_POINT:
-            narrowed: float = min(nearby.radius[disc] - nearest_radius, most)
+        if nearby.radius[disc] < _WIDEST_POINT:
+            narrowed: float = min(nearby.radius[disc], max(nearby.clearance[disc], 0.0))  # it at most doubles
             nearby.radius[disc] -= narrowed
             nearby.clearance[disc] += narrowed
+        if nearby.clearance[disc] > TOUCHING:
+            nearby.least_clearance = min(nearby.least_clearance, nearby.clearance[disc])
 
 
 @cython.cfunc

@@ -85,8 +85,7 @@ class Passing:
         """What a base is too near to already is not in its way while it slides along that.
 
         One with corners would swing its tail in by turning away, so it is steered only for what juts out well."""
-        clearance = min(self._margin, situation.floor, situation.nearby.least_clearance)
-        return clearance if clearance == self._margin or self._footprint.round else clearance / 2
+        return situation.floor if situation.floor == self._margin or self._footprint.round else situation.floor / 2
 
     def _angle_past(self, lanes: Lanes, meant: complex, most: float, situation: Situation) -> float | None:
         """Of the nearer way past within a sidestep of `most`, if there is one.

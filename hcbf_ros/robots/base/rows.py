@@ -11,6 +11,7 @@ from cython.cimports.libc.math import hypot, sqrt
 from hcbf_ros.arrays import Array
 from hcbf_ros.perception.distances import INFINITY, extent_along
 from hcbf_ros.robots.base.nearby import TOUCHING, Nearby
+from hcbf_ros.robots.base.stopping import SLIDING_SHARE
 
 _LINE_ROUNDING = cython.declare(cython.double, 1e-9)  # m or m/s; a row that is broken by less is met
 
@@ -126,7 +127,7 @@ def _clearance_alongside(
         aside = nearby.centre[disc].real * side_x + nearby.centre[disc].imag * side_y - nearby.radius[disc] - edge
         if aside > TOUCHING:
             nearest = min(nearest, nearby.clearance[disc])
-    return min(nearest, floor) if nearest < margin else margin
+    return max(min(nearest, floor), SLIDING_SHARE * floor) if nearest < margin else margin
 
 
 @cython.cfunc

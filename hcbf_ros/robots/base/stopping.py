@@ -20,6 +20,7 @@ from hcbf_ros.perception.distances import (
 from hcbf_ros.robots.base.nearby import TOUCHING, Nearby
 
 _PATH_ROUNDING = cython.declare(cython.double, 1e-7)  # m by which a path may miss what is required of it
+SLIDING_SHARE = cython.declare(cython.double, 0.85)  # so that one stray point does not lower the margin for all
 _LIMBS = cython.declare(cython.double, 0.1)  # m beyond the margin within which a moving obstacle is close by
 _RIM_PARTS = cython.declare(cython.Py_ssize_t, 12)  # points that stand for a moving obstacle's rim
 
@@ -27,8 +28,8 @@ _RIM_PARTS = cython.declare(cython.Py_ssize_t, 12)  # points that stand for a mo
 def fixed_blocker(sweep: Sweep, nearby: Nearby, margin: float, may_slide: bool) -> int:
     """The base keeps `margin` from each disc; and gets no nearer to one that is inside the margin at the start.
 
-    A wall is a row of discs, so a base that slides along it does get nearer to each in turn. If it `may_slide`, it must
-    only get no nearer to any disc than it is to the nearest.
+    A wall is a row of discs, so a base that slides along it does get nearer to each in turn. If it `may_slide`, it may
+    come as near to any disc as it is to the nearest, down to `SLIDING_SHARE` of the margin.
     """
     return _fixed_blocker(sweep, nearby, margin, may_slide)
 
@@ -56,7 +57,9 @@ def _fixed_blocker(sweep: Sweep, nearby: Nearby, margin: float, may_slide: cytho
     for law in range(sweep.laws):
         measured = law * sweep.poses
         start, at_rest = measured + 1, measured + sweep.poses - 1
-        keep: float = _least_clearance_at(sweep, start, nearby, margin) if may_slide else margin
+        keep: float = margin
+        if may_slide and margin > 0:
+            keep = max(_least_clearance_at(sweep, start, nearby, margin), SLIDING_SHARE * margin)
         for listed in range(nearby.moving, nearby.count):
             disc = nearby.index[listed]
             x, y, radius = nearby.centre[disc].real, nearby.centre[disc].imag, nearby.radius[disc]
