@@ -41,6 +41,7 @@ C_FLAGS = [
     *("-O3", "-g0"),
     "-ffp-contract=off",  # no fused multiply-add, so that every processor rounds as Python does
     "-fno-math-errno",  # so that a square root is one instruction
+    "-fno-trapping-math",  # so that a choice between two values needs no branch. No result changes
     "-DCYTHON_CCOMPLEX=0",  # complex products by the plain formula, as Python's are, rather than by a library call
 ]
 
@@ -107,13 +108,19 @@ class InstallLibrary(install_lib):
 
 
 def translate(folder: Path) -> Path:
-    """All kernels as one file of C. Cython reads a copy of each, in which its imports of the others are blank lines."""
+    """All kernels as one file of C.
+
+    Cython reads a copy of each, in which its imports of the others are blank lines. So are its plain numbers: Cython
+    would make variables of those, and the C compiler does far better with constants.
+    """
     print("building the kernels", flush=True)
     defined: dict[str, Path] = {}
+    constants = ["cdef extern from *:\n"]
     for source in SOURCES:
         lines = source.read_text(encoding="utf-8").splitlines(keepends=True)
         for statement in ast.parse("".join(lines), source).body:
-            if isinstance(statement, ast.ImportFrom) and statement.module in kernels.KERNELS:
+            constants.append(constant := as_a_c_constant(statement))
+            if constant or (isinstance(statement, ast.ImportFrom) and statement.module in kernels.KERNELS):
                 for line in range(statement.lineno - 1, statement.end_lineno):
                     lines[line] = "\n"
             for name in names_defined_by(statement):
@@ -126,7 +133,7 @@ def translate(folder: Path) -> Path:
     if kernels.binary().name != BINARY.name:
         raise CompileError("a kernel was edited during the build: build again")
 
-    (folder / "compiled.pyx").write_text("".join(f'include "{source.as_posix()}"\n' for source in SOURCES))
+    (folder / "compiled.pyx").write_text("".join([*constants, *(f'include "{path.as_posix()}"\n' for path in SOURCES)]))
     directives = ",".join(f"{name}={value}" for name, value in DIRECTIVES.items())
     options = "-X", directives, "--module-name", kernels.COMPILED, "--working", folder
     command = [sys.executable, "-m", "cython", *options, "-o", folder / "compiled.c", "compiled.pyx"]
@@ -136,6 +143,14 @@ def translate(folder: Path) -> Path:
     if done.returncode:
         raise CompileError("Cython refuses a kernel: see above, and 'Kernels' in docs/architecture.md")
     return folder / "compiled.c"
+
+
+def as_a_c_constant(statement: ast.stmt) -> str:
+    """For `NAME = cython.declare(cython.TYPE, NUMBER)`, a declaration whose name in C is the number. Else nothing."""
+    found = re.fullmatch(
+        r"(\w+) = cython\.declare\(cython\.(double|Py_ssize_t), (-?\d[\d.e+-]*)\)", ast.unparse(statement)
+    )
+    return f'    const {found[2]} {found[1]} "(({found[2]}) {found[3]})"\n' if found else ""
 
 
 def names_defined_by(statement: ast.stmt) -> list[str]:

@@ -20,13 +20,14 @@ from hcbf_ros.sim.world import clutter, furnished
 
 RECTANGLE = [[0.21, 0.165], [-0.21, 0.165], [-0.21, -0.165], [0.21, -0.165]]
 CLOUD_POINTS = 30_000
+CAMERA_TICKS = 150
 
 
 def released_guard(**parameters: Any) -> Any:
     return released("runtime.guard").Guard.from_config("diff_drive", **parameters)
 
 
-def timed_tick(guard: Any, plant: BasePlant, sent: list[tuple[str, Any]], command: Array) -> float:
+def timed_tick(guard: Any, plant: Any, sent: list[tuple[str, Any]], command: Array) -> float:
     """Seconds that the guard takes over these messages, the command and the tick."""
     sent, now = (
         [*sent, ("cmd_vel_in", messages.twist(command[0], command[1] * (len(command) > 2), command[-1]))],
@@ -130,6 +131,23 @@ def heavy_tick() -> None:
         )
 
 
+def depth_camera() -> None:
+    """Both take the same 640 × 480 clouds at 30 Hz, of a base that drives slowly through a furnished room."""
+    header("A 640 × 480 cloud at 30 Hz", "Of one core", RELEASE, "Ratio")
+    parameters = {"observation_sources": ["camera"], "camera.type": "pointcloud"}
+    camera = {"sim_camera_sources": ["camera"], "sim_camera_resolution": [640, 480], "sim_camera_rate": 30}
+    settings = load("diff_drive", sim_camera_noise=0.003, **parameters, **camera)
+    guards, spent = (Guard(settings), released_guard(**parameters)), np.zeros(2)
+    plant = BasePlant(settings, furnished(np.random.default_rng(0)))
+    onlooker = SimpleNamespace(time=0.0, command=lambda _: None)
+    for tick in range(CAMERA_TICKS):
+        plant.advance_to(tick / 50)
+        sent, onlooker.time, command = plant.messages(plant.time + 1), plant.time, np.array([0.2, 0.4])
+        spent += timed_tick(guards[0], plant, sent, command), timed_tick(guards[1], onlooker, sent, command)
+    shares = spent / (CAMERA_TICKS / 50)
+    row("all that `Guard` does", f"{shares[0]:.1%}", f"{shares[1]:.1%}", f"{shares[0] / shares[1]:.2f}")
+
+
 def ten_minutes() -> None:
     """A guard that has driven all along takes turns with one that starts anew every minute, on the same messages."""
     header("Minute", "Points in the map, most", "CPU over a new guard's", "Resident memory")
@@ -182,5 +200,6 @@ if __name__ == "__main__":
     scan_intake()
     beside_the_release()
     heavy_tick()
+    depth_camera()
     by_number_of_points()
     ten_minutes()

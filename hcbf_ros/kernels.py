@@ -20,6 +20,7 @@ from types import ModuleType, TracebackType
 from typing import Any
 
 KERNELS = (
+    "hcbf_ros.hierarchy.first_rows",
     "hcbf_ros.perception.distances",
     "hcbf_ros.perception.fan",
     "hcbf_ros.perception.placement",
@@ -42,6 +43,7 @@ KERNELS = (
     "hcbf_ros.robots.base.rows",
     "hcbf_ros.robots.base.lanes",
     "hcbf_ros.robots.base.dodging",
+    "hcbf_ros.robots.agv.discs",
 )
 """Each after those that it imports."""
 

@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hcbf_ros.arrays import Array
+from hcbf_ros.hierarchy.first_rows import Box
 
+_NOT_DIAGONAL = np.zeros(0)
 _PRECISION = 1e-16  # of doubles; an eigenvalue below this share of the greatest is not known to be positive
 
 
@@ -52,10 +54,10 @@ class Limits:
     def __init__(self, lower: Array, upper: Array, H: Array, polytope: tuple[Array, Array] | None = None) -> None:
         self.lower, self.upper, self.H, self.polytope = lower, upper, H, polytope
         self.mid, self.half = (upper + lower) / 2, (upper - lower) / 2
-        self._bounds = list(zip(lower.tolist(), upper.tolist(), strict=True))
         self.centred = not np.count_nonzero(self.mid)
         self.compliance = 1 / H.diagonal() if np.count_nonzero(H) == len(H) else None
         """The diagonal of H⁻¹, if that is all there is of it."""
+        self.box = Box(lower, upper, _NOT_DIAGONAL if self.compliance is None else self.compliance)
 
     @functools.cached_property
     def scaled(self) -> Scaled:
@@ -78,10 +80,9 @@ class Limits:
         return Limits(self.lower, self.upper, H, self.polytope)
 
     def contain(self, u: Array) -> bool:
-        """In plain floats, which for a few inputs is faster than numpy."""
-        for value, (low, high) in zip(u.tolist(), self._bounds, strict=True):
-            if not low <= value <= high:
-                return False
+        return bool((self.lower <= u).all() and (u <= self.upper).all()) and self.polytope_contains(u)
+
+    def polytope_contains(self, u: Array) -> bool:
         return self.polytope is None or bool((self.polytope[0] @ u <= self.polytope[1]).all())
 
     def scale(self, A: Array, b: Array) -> ScaledRows:

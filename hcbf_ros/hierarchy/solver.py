@@ -23,8 +23,6 @@ NO_SLACK = 1e-9
 
 _OFFSET_ROUNDING = 1e-14  # of a row's value at the middle of the box, which may dwarf its range
 _WORST_CONDITION = 1e9  # of the metric; beyond it floating point is not tried
-_TINY, _HUGE = 1e-200, 1e200  # a squared length outside these is near underflow or overflow
-_ROWS_TRIED = 2  # by themselves, before a QP is set up; the most broken row is not always the farthest
 _DECIMAL_PATIENCE = 0.5  # s; no robot can use a later answer
 
 Ranking: TypeAlias = Callable[[], tuple[Array, Array]]
@@ -51,16 +49,9 @@ class Solver:
 
     def solve(self, limits: Limits, A: Array, b: Array, nominal: Array, ranking: Ranking) -> Array:
         """The input for the rows `A u ≥ b`. It is the `nominal` object itself if that breaks nothing."""
-        room = A.dot(nominal) - b
-        worst = int(room.argmin()) if len(b) else 0
-        least_room = float(room[worst]) if len(b) else 0.0
-        if math.isnan(least_room):
-            raise SolverError("a row is NaN, or overflows")
-        if limits.contain(nominal):
-            if least_room >= 0:
-                return nominal
-            if self.name == "daqp" and (u := _on_one_row(limits, A, b, nominal, room, worst)) is not None:
-                return u
+        u: Array | None = limits.box.answer(A, b, nominal, self.name == "daqp")
+        if u is not None and limits.polytope_contains(u):
+            return u
 
         rows = limits.scale(A, b)
         for backend in self._backends if limits.scaled.condition < _WORST_CONDITION else ():
@@ -77,31 +68,6 @@ class Solver:
         rank, weights = ranking()
         deadline = min(self.deadline, time.perf_counter() + self._patience)
         return solve_precisely(limits, A[kept], b[kept], rank[kept], weights[kept], nominal, deadline)
-
-
-def _on_one_row(limits: Limits, A: Array, b: Array, nominal: Array, room: Array, row: int) -> Array | None:
-    """DAQP's first iteration without its set-up: the nearest point on a row that the nominal breaks.
-
-    It is the best that meets this row, so if it meets all the others too it is the answer. If not, the row that
-    it breaks most is tried. `room` is the nominal's on each row.
-    """
-    if limits.compliance is None:
-        return None
-    for _ in range(_ROWS_TRIED):
-        normal, shortfall = A[row], -float(room[row])
-        direction = normal * limits.compliance
-        gain = float(direction.dot(normal))
-        if not (shortfall > 0 and _TINY < gain < _HUGE):
-            break
-        u = nominal + direction * (shortfall / gain)
-        if not limits.contain(u):
-            break
-        left = A.dot(u) - b
-        left[row] = 0.0
-        row = int(left.argmin())
-        if left[row] >= 0:
-            return u
-    return None
 
 
 def _solve_scaled(backend: Backend, limits: Limits, rows: ScaledRows, nominal: Array, ranking: Ranking) -> Array:

@@ -5,11 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from hcbf_ros.arrays import Array
 from hcbf_ros.errors import InputError
 from hcbf_ros.perception.data import LEVEL, Arc, Cloud, Link, Odometry, Ranging, Scan, Up, check_size
 from hcbf_ros.settings.parameters import MAX_COORDINATE
 
 _FIELD_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 8: "f8"}
+_USUAL_LAYOUT = [(0, 7), (4, 7), (8, 7)]  # the offsets and the types of x, y and z
+_USUAL_STEPS = (12, 16, 20)  # bytes; of longer points it is cheaper to copy only the three fields
 
 
 def seconds(time: Any) -> float:
@@ -75,10 +78,26 @@ def _arc(message: Any) -> Arc:
     return Arc(seconds(message.header.stamp), frame_of(message), *map(float, figures))
 
 
+def _usual_points(message: Any, fields: dict[str, Any]) -> Array | None:
+    """Shape (3, points), in one plain copy, if the points are short and begin with x, y and z as floats. Else None."""
+    count, step = int(message.height) * int(message.width), int(message.point_step)
+    layout = [(fields[axis].offset, fields[axis].datatype) for axis in "xyz" if axis in fields]
+    has_gaps = int(message.row_step) > int(message.width) * step
+    if layout != _USUAL_LAYOUT or step not in _USUAL_STEPS or has_gaps or message.is_bigendian or not count:
+        return None
+    try:
+        return np.ndarray((count, step // 4), "<f4", message.data).copy()[:, :3].T
+    except (TypeError, ValueError):
+        return None
+
+
 def _cloud(message: Any) -> Cloud:
     height, width, step = int(message.height), int(message.width), int(message.point_step)
     check_size(height * width)
-    points, fields = (np.empty((3, height * width), np.float32), {field.name: field for field in message.fields})
+    fields = {field.name: field for field in message.fields}
+    if (points := _usual_points(message, fields)) is not None:
+        return Cloud(seconds(message.header.stamp), frame_of(message), points)
+    points = np.empty((3, height * width), np.float32)
     for row, axis in enumerate("xyz" if points.size else ""):
         if axis not in fields or fields[axis].datatype not in _FIELD_TYPES:
             raise InputError(f"it has no numeric field {axis}")

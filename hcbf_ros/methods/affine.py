@@ -7,6 +7,7 @@ import numpy as np
 
 from hcbf_ros.arrays import Array
 from hcbf_ros.hierarchy.deadline import check_deadline
+from hcbf_ros.hierarchy.first_rows import tightest_row
 from hcbf_ros.hierarchy.limits import Limits
 from hcbf_ros.hierarchy.solver import NO_SLACK, Solver, without_rounding
 from hcbf_ros.methods.interface import Pending, Scene
@@ -85,10 +86,9 @@ class AffineController:
 
 def _tightest(limits: Limits, barriers: Barriers, u: Array, slacks: Array) -> int | None:
     """The barrier with the most slack, else one whose row is active. Fills in `slacks`."""
-    shortfall = barriers.b - barriers.A.dot(u)
-    row = int(shortfall.argmax())
-    worst = float(shortfall[row])
+    row, room = tightest_row(barriers.A, barriers.b, u)
+    worst = -room
     if worst > _PLAINLY_ROUNDING and worst > NO_SLACK * np.abs(barriers.A[row]).dot(limits.half):
-        of_rows = without_rounding(limits, barriers.A, shortfall)
+        of_rows = without_rounding(limits, barriers.A, barriers.b - barriers.A.dot(u))
         slacks[:] = of_rows if len(of_rows) == len(slacks) else of_rows.reshape(-1, len(slacks)).max(axis=0)
-    return row % len(slacks) if worst > -_ACTIVE * (1 + abs(float(barriers.b[row]))) else None
+    return int(row) % len(slacks) if worst > -_ACTIVE * (1 + abs(float(barriers.b[row]))) else None

@@ -84,20 +84,18 @@ class Fan:
 @cython.cfunc
 @cython.inline
 @cython.nogil
+@cython.cdivision(True)  # its divisor is never zero
+@cython.exceptval(check=False)  # it has no index. With no check and no branch, a loop over it can be vectorised
 def bearing(x: float, y: float) -> cython.double:
     """`atan2(y, x)` to 2e-5 rad, in a quarter of the time: Hastings' polynomial for the arc tangent within ±1."""
-    larger, smaller = max(abs(x), abs(y)), min(abs(x), abs(y))
-    if not larger > 0:
-        return 0.0
-    t = smaller / larger
+    along, across = abs(x), abs(y)
+    t = min(along, across) / (max(along, across) + 1e-300)
     squared = t * t
     angle = t * (
         0.9998660 + squared * (-0.3302995 + squared * (0.1801410 + squared * (-0.0851330 + squared * 0.0208351)))
     )
-    if abs(y) > abs(x):
-        angle = PI / 2 - angle
-    if x < 0:
-        angle = PI - angle
+    angle = PI / 2 - angle if across > along else angle
+    angle = PI - angle if x < 0 else angle
     return -angle if y < 0 else angle
 
 

@@ -14,7 +14,7 @@ from hcbf_ros.perception.distances import INFINITY, PI
 from hcbf_ros.perception.fan import THINNEST, UNKNOWN, Fan, index_below, neighbour
 from hcbf_ros.perception.ground import DIRECTIONS, ROUGHNESS, Ground, empty_bins, follow_floor, put_in_bin
 from hcbf_ros.perception.placement import Placement, Rules, levelled
-from hcbf_ros.perception.range_image import COLUMNS, PIXEL, ROWS, Pixels, RangeImage, column_of, transformed
+from hcbf_ros.perception.range_image import COLUMNS, PIXEL, ROWS, Pixels, RangeImage, column_of
 from hcbf_ros.perception.returns import NONE, Returns, add_return, is_on_robot
 
 _LAYERS = cython.declare(cython.Py_ssize_t, 16)
@@ -99,15 +99,18 @@ def _level(
     layers.furthest[:] = 0.0
     empty_bins(layers.ground)
     sensor_x, sensor_y = _sensor(placement, 0), _sensor(placement, 1)
+    xx, xy, xz, x0 = to_base[0, 0], to_base[0, 1], to_base[0, 2], to_base[0, 3]
+    yx, yy, yz, y0 = to_base[1, 0], to_base[1, 1], to_base[1, 2], to_base[1, 3]
+    zx, zy, zz, z0 = to_base[2, 0], to_base[2, 1], to_base[2, 2], to_base[2, 3]
     for index in range(pixels.count):
         pixel = pixels.pixel[index]
         if image.depth[pixel] < 0:
             continue
         point = pixels.point[pixel]
         given_x, given_y, given_z = float(points[0, point]), float(points[1, point]), float(points[2, point])
-        base_x = transformed(to_base, 0, given_x, given_y, given_z)
-        base_y = transformed(to_base, 1, given_x, given_y, given_z)
-        base_z = transformed(to_base, 2, given_x, given_y, given_z)
+        base_x = xx * given_x + xy * given_y + xz * given_z + x0
+        base_y = yx * given_x + yy * given_y + yz * given_z + y0
+        base_z = zx * given_x + zy * given_y + zz * given_z + z0
         x = levelled(placement, 0, base_x, base_y, base_z) - sensor_x
         y = levelled(placement, 1, base_x, base_y, base_z) - sensor_y
         beam, length = column_of(x, y), sqrt(x * x + y * y)

@@ -13,6 +13,11 @@ COLUMNS = cython.declare(cython.Py_ssize_t, 720)
 ROWS = cython.declare(cython.Py_ssize_t, 361)  # odd, so that a level plane lies in the middle of a row
 ANY_COLUMN = cython.declare(cython.Py_ssize_t, -2)
 PIXEL = cython.declare(cython.double, 3.141592653589793 / 360)  # rad
+_PIXELS_PER_RADIAN = cython.declare(cython.double, 114.59155902616465)  # 360 / π
+_BATCH = cython.declare(cython.Py_ssize_t, 256)  # points that are drawn together
+_DENSE = cython.declare(cython.Py_ssize_t, 50000)  # points; a smaller cloud is cheap anyway
+_SAME_MOUNT = cython.declare(cython.double, 1e-6)  # m or rad
+_ON_ITS_RAY = cython.declare(cython.double, 0.999999)  # cos² of a ninth of a pixel
 OWN_BODY = cython.declare(cython.double, -1.0)  # the depth of a pixel that shows only the robot itself
 BLOCK = cython.declare(cython.Py_ssize_t, 20)  # pixels across the square blocks for which the least depth is learnt
 
@@ -62,10 +67,25 @@ class Pixels:
     measured = cython.declare(cython.Py_ssize_t, visibility="readonly")  # points of the cloud that were measurements
     pixel: cython.Py_ssize_t[::1]  # row·COLUMNS + column
     point: cython.int[::1]  # by pixel: the index in the cloud of its nearest point
+    # A camera's points keep their directions from cloud to cloud, so their pixels need not be worked out again.
+    ray: cython.float[:, ::1]  # by index in the cloud, shape (points, 3): the unit vector that it last lay along, or 0
+    ray_pixel: cython.int[::1]
+    rays_to_sensor: object  # the transform for which those hold
 
     def __init__(self) -> None:
         self.count, self.measured = 0, 0
         self.pixel, self.point = np.zeros(ROWS * COLUMNS, dtype=np.intp), np.zeros(ROWS * COLUMNS, dtype=np.intc)
+        self.ray, self.ray_pixel = np.zeros((0, 3), dtype=np.float32), np.zeros(0, dtype=np.intc)
+        self.rays_to_sensor = None
+
+    def expect(self, count: int, to_sensor: Array) -> bool:
+        """Whether rays are kept for a cloud of this many points. They are if it is dense, and centred on its sensor."""
+        if count < _DENSE or np.abs(to_sensor[:3, 3]).max() > _SAME_MOUNT:
+            return False
+        if count != len(self.ray_pixel) or np.abs(to_sensor - self.rays_to_sensor).max() > _SAME_MOUNT:
+            self.ray, self.ray_pixel = np.zeros((count, 3), dtype=np.float32), np.zeros(count, dtype=np.intc)
+            self.rays_to_sensor = to_sensor
+        return True
 
 
 @cython.final
@@ -87,7 +107,8 @@ class RangeImage:
     ) -> None:
         """`points` has shape (3, count), and `to_sensor` takes them to the sensor's axes. Masked sectors are angles in
         the points' `own_axes`, or else in the sensor's."""
-        _draw(self, points, to_sensor, rules, placement, pixels, own_axes)
+        has_rays = pixels.expect(points.shape[1], to_sensor)
+        _draw(self, points, to_sensor, rules, placement, pixels, own_axes, has_rays)
         _learn_coverage(self, pixels)
 
 
@@ -143,17 +164,34 @@ def _is_measured(x: float, y: float, z: float) -> cython.bint:
 @cython.inline
 @cython.nogil
 def column_of(x: float, y: float) -> cython.Py_ssize_t:
+    return column_at(column_position(x, y))
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+def column_at(position: float) -> cython.Py_ssize_t:
     """Pixels are centred on whole half degrees, where a sensor's own beams mostly are."""
-    column = index_below((bearing(x, y) + PI) * (1 / PIXEL) + 0.5, COLUMNS + 1)
+    column = index_below(position + 0.5, COLUMNS + 1)
     return 0 if column == COLUMNS else column
 
 
 @cython.cfunc
 @cython.inline
 @cython.nogil
+@cython.exceptval(check=False)  # as for `bearing`
+def column_position(x: float, y: float) -> cython.double:
+    """As a fraction: the middle of column `k` is at `k`."""
+    return (bearing(x, y) + PI) * _PIXELS_PER_RADIAN
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
 def row_position(level: float, z: float) -> cython.double:
-    """As a fraction: the middle of row `k` is at `k`."""
-    return (bearing(level, z) + PI / 2) * (1 / PIXEL)
+    """Likewise."""
+    return (bearing(level, z) + PI / 2) * _PIXELS_PER_RADIAN
 
 
 @cython.cfunc
@@ -175,33 +213,94 @@ def _draw(
     placement: Placement,
     pixels: Pixels,
     own_axes: cython.bint,
+    has_rays: cython.bint,
 ) -> cython.void:
-    pixels.count, pixels.measured = 0, 0
-    for point in range(points.shape[1]):
-        given_x, given_y, given_z = float(points[0, point]), float(points[1, point]), float(points[2, point])
-        if not _is_measured(given_x, given_y, given_z):
-            continue
-        pixels.measured += 1
-        x = transformed(to_sensor, 0, given_x, given_y, given_z)
-        y = transformed(to_sensor, 1, given_x, given_y, given_z)
-        z = transformed(to_sensor, 2, given_x, given_y, given_z)
-        if len(rules.masked) and is_masked(rules, bearing(given_x, given_y) if own_axes else bearing(x, y)):
-            continue
-        level_squared = x * x + y * y
-        depth = min(max(sqrt(level_squared + z * z), 1e-6), 1e30)
-        pixel = index_below(row_position(sqrt(level_squared), z) + 0.5, ROWS) * COLUMNS + column_of(x, y)
-        known: float = image.depth[pixel]
-        if 0 < known <= depth:
-            continue
-        if known == 0:
-            pixels.pixel[pixels.count] = pixel
-            pixels.count += 1
-        if len(rules.ignored) and is_ignored(
-            rules, transformed(placement.mount, 0, x, y, z), transformed(placement.mount, 1, x, y, z)
-        ):
-            image.depth[pixel] = known or OWN_BODY
-        else:
-            image.depth[pixel], pixels.point[pixel] = depth, point
+    """A batch at a time, in three passes. The first deals with the points that lie on their known rays. The
+    second is plain arithmetic, which the compiler vectorises."""
+    index = cython.declare(cython.Py_ssize_t[256])  # `_BATCH` long, which no index exceeds
+    x, y, z = cython.declare(cython.double[256]), cython.declare(cython.double[256]), cython.declare(cython.double[256])
+    depth, row = cython.declare(cython.double[256]), cython.declare(cython.double[256])
+    column = cython.declare(cython.double[256])
+    xx, xy, xz, x0 = to_sensor[0, 0], to_sensor[0, 1], to_sensor[0, 2], to_sensor[0, 3]
+    yx, yy, yz, y0 = to_sensor[1, 0], to_sensor[1, 1], to_sensor[1, 2], to_sensor[1, 3]
+    zx, zy, zz, z0 = to_sensor[2, 0], to_sensor[2, 1], to_sensor[2, 2], to_sensor[2, 3]
+    is_screened: cython.bint = len(rules.masked) > 0 or len(rules.ignored) > 0
+    measured: cython.Py_ssize_t = 0
+    pixel: cython.Py_ssize_t = 0
+    pixels.count = 0
+    for batch in range((points.shape[1] + _BATCH - 1) // _BATCH):
+        count: cython.Py_ssize_t = 0
+        for point in range(batch * _BATCH, min((batch + 1) * _BATCH, points.shape[1])):
+            given_x, given_y, given_z = float(points[0, point]), float(points[1, point]), float(points[2, point])
+            if not _is_measured(given_x, given_y, given_z):
+                continue
+            measured += 1
+            if has_rays:
+                along = given_x * pixels.ray[point, 0] + given_y * pixels.ray[point, 1] + given_z * pixels.ray[point, 2]
+                squared = given_x * given_x + given_y * given_y + given_z * given_z
+                if along > 0 and along * along > _ON_ITS_RAY * squared:
+                    pixel = pixels.ray_pixel[point]
+                    nearest: float = image.depth[pixel]
+                    if 0 < nearest <= along:
+                        continue
+                    if not is_screened:
+                        if nearest == 0:
+                            pixels.pixel[pixels.count] = pixel
+                            pixels.count += 1
+                        image.depth[pixel], pixels.point[pixel] = max(along, 1e-6), point
+                        continue
+            x[count], y[count], z[count], index[count] = given_x, given_y, given_z, point
+            count += 1
+
+        for one in range(count):
+            ahead = xx * x[one] + xy * y[one] + xz * z[one] + x0
+            left = yx * x[one] + yy * y[one] + yz * z[one] + y0
+            up = zx * x[one] + zy * y[one] + zz * z[one] + z0
+            level_squared = ahead * ahead + left * left
+            depth[one] = min(max(sqrt(level_squared + up * up), 1e-6), 1e30)
+            row[one], column[one] = row_position(sqrt(level_squared), up), column_position(ahead, left)
+
+        for one in range(count):
+            pixel = index_below(row[one] + 0.5, ROWS) * COLUMNS + column_at(column[one])
+            if has_rays:
+                point, inverse = index[one], 1 / depth[one]
+                pixels.ray[point, 0], pixels.ray[point, 1] = x[one] * inverse, y[one] * inverse
+                pixels.ray[point, 2], pixels.ray_pixel[point] = z[one] * inverse, pixel
+            known: float = image.depth[pixel]
+            if 0 < known <= depth[one]:
+                continue
+            shown: float = depth[one]
+            if is_screened:
+                shown = _screened(to_sensor, rules, placement, own_axes, x[one], y[one], z[one], shown)
+            if known == 0 and shown != 0:
+                pixels.pixel[pixels.count], image.depth[pixel] = pixel, shown
+                pixels.count += 1
+            if shown > 0:
+                image.depth[pixel], pixels.point[pixel] = shown, index[one]
+    pixels.measured = measured
+
+
+@cython.cfunc
+@cython.nogil
+def _screened(
+    to_sensor: cython.double[:, :],
+    rules: Rules,
+    placement: Placement,
+    own_axes: cython.bint,
+    given_x: float,
+    given_y: float,
+    given_z: float,
+    depth: float,
+) -> cython.double:
+    """The depth that a point shows: 0 in a masked sector, and `OWN_BODY` in the ignored area."""
+    x = transformed(to_sensor, 0, given_x, given_y, given_z)
+    y = transformed(to_sensor, 1, given_x, given_y, given_z)
+    z = transformed(to_sensor, 2, given_x, given_y, given_z)
+    if len(rules.masked) and is_masked(rules, bearing(given_x, given_y) if own_axes else bearing(x, y)):
+        return 0.0
+    if is_ignored(rules, transformed(placement.mount, 0, x, y, z), transformed(placement.mount, 1, x, y, z)):
+        return OWN_BODY
+    return depth
 
 
 @cython.cfunc

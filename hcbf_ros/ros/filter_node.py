@@ -7,7 +7,6 @@ from typing import Any
 
 from rclpy.clock import Clock, ClockType
 from rclpy.duration import Duration
-from rclpy.executors import Executor
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 
 from hcbf_ros.arrays import Array
@@ -20,6 +19,7 @@ from hcbf_ros.ros.monitor import MonitorInterface
 from hcbf_ros.ros.parameters import declare_settings, read_settings, warn_of_unused_overrides
 from hcbf_ros.ros.process import run
 from hcbf_ros.ros.reporter import Reporter
+from hcbf_ros.ros.spinning import Spinner
 from hcbf_ros.ros.subscriptions import Subscriptions, resolved
 from hcbf_ros.ros.wiring import wiring_problems
 from hcbf_ros.runtime.decision import Decision
@@ -70,13 +70,13 @@ class SafetyFilterNode(LifecycleNode):
         self._halt(_INACTIVE)
         return super().on_shutdown(state)
 
-    def stop_and_leave(self, executor: Executor) -> None:
+    def stop_and_leave(self, spinner: Spinner) -> None:
         """Send a stop whatever has gone wrong, and first brake an acceleration model to rest."""
         deadline = time.monotonic() + _BRAKING_ON_EXIT
         self._halt(Reason("the node is exiting"))
         while self._driving and time.monotonic() < deadline:
             with contextlib.suppress(Exception):  # the exception that ends the process is already on its way
-                executor.spin_once(timeout_sec=0.05)
+                spinner.spin_once(0.05)
         self._stop_blindly()
         self._management.break_bond()
         self._output.wait_for_all_acked(Duration(nanoseconds=500_000_000))

@@ -41,9 +41,12 @@ def to_ros(plain: SimpleNamespace, message: Any) -> Any:
     return message
 
 
-def status(name: str, level: bytes, text: str, values: dict[str, Any]) -> DiagnosticStatus:
-    pairs = [
-        KeyValue(key=key, value=f"{value:.6g}" if isinstance(value, float) else str(value))
-        for key, value in values.items()
-    ]
-    return DiagnosticStatus(level=level, name=name, message=text, hardware_id=name, values=pairs)
+def status(
+    name: str, level: bytes, text: str, values: dict[str, Any], reused: DiagnosticStatus | None = None
+) -> DiagnosticStatus:
+    """`reused` is an earlier one with the same name and keys. Filling it in is much cheaper than making one."""
+    message = reused or DiagnosticStatus(name=name, hardware_id=name, values=[KeyValue(key=key) for key in values])
+    message.level, message.message = level, text
+    for pair, value in zip(message.values, values.values(), strict=True):
+        pair.value = f"{value:.6g}" if isinstance(value, float) else str(value)
+    return message

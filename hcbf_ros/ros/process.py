@@ -1,19 +1,20 @@
 """Running a node as a process, so that it has the last word on a signal or an exception."""
 
+import gc
 import signal
 import sys
 from collections.abc import Callable
 from typing import Any
 
 import rclpy
-from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
 from hcbf_ros.errors import HcbfError
 from hcbf_ros.ros.parameters import parameter_files
+from hcbf_ros.ros.spinning import Spinner
 
 
-def run(make_node: Callable[[], Any], last_word: Callable[[Any, SingleThreadedExecutor], None] | None = None) -> int:
+def run(make_node: Callable[[], Any], last_word: Callable[[Any, Spinner], None] | None = None) -> int:
     """Spin until SIGINT, SIGTERM or SIGHUP. rclpy's own handlers would close the context before a stop is sent."""
     signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
@@ -27,15 +28,15 @@ def run(make_node: Callable[[], Any], last_word: Callable[[Any, SingleThreadedEx
         print(f"error: {error}", file=sys.stderr)
         rclpy.try_shutdown()
         return 2
-    executor = SingleThreadedExecutor()
-    executor.add_node(node)
+    spinner = Spinner(node)
+    gc.freeze()  # what start-up has made stays, so the collector need not walk through it again and again
     try:
         while not signals:
-            executor.spin_once(timeout_sec=0.2)
+            spinner.spin_once(0.2)
     finally:
         if last_word:
-            last_word(node, executor)
-        executor.shutdown()
+            last_word(node, spinner)
+        spinner.shutdown()
         node.destroy_node()
         rclpy.try_shutdown()
     return 0

@@ -33,17 +33,31 @@ class Reporter:
         """The node's own, beside the guard's."""
         self._overruns, self._last_tick = 0, math.inf
         self._diagnosed = self._drawn = self._logged = self._logged_fault = -math.inf
+        self._message: DiagnosticStatus | None = None
         self._said: Any = None
         self._warned: dict[str, float] = {}
 
     def report(self, decision: Decision, now: float, seconds: float) -> None:
-        period, steady, result = self._guard.settings.period, time.monotonic(), decision.result
+        period, steady = self._guard.settings.period, time.monotonic()
         self._overruns += seconds > period or now - self._last_tick > 2 * period
         self._last_tick, warnings = now, decision.warnings + self.warnings
-        level = _SEVERITY.get(decision.state, DiagnosticStatus.OK)
+        is_diagnosed = self._log(decision, warnings, steady) or steady - self._diagnosed >= 1
+        if is_diagnosed or self._status.get_subscription_count():
+            status = self._status_of(decision, warnings, seconds)
+            self._status.publish(status)
+            if is_diagnosed:
+                self._diagnosed, array = steady, DiagnosticArray(status=[status])
+                array.header.stamp = outbound.stamp(now)
+                self._diagnostics.publish(array)
+        if steady - self._drawn > _MARKER_GAP:
+            self._drawn, robot = steady, self._guard.inputs.odometry
+            if robot is not None and self._markers.get_subscription_count():
+                self._markers.publish(filter_markers(self._guard, decision, robot))
+
+    def _status_of(self, decision: Decision, warnings: tuple[str, ...], seconds: float) -> DiagnosticStatus:
+        level, result, reason = _SEVERITY.get(decision.state, DiagnosticStatus.OK), decision.result, decision.reason
         if level == DiagnosticStatus.OK and (warnings or decision.blocked_for):
             level = DiagnosticStatus.WARN
-        reason = decision.reason
         values = {
             "state": decision.state,
             "reason": reason,
@@ -56,16 +70,8 @@ class Reporter:
             "overruns": self._overruns,
             "warnings": "; ".join(warnings),
         }
-        status = outbound.status(self._name, level, f"{decision.state}: {reason}", values)
-        self._status.publish(status)
-        if self._log(decision, warnings, steady) or steady - self._diagnosed >= 1:
-            self._diagnosed, array = steady, DiagnosticArray(status=[status])
-            array.header.stamp = outbound.stamp(now)
-            self._diagnostics.publish(array)
-        if steady - self._drawn > _MARKER_GAP:
-            self._drawn, robot = steady, self._guard.inputs.odometry
-            if robot is not None and self._markers.get_subscription_count():
-                self._markers.publish(filter_markers(self._guard, decision, robot))
+        self._message = outbound.status(self._name, level, f"{decision.state}: {reason}", values, self._message)
+        return self._message
 
     def _log(self, decision: Decision, warnings: tuple[str, ...], steady: float) -> bool:
         """Speak when the cause changes. A fault is told at once, unless one just was."""

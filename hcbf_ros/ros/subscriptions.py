@@ -8,8 +8,10 @@ from rclpy.exceptions import ParameterException
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSPolicyKind, QoSProfile, ReliabilityPolicy
 from rclpy.qos_overriding_options import QoSOverridingOptions
+from rclpy.serialization import deserialize_message
 
 from hcbf_ros.errors import InputError
+from hcbf_ros.messages import cdr
 from hcbf_ros.messages.ports import Port
 from hcbf_ros.ros.outbound import message_type
 from hcbf_ros.runtime.guard import TF, TF_STATIC, Guard
@@ -50,11 +52,9 @@ class Subscriptions:
 
     def subscribe(self, port: Port, callback: Callable[[Any], None]) -> None:
         """With the port's quality of service, but for what `qos_overrides` says."""
-        kind, topic = message_type(port.type), resolved(self._node, port.topic)
+        topic = resolved(self._node, port.topic)
         try:
-            self._node.create_subscription(
-                kind, port.topic, callback, qos_of(port), qos_overriding_options=_OVERRIDABLE
-            )
+            self._create(port.type, port.topic, callback, qos_of(port), qos_overriding_options=_OVERRIDABLE)
         except (RuntimeError, ValueError, TypeError, AssertionError, ParameterException) as error:
             raise InputError(f"qos_overrides.{topic}.subscription cannot be used: {error}") from None
 
@@ -64,12 +64,21 @@ class Subscriptions:
             return
         self._tried_tf = True
         try:
-            kind = message_type(TF_TYPE)
+            message_type(TF_TYPE)
         except ImportError:
             self.warnings = ("tf2_msgs is not installed, so a sensor outside the base frame needs its mount parameter",)
             return
         for name in (TF, TF_STATIC):
-            self._node.create_subscription(kind, f"/{name}", functools.partial(self._on_message, name), tf_qos(name))
+            self._create(TF_TYPE, f"/{name}", functools.partial(self._on_message, name), tf_qos(name))
+
+    def _create(self, name: str, topic: str, callback: Callable[[Any], None], qos: QoSProfile, **options: Any) -> None:
+        kind = message_type(name)
+
+        def on_bytes(data: bytes) -> None:
+            callback(cdr.read(name, data) or deserialize_message(data, kind))
+
+        raw = cdr.can_read(name)
+        self._node.create_subscription(kind, topic, on_bytes if raw else callback, qos, raw=raw, **options)
 
     def _on_message(self, name: str, message: Any) -> None:
         self._guard.receive(name, message, self._now())

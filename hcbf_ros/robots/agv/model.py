@@ -1,7 +1,4 @@
-"""The paper's AGV: a planar double integrator among discs.
-
-Vectors to the discs are arrays of shape (2, discs). A quantity that all discs share is not repeated for each.
-"""
+"""The paper's AGV: a planar double integrator among discs. Vectors to those are arrays of shape (2, discs)."""
 
 import math
 from dataclasses import replace
@@ -13,15 +10,14 @@ from hcbf_ros.hierarchy.limits import Limits
 from hcbf_ros.methods.braking import safe_speed
 from hcbf_ros.methods.interface import Scene
 from hcbf_ros.methods.model import Barriers, ClosedFormModel, Goal, metric
+from hcbf_ros.robots.agv.discs import DiscBarriers
 from hcbf_ros.settings.parameters import Settings
 
-_LOOK_AHEAD = 1.0  # s; the paper's τ
-_DODGE = 0.5  # s; with the paper's 1 s the AGV shies from everyone in a crowd, and is swept along with it
 _RICCATI = np.kron([[math.sqrt(3), 1.0], [1.0, math.sqrt(3)]], np.eye(2))  # LQR's P for Q = I, R = I
 _BRAKING_SHARE = 0.5  # of the input limit, when giving way; it may have to brake for several discs at once
 _OFF_CENTRE = 1e-12  # m; keeps the direction to a disc finite at its very centre
 _FIXED, _GIVING_WAY, _DODGING = 0, 1, 2  # the tiers of the rows in a crowd, most important first
-_WITH_RADIUS, _WITH_VELOCITY = 3, 5  # columns of an obstacle table
+_WITH_VELOCITY = 5  # columns of an obstacle table
 
 
 class Agv(ClosedFormModel):
@@ -35,6 +31,7 @@ class Agv(ClosedFormModel):
         self.limits = Limits(-limit, limit, metric(settings, 2))
         self.levels, self.weights = settings.obstacle_levels, settings.obstacle_weights
         self._padding = settings.reach + settings.margin
+        self._discs = DiscBarriers(self._padding, self.gamma, self.hold * settings.sampled_data, settings.accel_limit)
 
     def advance(self, state: Array, u: Array, duration: float) -> Array:
         velocity = state[2:] + duration * u
@@ -48,50 +45,18 @@ class Agv(ClosedFormModel):
         return state, replace(scene, obstacles=moved)
 
     def barriers(self, state: Array, scene: Scene) -> Barriers:
-        """`h = ‖d‖² − ρ² + 2τ d·w`, for the offset `d` and the velocity `w` relative to a disc of radius ρ.
-
-        Its row is `ḣ + γh ≥ 0`, with `ḣ = 2 d·w + 2τ‖w‖² + 2τ d·u`. τ is the paper's 1 s, except for moving
-        discs with sampled data.
-        """
-        discs, velocity = scene.obstacles.T, state[2:]
-        d = np.subtract(state[:2, None], discs[:2], order="C")
-        radius = discs[2] + self._padding if len(discs) >= _WITH_RADIUS else self._padding
-        gradient, squares = d + d, d * d
-        outside = squares[0] + squares[1] - radius * radius  # ‖d‖² − ρ², in m²
-        moving = None
-        if len(discs) == _WITH_VELOCITY:
-            w, moving = velocity[:, None] - discs[3:], np.asarray(discs[3:].any(axis=0))
-            receding, speed_squared = (gradient * w).sum(axis=0), (w * w).sum(axis=0)  # 2 d·w and ‖w‖²
-        else:
-            w = velocity[:, None]
-            receding, speed_squared = velocity.dot(gradient), float(velocity.dot(velocity))
-
-        if not self.settings.sampled_data:  # τ is 1
-            h = outside + receding
-            return Barriers(gradient.T, h * -self.gamma - receding - 2 * speed_squared, h)
-
-        tau = _LOOK_AHEAD if moving is None else np.where(moving, _DODGE, _LOOK_AHEAD)
-        h = outside + tau * receding
-        bounds = h * -self.gamma - receding - 2 * tau * speed_squared
-        late_rows, late_bounds = self._at_end_of_hold(d, w, speed_squared, tau, bounds)
-        barriers = Barriers(np.concatenate((tau * gradient, late_rows), 1).T, np.concatenate((bounds, late_bounds)), h)
-        if moving is None or not moving.any():
+        """`discs.py` has the formulas."""
+        barriers = Barriers(*self._discs.rows(state, scene.obstacles))
+        if not self.settings.sampled_data or scene.obstacles.shape[1] < _WITH_VELOCITY:
             return barriers
-        return _in_a_crowd(barriers, moving, *self._giving_way(velocity, d + self.hold * w, radius, discs[3:]))
+        discs, velocity = scene.obstacles.T, state[2:]
+        moving = np.asarray(discs[3:].any(axis=0))
+        if not moving.any():
+            return barriers
+        offsets = state[:2, None] - discs[:2] + self.hold * (velocity[:, None] - discs[3:])
+        return _in_a_crowd(barriers, moving, *self._giving_way(velocity, offsets, discs[2] + self._padding, discs[3:]))
 
-    def _at_end_of_hold(
-        self, d: Array, w: Array, speed_squared: Array | float, tau: Array | float, bounds: Array
-    ) -> tuple[Array, Array]:
-        """The rows, as columns, that with the paper's cover the whole hold T. `bounds` are the paper's.
-
-        Under a held input, `h(t) ≥ h + t·ḣ(u) + t²(‖w‖² + d·u + 3τ w·u) + t³ w·u`. With the last term bounded,
-        `(h(t) − h)/t + γh` is at least a linear function of `t`, so a row at each end of the hold covers it.
-        """
-        T = self.hold
-        worst_cubic_term = T * T * self.settings.accel_limit * np.abs(w).sum(axis=0)
-        return (2 * tau + T) * d + 3 * T * tau * w, bounds + (worst_cubic_term - T * speed_squared)
-
-    def _giving_way(self, velocity: Array, d: Array, radius: Array | float, others: Array) -> tuple[Array, Array]:
+    def _giving_way(self, velocity: Array, d: Array, radius: Array, others: Array) -> tuple[Array, Array]:
         """Rows that let the AGV close on each disc only as fast as it can stop closing before the two meet.
 
         `d` is the offset at the end of the hold, and `others` are the discs' velocities.
