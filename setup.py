@@ -115,7 +115,7 @@ def translate(folder: Path) -> Path:
     """
     print("building the kernels", flush=True)
     defined: dict[str, Path] = {}
-    constants = ["cdef extern from *:\n"]
+    constants = ["cdef extern from *:\n    pass\n"]
     for source in SOURCES:
         lines = source.read_text(encoding="utf-8").splitlines(keepends=True)
         for statement in ast.parse("".join(lines), source).body:

@@ -22,7 +22,7 @@ from hcbf_ros.ros.outbound import message_type
 from hcbf_ros.ros.spinning import PUBLIC_EXECUTOR, Spinner
 from hcbf_ros.settings.files import find_config
 
-SECONDS = float(os.environ.get("S", 20.0))
+SECONDS = 15.0
 TF_RATE, TF_LINKS = 200, 3  # messages a second, and transforms in each
 DUTY_CYCLE = """
 import os, signal, sys, time

@@ -58,7 +58,8 @@ def forecast_of(controller: Any, twist: Twist) -> Any:
 
 def our_case(changes: dict[str, Any], twist: Twist, rows: Array) -> Case:
     controller, places = build_robot(load("diff_drive", **changes)).controller, rows[:, :2].dot([1, 1j])
-    situation = controller._situation(forecast_of(controller, twist), twist, Scene(rows))
+    forecast, scene = forecast_of(controller, twist), Scene(rows)
+    situation = controller._situation(forecast, controller._nearby(forecast, twist, scene), scene)
     check, footprint = controller._check, controller.footprint
     return Case(lambda: check.refusal(situation, twist) is not None, lambda: footprint.nearest(places))
 

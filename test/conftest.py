@@ -33,12 +33,13 @@ def pytest_collection_modifyitems(items):
 
 
 @pytest.fixture
-def domain(monkeypatch):
+def domain(monkeypatch, tmp_path):
     """A ROS domain of the test's own, on loopback. Skips are in fixtures: launch_testing's plugin imports
     every test module, and takes a skip at import for the end of collection."""
     pytest.importorskip("rclpy", reason="rclpy is not installed")
     from hcbf_ros.ros.isolation import local_only
 
+    monkeypatch.chdir(tmp_path)  # in the source folder, a node would import those sources rather than the install
     for name, value in {**local_only(), "ROS_DOMAIN_ID": str(next(_domains))}.items():
         monkeypatch.setenv(name, value)
 

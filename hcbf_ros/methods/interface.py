@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol, TypeAlias
 
 from hcbf_ros.arrays import Array
@@ -35,6 +35,8 @@ class Scene:
     """How far the sensors see, in equal sectors anticlockwise from straight ahead. None: everywhere."""
     local_map: Any = None
     """The `LocalMap` of a robot with range sensors, which tells what has never been seen."""
+    sensed: slice = field(default_factory=lambda: slice(0, 0))
+    """The rows of `obstacles` that are points of that map."""
     unsettled: Array | None = None
     """The rows of `obstacles` that are kept clear of, but are too doubtful to steer for."""
     second_look: float = 0.0

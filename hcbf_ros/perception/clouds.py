@@ -27,6 +27,7 @@ _SECTOR_UNITS = headings((np.arange(SECTORS) + 0.5) * math.tau / SECTORS)
 _OPTICAL_TO_BODY = np.array([[0, 0, 1, 0], [-1, 0, 0, 0], [0, -1, 0, 0], [0, 0, 0, 1.0]])  # REP 103
 _LEVEL_AXIS = 0.2  # the sine of the slope up to which an axis is level
 _BEHIND_LENS = -0.05  # m along an optical frame's z: no camera sees there
+_SAMPLE = 2000  # points, or about so many, that tell whether a cloud lies behind the lens
 _LEVEL_SHARE = 0.9  # of a point's distance that is level, within 25° of the horizon
 _ONE_PLANE = math.radians(1.25)  # between the lowest and the highest row of a cloud that is a single scan
 _WIDEST_SPACING = math.radians(3)  # between rows or columns; a wider gap is one where nothing has returned yet
@@ -129,7 +130,8 @@ class CloudReader:
         it look at the ceiling."""
         if "optical" not in cloud.frame:
             return Viewpoint(to_base, to_base, True, True)
-        self._body_axes |= bool(np.count_nonzero(cloud.points[2] < _BEHIND_LENS) > cloud.points.shape[1] / 10)
+        depths = cloud.points[2, :: cloud.points.shape[1] // _SAMPLE | 1]
+        self._body_axes |= bool(np.count_nonzero(depths < _BEHIND_LENS) > len(depths) / 10)
         if self._body_axes and not self._source.mount:
             raise InputError(
                 f"its frame '{cloud.frame}' is optical, with z ahead, but points lie behind the lens. "

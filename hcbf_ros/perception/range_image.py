@@ -221,9 +221,6 @@ def _draw(
     x, y, z = cython.declare(cython.double[256]), cython.declare(cython.double[256]), cython.declare(cython.double[256])
     depth, row = cython.declare(cython.double[256]), cython.declare(cython.double[256])
     column = cython.declare(cython.double[256])
-    xx, xy, xz, x0 = to_sensor[0, 0], to_sensor[0, 1], to_sensor[0, 2], to_sensor[0, 3]
-    yx, yy, yz, y0 = to_sensor[1, 0], to_sensor[1, 1], to_sensor[1, 2], to_sensor[1, 3]
-    zx, zy, zz, z0 = to_sensor[2, 0], to_sensor[2, 1], to_sensor[2, 2], to_sensor[2, 3]
     is_screened: cython.bint = len(rules.masked) > 0 or len(rules.ignored) > 0
     measured: cython.Py_ssize_t = 0
     pixel: cython.Py_ssize_t = 0
@@ -252,14 +249,7 @@ def _draw(
             x[count], y[count], z[count], index[count] = given_x, given_y, given_z, point
             count += 1
 
-        for one in range(count):
-            ahead = xx * x[one] + xy * y[one] + xz * z[one] + x0
-            left = yx * x[one] + yy * y[one] + yz * z[one] + y0
-            up = zx * x[one] + zy * y[one] + zz * z[one] + z0
-            level_squared = ahead * ahead + left * left
-            depth[one] = min(max(sqrt(level_squared + up * up), 1e-6), 1e30)
-            row[one], column[one] = row_position(sqrt(level_squared), up), column_position(ahead, left)
-
+        _find_directions(to_sensor, count, x, y, z, depth, row, column)
         for one in range(count):
             pixel = index_below(row[one] + 0.5, ROWS) * COLUMNS + column_at(column[one])
             if has_rays:
@@ -278,6 +268,32 @@ def _draw(
             if shown > 0:
                 image.depth[pixel], pixels.point[pixel] = shown, index[one]
     pixels.measured = measured
+
+
+@cython.cfunc
+@cython.nogil
+def _find_directions(
+    to_sensor: cython.double[:, :],
+    count: cython.Py_ssize_t,
+    x: cython.p_double,
+    y: cython.p_double,
+    z: cython.p_double,
+    depth: cython.p_double,
+    row: cython.p_double,
+    column: cython.p_double,
+) -> cython.bint:
+    """For one batch: fill in each point's depth, and its row and column as fractions."""
+    xx, xy, xz, x0 = to_sensor[0, 0], to_sensor[0, 1], to_sensor[0, 2], to_sensor[0, 3]
+    yx, yy, yz, y0 = to_sensor[1, 0], to_sensor[1, 1], to_sensor[1, 2], to_sensor[1, 3]
+    zx, zy, zz, z0 = to_sensor[2, 0], to_sensor[2, 1], to_sensor[2, 2], to_sensor[2, 3]
+    for one in range(count):
+        ahead = xx * x[one] + xy * y[one] + xz * z[one] + x0
+        left = yx * x[one] + yy * y[one] + yz * z[one] + y0
+        up = zx * x[one] + zy * y[one] + zz * z[one] + z0
+        level_squared = ahead * ahead + left * left
+        depth[one] = min(max(sqrt(level_squared + up * up), 1e-6), 1e30)
+        row[one], column[one] = row_position(sqrt(level_squared), up), column_position(ahead, left)
+    return True
 
 
 @cython.cfunc

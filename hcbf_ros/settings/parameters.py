@@ -1,5 +1,6 @@
 """Every parameter, declared once. Validation, ROS descriptors and the reference page come from here."""
 
+import functools
 import math
 from dataclasses import dataclass, field
 
@@ -147,25 +148,25 @@ class Settings(MonitorSettings, SimulatorSettings):
         models = self.__dataclass_fields__[name].metadata["spec"].models
         return not models or self.model in models
 
-    @property
+    @functools.cached_property
     def period(self) -> float:
         return 1 / self.rate
 
-    @property
+    @functools.cached_property
     def holonomic(self) -> bool:
         return self.model == "omni"
 
-    @property
+    @functools.cached_property
     def axes(self) -> list[int]:
         """Which of x, y, θ a base is commanded in."""
         return [0, 1, 2] if self.holonomic else [0, 2]
 
-    @property
+    @functools.cached_property
     def top_speeds(self) -> list[float]:
         """A base's greatest speed in x, y, θ, whichever way."""
         return [max(high, -low) for low, high in zip(self.min_velocity, self.max_velocity, strict=True)]
 
-    @property
+    @functools.cached_property
     def longest_timeout(self) -> float:
         """Of the node's and its sources' own."""
         return max([self.source_timeout, *(source.source_timeout for source in self.sources.values())])
@@ -180,13 +181,13 @@ class Settings(MonitorSettings, SimulatorSettings):
         delay = self.latency + self.longest_timeout
         return math.hypot(forward, self.holonomic * side) * (delay + stop_time / 2) + self.reach + self.margin
 
-    @property
+    @functools.cached_property
     def track(self) -> float:
         """The distance between the left and the right wheels."""
         sides = [y for _, y in self.footprint] or [-self.robot_radius, self.robot_radius]
         return self.wheel_separation or max(sides) - min(sides)
 
-    @property
+    @functools.cached_property
     def reach(self) -> float:
         """The distance from the robot's origin to its farthest part."""
         return max((math.hypot(*corner) for corner in self.footprint), default=self.robot_radius)

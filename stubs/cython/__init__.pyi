@@ -15,6 +15,7 @@ int: Any
 double: Any
 doublecomplex: Any
 float: Any
+p_double: Any
 uchar: Any
 
 def cclass(definition: _T) -> _T: ...

@@ -21,6 +21,24 @@ def send_cloud(rig, points, kind="<f4", frame="base_link", **changes):
     return rig.tick()
 
 
+@pytest.mark.parametrize("changes", [{}, {"depth.masked_sectors": [[0.1, 0.3]]}], ids=["plain", "masked"])
+def test_a_dense_cloud_shows_the_same_whether_or_not_its_points_keep_their_rays(changes):
+    """A camera's points come in the same order each time, which is made use of. A shuffled cloud's do not."""
+    rng, shown = np.random.default_rng(0), []
+    left, up = (axis.ravel() for axis in np.meshgrid(np.linspace(-0.7, 0.7, 320), np.linspace(-0.1, 0.1, 160)))
+    rays = np.column_stack((np.ones(len(left)), left, up))
+    for shuffled in (False, True):
+        mount = {"depth.mount": [0, 0, 0.3, 0, 0, 0], "obstacle_memory": False, "track_motion": False}
+        rig = Rig("diff_drive", **CLOUD, **mount, **changes)
+        for post in (-0.4, 0.5):
+            rig.step(0.1)
+            points = rays * np.where(abs(left - post) < 0.05, 1.0, 2.0)[:, None]
+            send_cloud(rig, rng.permutation(points) if shuffled else points, frame="camera")
+        shown.append(rig.points())
+    apart = abs(shown[0][:, None] - shown[1])
+    assert max(apart.min(axis=0).max(), apart.min(axis=1).max()) < 0.03 and abs(shown[0] - (1 + 0.5j)).min() < 0.01
+
+
 @pytest.mark.parametrize("angles", [(0, 0, 0), (0, 0, math.pi), (math.pi, 0, 0), (0.3, -0.2, 1.0)])
 def test_the_full_mount_is_applied_and_the_parameter_wins_over_tf(angles):
     rotation = Rotation.from_euler("xyz", angles)

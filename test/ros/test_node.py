@@ -38,6 +38,7 @@ def test_it_stops_on_a_dead_lidar_and_a_dead_planner_and_says_so_once(graph):
     graph.start("diff_drive")
     (sent, status, planner, lidar), diagnostics = (graph.driving(), graph.listen(DiagnosticArray, "/diagnostics"))
     graph.until(lambda: speed(sent) == 0.3 and status["state"] == "passed")
+    assert "more CPU" not in graph.log.read_text()  # the kept wait set works on this release
     assert {"blocked_for", "least_h", "slack", "solve_time", "overruns"} < set(status)
     lidar.cancel()
     graph.until(lambda: speed(sent) == 0 and "/scan is stale" in status["reason"] and float(status["blocked_for"]) > 2)
@@ -47,6 +48,26 @@ def test_it_stops_on_a_dead_lidar_and_a_dead_planner_and_says_so_once(graph):
     graph.until(lambda: speed(sent) == 0.3)
     planner.cancel()
     graph.until(lambda: status["state"] == "idle" and speed(sent) == 0)
+
+
+@pytest.mark.parametrize("why", ["asked for", "the private API has changed"])
+def test_on_rclpys_own_executor_it_drives_answers_and_stops_on_a_signal(graph, monkeypatch, why):
+    code = "from hcbf_ros.ros import filter_node, wait_set; filter_node.main()"
+    if why == "asked for":
+        monkeypatch.setenv("HCBF_PUBLIC_EXECUTOR", "1")
+        code = code.replace("; ", "; wait_set.KeptWaitSet.spin_once = None; ")
+    else:
+        code = code.replace("; ", "; wait_set.rclpy_implementation = None; ")
+    with graph.log.open("a") as log:
+        arguments = "--ros-args", "--params-file", find_config("diff_drive")
+        process = subprocess.Popen([sys.executable, "-c", code, *arguments], stderr=log)
+    graph.callback(process.kill)
+    sent, *_ = graph.driving()
+    graph.until(lambda: speed(sent) == 0.3)
+    assert graph.set(margin=0.06).successful
+    process.send_signal(signal.SIGINT)
+    graph.until(lambda: speed(sent) == 0 and process.poll() is not None)
+    assert process.returncode == 0 and ("more CPU" in graph.log.read_text()) == (why != "asked for")
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])

@@ -61,7 +61,9 @@ class BaseController:
         bounds = self._caps.bounds(scene)
         allowed = self._deadband.cut(self._caps.within_limits(asked, bounds, scene))
         wish = self._caps.within_sight(allowed, scene)
-        situation = self._situation(forecast, wish, scene)
+        nearby = self._nearby(forecast, wish, scene)
+        barriers = nearby.clearances - self._settings.margin  # before the floor narrows any point
+        situation = self._situation(forecast, nearby, scene)
         solver = self._proposer.solver
         solver.finished_by, solver.deadline = solver.name, scene.deadline
 
@@ -77,7 +79,6 @@ class BaseController:
         self._easing.note(tick, command, limiting is not None and situation.nearby.moves(limiting))
         self._last = forecast, command
 
-        barriers = situation.nearby.clearances - self._settings.margin
         result = Result(nominal.copy(), Status.PASSED, barriers, np.zeros(len(barriers)), None, solver.finished_by)
         if command == asked:
             return result
@@ -117,12 +118,14 @@ class BaseController:
             raise InputError(f"state has a velocity of {velocity}, far beyond max_velocity")
         return self._drive.forecast(measured, pending, scene)
 
-    def _situation(self, forecast: Forecast, wish: Twist, scene: Scene) -> Situation:
+    def _nearby(self, forecast: Forecast, wish: Twist, scene: Scene) -> Nearby:
         start, within = forecast.start, self._reach_of_stop(wish, forecast)
         pose, doubt = (start.position, start.yaw), self._settings.obstacle_speed_error
-        nearby = Nearby(self.footprint.shape, scene.obstacles, *pose, start.time, within, doubt, scene.unsettled)
+        return Nearby(self.footprint.shape, scene.obstacles, *pose, start.time, within, doubt, scene.unsettled)
+
+    def _situation(self, forecast: Forecast, nearby: Nearby, scene: Scene) -> Situation:
         is_standing = self._last is None or (not any(self._last[1]) and self._is_at_rest(forecast.measured.twist))
-        floor = self._floor.follow(nearby, scene.noise, is_standing)
+        floor = self._floor.follow(nearby, scene, is_standing)
         return Situation(forecast, nearby, Unseen(self._settings, self.footprint, self._drive, scene, forecast), floor)
 
     def _is_at_rest(self, twist: Twist) -> bool:

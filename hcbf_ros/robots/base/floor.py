@@ -2,6 +2,7 @@
 
 import math
 
+from hcbf_ros.methods.interface import Scene
 from hcbf_ros.robots.base.nearby import Nearby
 
 _SLIDING = 2e-3  # m that such a base may lose once, to slide along a rough wall
@@ -20,8 +21,9 @@ class Floor:
         self._margin, self._floor = margin, -math.inf
         self._when_it_stopped, self._is_intruded = math.inf, True
 
-    def follow(self, nearby: Nearby, noise: float, is_standing: bool) -> float:
-        """m. `noise` is the σ of the sensors' ranges. While something is inside, `nearby` has its points narrowed."""
+    def follow(self, nearby: Nearby, scene: Scene, is_standing: bool) -> float:
+        """m. While something is inside the margin, `nearby` has its points narrowed."""
+        noise = scene.noise
         clearance, sliding = nearby.least_clearance, _SLIDING + _SLIDING_BY_NOISE * noise
         self._when_it_stopped = max(self._when_it_stopped, clearance) if is_standing else clearance
         has_come_nearer = clearance < self._when_it_stopped - _CAME_NEARER - _CAME_NEARER_BY_NOISE * noise
@@ -29,7 +31,7 @@ class Floor:
         if not self._is_intruded:
             self._floor = self._margin
             return self._floor
-        nearby.take_points_as_measured()
+        nearby.take_points_as_measured(scene.sensed)
         lowest = min(nearby.least_clearance - sliding, self._margin)
         if lowest > self._floor or has_come_nearer:
             self._floor = lowest

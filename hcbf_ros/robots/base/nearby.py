@@ -62,10 +62,13 @@ class Nearby:
         _place_obstacles(self, obstacles if obstacles.flags.writeable else obstacles.copy(), position, yaw, delay)
         _list_obstacles(self, within, least_doubt)
 
-    def take_points_as_measured(self) -> None:
+    def take_points_as_measured(self, points: slice) -> None:
         """For a base that is to slide along what has come inside its margin. The map widens each point by the gap
-        between beams, and a wall's last one most, which makes a flat wall rough. Updates `least_clearance`."""
-        _take_points_as_measured(self)
+        between beams, and a wall's last one most, which makes a flat wall rough.
+
+        `points` are the map's rows of the obstacles. Updates `least_clearance`.
+        """
+        _take_points_as_measured(self, points.start, points.stop)
 
     def place_of(self, obstacle: int) -> tuple[complex, complex]:
         """Its centre, and the footprint's outward normal towards it."""
@@ -81,11 +84,11 @@ class Nearby:
 
 @cython.cfunc
 @cython.nogil
-def _take_points_as_measured(nearby: Nearby) -> cython.void:
+def _take_points_as_measured(nearby: Nearby, first: cython.Py_ssize_t, end: cython.Py_ssize_t) -> cython.void:
     nearby.least_clearance = INFINITY
     for listed in range(nearby.moving, nearby.count):
         disc = nearby.index[listed]
-        if nearby.radius[disc] < _WIDEST_POINT:
+        if first <= disc < end and nearby.radius[disc] < _WIDEST_POINT:
             narrowed: float = min(nearby.radius[disc], max(nearby.clearance[disc], 0.0))  # it at most doubles
             nearby.radius[disc] -= narrowed
             nearby.clearance[disc] += narrowed

@@ -30,6 +30,10 @@ class Swerving:
     def __init__(self, footprint: Footprint, drive: Drive, envelope: Envelope) -> None:
         self._footprint, self._drive, self._envelope = footprint, drive, envelope
         self._room = footprint.reach + envelope.margin + TURNING_ROOM
+        self._beyond_the_side = 0.0
+        """m by which a turn on the spot needs more room than driving straight on."""
+        if drive.turns_on_the_spot and not footprint.round:
+            self._beyond_the_side = footprint.reach + TURNING_ROOM - min(map(footprint.support, (LEFT, -LEFT)))
 
     def top_speed(self, command: Twist, situation: Situation) -> float:
         """m/s. Speed gives way to the turn: it is held while the base turns where it is not told to, and falls where a
@@ -48,11 +52,7 @@ class Swerving:
 
     def spare_width(self, speed: float) -> float:
         """m by which to pass wider than the margin, if there is room. A long stop may end beside what is passed."""
-        footprint = self._footprint
-        if footprint.round or not self._drive.turns_on_the_spot:
-            return 0.0
-        beyond_the_side = footprint.reach + TURNING_ROOM - min(footprint.support(LEFT), footprint.support(-LEFT))
-        return beyond_the_side * min(max(self._stop_in_reaches(speed) - 1, 0.0), 1.0)
+        return self._beyond_the_side * min(max(self._stop_in_reaches(speed) - 1, 0.0), 1.0)
 
     def coasting_turn(self, command: Twist, situation: Situation) -> float:
         """For an oblong base that is told to turn on the spot while it still has speed: the share of that turn nearest

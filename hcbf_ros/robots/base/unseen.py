@@ -44,7 +44,8 @@ class Unseen:
         if not self._may_matter(command, command):
             return command
         half_stop = max(self._drive.lingering(command))
-        times = np.linspace(0.0, self._reaction + half_stop, math.ceil((self._reaction + half_stop) / STEP) + 1)
+        legs = math.ceil((self._reaction + half_stop) / STEP)
+        times = np.arange(legs + 1) * ((self._reaction + half_stop) / legs)
         speeds = self._entering_speeds(self._arc(command, times), command)
         too_fast = speeds > self._settings.unseen_speed + _MEASURABLE
         if not too_fast.any():
@@ -68,7 +69,8 @@ class Unseen:
         """Whether any place that is not exempt lies within a stop from the faster of the two."""
         if self._map is None or not any(command):
             return False
-        vx, vy, turn = (max(abs(one), abs(other)) for one, other in zip(command, twist, strict=True))
+        vx, vy = max(abs(command[0]), abs(twist[0])), max(abs(command[1]), abs(twist[1]))
+        turn = max(abs(command[2]), abs(twist[2]))
         speed = math.hypot(vx, vy)
         if speed + turn * self._footprint.reach * (not self._footprint.round) <= self._settings.unseen_speed:
             return False

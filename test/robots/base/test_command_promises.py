@@ -143,7 +143,7 @@ def test_a_way_out_is_open(model, seed):
         controller = build_robot(settings).controller
         scene = Scene(np.column_stack((centres.real, centres.imag, np.full(len(centres), 0.02))))
         forecast = controller._forecast(np.append([0, 0, 0], twist), [], scene)
-        situation = controller._situation(forecast, as_twist(command), scene)
+        situation = controller._situation(forecast, controller._nearby(forecast, as_twist(command), scene), scene)
         assert controller._check.refusal(situation, as_twist(command)) is None
         alone = SafetyFilter.from_config(model, **parameters, steer=False)
         assert alone.step([0, 0, 0, *twist], command, scene.obstacles[:1]).status == "passed"
