@@ -51,15 +51,13 @@ class BaseController:
         self._begin_anew()
 
     def decide(self, state: Array, pending: Pending, nominal: Array, scene: Scene) -> Result:
-        forecast, asked, elapsed = (
-            self._forecast(state, pending, scene),
-            as_twist(nominal.tolist()),
-            self._elapsed(scene),
-        )
+        forecast, asked = self._forecast(state, pending, scene), as_twist(nominal.tolist())
+        elapsed = self._elapsed(scene)
         if self._last and (scene.previous is None or as_twist(scene.previous.tolist()) != self._last[1]):
             self._easing = Easing(self._drive, self.footprint.reach)  # something else was sent, as in a replay
         bounds = self._caps.bounds(scene)
-        allowed = self._deadband.cut(self._caps.within_limits(asked, bounds, scene))
+        limited = self._caps.within_limits(asked, bounds, scene)
+        allowed = self._deadband.cut(limited)
         wish = self._caps.within_sight(allowed, scene)
         nearby = self._nearby(forecast, wish, scene)
         barriers = nearby.clearances - self._settings.margin  # before the floor narrows any point
@@ -83,13 +81,13 @@ class BaseController:
         if command == asked:
             return result
         result.u, result.status = np.array([command[axis] + 0.0 for axis in self._axes]), Status.FILTERED
-        result.limiting, result.note = limiting, "the speed limits"
-        if wish != allowed or slowed != proposal.command or command != candidate:
-            result.note = _OUT_OF_SIGHT
-        elif eased != slowed:
-            result.note = "easing back to the command"
-        elif steered.command != wish:
-            result.note = "giving back the heading that steering took"
+        causes = {
+            _OUT_OF_SIGHT: wish != allowed or slowed != proposal.command or command != candidate,
+            "easing back to the command": eased != slowed or steered.share < 1,
+            "giving back the heading that steering took": steered.command != wish,
+            "the speed limits": limited != asked,
+        }
+        result.limiting, result.note = limiting, next((cause for cause in causes if causes[cause]), "the deadband")
         if limiting is not None and not any(command) and (depth := self._check.overshoot(situation, limiting)):
             result.status, result.slacks[limiting] = Status.RELAXED, depth
         return result
@@ -124,7 +122,7 @@ class BaseController:
         return Nearby(self.footprint.shape, scene.obstacles, *pose, start.time, within, doubt, scene.unsettled)
 
     def _situation(self, forecast: Forecast, nearby: Nearby, scene: Scene) -> Situation:
-        is_standing = self._last is None or (not any(self._last[1]) and self._is_at_rest(forecast.measured.twist))
+        is_standing = (scene.previous is None or not scene.previous.any()) and self._is_at_rest(forecast.measured.twist)
         floor = self._floor.follow(nearby, scene, is_standing)
         return Situation(forecast, nearby, Unseen(self._settings, self.footprint, self._drive, scene, forecast), floor)
 
