@@ -21,6 +21,8 @@ _NOISE_QUANTILE = cython.declare(cython.double, 0.3)  # low, so that edges do no
 _QUANTILE_IN_SIGMAS = cython.declare(cython.double, 0.385)  # of the size of a normal variable
 _SMOOTHED_SIGMAS = cython.declare(cython.double, 2.0)  # noise is averaged along a surface, so many σ to each side
 _MOST_CORRECTION = cython.declare(cython.double, 2.5)  # σ; a return that stands out by more is a real bump
+# m that this may move a return away from the sensor, whatever σ seems to be: a leg in front of a wall loses it.
+_MOST_PUSHED_BACK = cython.declare(cython.double, 0.02)
 _MOST_LINKS = cython.declare(cython.Py_ssize_t, 4)  # returns to each side that are averaged, or that tell a width
 _WIDEST_POST = cython.declare(cython.double, 0.25)  # m; of a wider thing, the front says nothing about the back
 
@@ -272,7 +274,7 @@ def _describe_surfaces(returns: Returns, fan: Fan) -> cython.void:
             low, high = returns.before[low], returns.after[high]
             total, count = total + returns.length[low] + returns.length[high], count + 2
         most = _MOST_CORRECTION * fan.noise
-        returns.smooth[index] = length + min(max(total / count - length, -most), most)
+        returns.smooth[index] = length + min(max(total / count - length, -most), most, _MOST_PUSHED_BACK)
 
         low, high = _unbroken_end(returns, fan, index, -1), _unbroken_end(returns, fan, index, 1)
         across_x = x_of(returns, fan, high) - x_of(returns, fan, low)
