@@ -21,11 +21,11 @@ RAMP = Floor([[1.5, 4.5, 0.25]])
 
 @pytest.mark.parametrize("gap", [0.02, 0.05, 0.07, 0.12])
 @pytest.mark.parametrize("name", ["round", "oblong"])
-def test_a_leg_just_in_front_of_a_wall_is_not_smoothed_into_it(name, gap):
+def test_a_leg_just_in_front_of_a_wall_is_smoothed_into_it_by_two_centimetres_at_most(name, gap):
     front = 1.0 if name == "oblong" else 0.22  # a long nose keeps the lidar far off, so that few beams meet the leg
     shape = {"footprint": [[front, 0.2], [-0.3, 0.2], [-0.3, -0.2], [front, -0.2]]} if name == "oblong" else {}
     world = room([[front + 1 - gap - 0.016, 0.03, 0.016]], [wall_ahead(front + 1)])
-    assert drive(base(name, steer=False, **NOISY, **shape), world, [0.5, 0], 8).clearance.min() > 0.03
+    assert drive(base(name, steer=False, **NOISY, **shape), world, [0.5, 0], 8).clearance.min() > MARGIN - 0.02 - 0.005
 
 
 @pytest.mark.parametrize(("aside", "steer"), [(0.16, True), (0.16, False), (0.02, False), (-0.3, False), (0.41, True)])

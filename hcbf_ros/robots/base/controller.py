@@ -47,6 +47,8 @@ class BaseController:
         self._admission = Admission(settings, self.footprint, drive, self._check)
         self._floor, self._deadband = Floor(self._check.margin), Deadband(settings)
         self._absurd = [_ABSURD * (speed + 1) for speed in settings.top_speeds]
+        origin_outside_by = max(float(self.footprint.nearest(np.zeros(1, dtype=complex))[0][0]), 0.0)
+        self._swept_by_a_turn = 0.0 if self.footprint.round else self.footprint.reach + origin_outside_by
         self._last: tuple[Forecast, Twist] | None = None
         self._begin_anew()
 
@@ -137,8 +139,9 @@ class BaseController:
         side = speed / math.sqrt(2) if settings.holonomic else 0.0  # a diagonal asks most of the wheels
         lingering = self._drive.lingering((side or speed, side, turn)).travel
         driven_past = abs(start.position - measured.position)
-        swept = 0.0 if self.footprint.round else self.footprint.reach  # all that a turn can add
-        return speed * (self.envelope.reaction + lingering) + swept + driven_past + 2 * self.envelope.aimed
+        return (
+            speed * (self.envelope.reaction + lingering) + self._swept_by_a_turn + driven_past + 2 * self.envelope.aimed
+        )
 
     def _steered(self, wish: Twist, bounds: Bounds, situation: Situation, elapsed: float) -> Steered:
         leaving = self._proposer.backing_out(wish, bounds, situation)

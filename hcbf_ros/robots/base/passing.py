@@ -61,14 +61,13 @@ class Passing:
             if lanes.free >= look:
                 self._edge.reset()
                 self._clear_for += elapsed
-                self._side *= self._clear_for < _SIDE_TIME
+                self._side = self._side if self._clear_for < _SIDE_TIME else 0
                 return Way(lanes, is_open=True)
             self._clear_for = 0.0
             # What only grazes the lane may turn out to leave room, so it is worth a nudge and no detour.
             grazes = Lanes(situation.nearby, ahead, meant, self._lane_margin(situation) / 2).free >= look
-            if (
-                angle := self._angle_past(lanes, meant, self._margin + spare if grazes else math.inf, situation)
-            ) is not None:
+            most_sidestep = self._margin + spare if grazes else math.inf
+            if (angle := self._angle_past(lanes, meant, most_sidestep, situation)) is not None:
                 return Way(lanes, True, angle * min((look - lanes.free) / (FADE * look), 1.0), lanes.obstacle)
         return Way(lanes, is_open=False)
 
@@ -77,20 +76,21 @@ class Passing:
         margin = self._lane_margin(situation)
         leading = max((abs(corner) for corner in self._footprint.corners.tolist() if dot(ahead, corner) > 0), default=0)
         lanes = Lanes(situation.nearby, ahead, ahead, margin)
-        return lanes.room_to_turn(
-            leading + self._footprint.radius + margin, _GRAZING
-        ), lanes.obstacle if lanes.obstacle >= 0 else None
+        room = lanes.room_to_turn(leading + self._footprint.radius + margin, _GRAZING)
+        return room, lanes.obstacle if lanes.obstacle >= 0 else None
 
     def _lane_margin(self, situation: Situation) -> float:
         """What a base is too near to already is not in its way while it slides along that.
 
-        One with corners would swing its tail in by turning away, so it is steered only for what juts out well."""
+        One with corners would swing its tail in by turning away, so it is steered only for what juts out well.
+        """
         return situation.floor if situation.floor == self._margin or self._footprint.round else situation.floor / 2
 
     def _angle_past(self, lanes: Lanes, meant: complex, most: float, situation: Situation) -> float | None:
         """Of the nearer way past within a sidestep of `most`, if there is one.
 
-        The other side must be nearer by half a lane to be taken instead."""
+        The other side must be nearer by half a lane to be taken instead.
+        """
         ways = []
         for side in () if self._edge.has_followed else (1, -1):
             sidestep_left, angle_left = self._course.leeway(side, lanes.half_width)
