@@ -32,7 +32,7 @@ class Envelope:
 
     def rows(self, command: Twist, situation: Situation) -> SafetyRows:
         nearby = situation.nearby
-        rows = SafetyRows(nearby, command, self.reaction, self._drive.lingering(command))
+        rows = SafetyRows(nearby, *command, self.reaction, *self._drive.lingering(command))
         rows.add_fixed(nearby, self.aimed, self.margin, situation.floor, self._reach)
         if nearby.moving:
             rows.add_moving(nearby, self.aimed, self.braking, situation.forecast.start.time)

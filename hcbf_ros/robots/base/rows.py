@@ -48,13 +48,15 @@ class SafetyRows:
     def __init__(
         self,
         nearby: Nearby,
-        command: tuple[float, float, float],
+        vx: float,
+        vy: float,
+        turn: float,
         reaction: float,
-        lingering: tuple[float, float],
+        lingering_travel: float,
+        lingering_turn: float,
     ) -> None:
-        self.vx, self.vy, self.turn = command
-        self.reaction = reaction
-        self.lingering_travel, self.lingering_turn = lingering
+        self.vx, self.vy, self.turn, self.reaction = vx, vy, turn, reaction
+        self.lingering_travel, self.lingering_turn = lingering_travel, lingering_turn
         self.table = np.empty((nearby.count, 5))
         self.rows, self.count, self.share, self.limiting = self.table, 0, 1.0, -1
 
