@@ -15,7 +15,7 @@ from hcbf_ros.robots.base.stopping import fixed_blocker, moving_blocker, oversho
 from hcbf_ros.robots.base.unseen import Unseen
 from hcbf_ros.settings.parameters import Settings
 
-_SAME_TIME = 1e-3  # s
+_SAME_TIME = 1e-3  # s by which a stop may end later than a zero's, and count as the same: 1 mm at 1 m/s
 
 
 class Situation(NamedTuple):

@@ -30,6 +30,7 @@ from hcbf_ros.settings.parameters import Settings
 
 _ABSURD = 10.0  # a speed of this many times its limit, and this much more, is no measurement
 _AT_REST = 0.1  # m/s that odometry's noise may show of a base that stands
+_MARGINS_KEPT = 2  # beyond a stop, within which an obstacle is listed: the margin, and as much again to spare
 _OUT_OF_SIGHT = "the cap on speed beyond what the sensors see"
 
 
@@ -139,9 +140,8 @@ class BaseController:
         side = speed / math.sqrt(2) if settings.holonomic else 0.0  # a diagonal asks most of the wheels
         lingering = self._drive.lingering((side or speed, side, turn)).travel
         driven_past = abs(start.position - measured.position)
-        return (
-            speed * (self.envelope.reaction + lingering) + self._swept_by_a_turn + driven_past + 2 * self.envelope.aimed
-        )
+        stop = speed * (self.envelope.reaction + lingering)
+        return stop + self._swept_by_a_turn + driven_past + _MARGINS_KEPT * self.envelope.aimed
 
     def _steered(self, wish: Twist, bounds: Bounds, situation: Situation, elapsed: float) -> Steered:
         leaving = self._proposer.backing_out(wish, bounds, situation)
@@ -159,10 +159,7 @@ class BaseController:
         if limiting is None:
             return Proposal(command, steered.obstacle)
         is_inside = nearby.nearest >= 0 and nearby.clearances[nearby.nearest] < self._check.margin
-        if (
-            is_inside
-            and nearby.clearances[limiting] < self.envelope.aimed
-            and self._check.is_way_out(situation, target)
-        ):
+        is_held_at_the_margin = nearby.clearances[limiting] < self.envelope.aimed
+        if is_inside and is_held_at_the_margin and self._check.is_way_out(situation, target):
             return Proposal(target, steered.obstacle)
         return Proposal(command, limiting)

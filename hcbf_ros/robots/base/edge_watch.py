@@ -38,9 +38,7 @@ class EdgeWatch:
         if first is None or is_new or side != first.side:
             self._first = _Sighting(edge, base, ahead, side)
             return
-        sidestep, moved_aside = (
-            side * cross(first.ahead, base - first.base),
-            side * cross(first.ahead, edge - first.edge),
-        )
+        sidestep = side * cross(first.ahead, base - first.base)
+        moved_aside = side * cross(first.ahead, edge - first.edge)
         kept_up = sidestep > _TELLING_SIDESTEP and abs(moved_aside - sidestep) < _FOLLOWED_SHARE * sidestep
         self.has_followed |= bool(kept_up and abs(dot(first.ahead, edge - first.edge)) < _ABREAST * moved_aside)

@@ -1,7 +1,6 @@
 """The braking envelope that proposals keep to. It is a little wider than the check's, which then seldom acts."""
 
-import math
-
+from hcbf_ros.methods.braking import safe_speed
 from hcbf_ros.methods.model import HOLD_TICKS
 from hcbf_ros.perception.footprint import Footprint
 from hcbf_ros.plane import Twist
@@ -27,8 +26,7 @@ class Envelope:
 
     def speed(self, room: float, delay: float = 0.0) -> float:
         """The inverse of `distance`, for a reaction that is longer by `delay`."""
-        lag = self.braking * (self.reaction + delay)
-        return math.sqrt(lag * lag + 2 * self.braking * max(room, 0.0)) - lag
+        return float(safe_speed(room, self.braking, self.reaction + delay))
 
     def rows(self, command: Twist, situation: Situation) -> SafetyRows:
         nearby = situation.nearby

@@ -25,6 +25,7 @@ _PACE_LENGTH = 4.0  # reaches of travel over which a command's earlier speed is 
 _STRAIGHT_ON = 0.1  # rad; a base that is to turn by less needs no room to turn
 _SHARP_TURN = 0.3  # rad; one that is told to turn by more does, even if no way can be seen yet
 _BERTH = 2.0  # reaches from the base's origin to a moving obstacle's edge, besides the margin
+_USEFUL_SHARE = 0.5  # of the speed that the plain command would be allowed; a turn that leaves less is dropped
 _RESTORED = 0.005  # rad of deviation that is not worth giving back
 
 
@@ -77,9 +78,8 @@ class Steering:
         deviation = self._course.deviation
         away, share, obstacle = self._heading(wish, wish[2] * _TURN_TIME - deviation, situation, elapsed)
         most = self._settings.top_speeds[2]  # so a driver who turns as hard as they can is never turned the other way
-        command = self._with_turn(
-            wish, min(max((away - deviation) / _TURN_TIME, -most), most), bounds, situation, elapsed
-        )
+        wanted = min(max((away - deviation) / _TURN_TIME, -most), most)
+        command = self._with_turn(wish, wanted, bounds, situation, elapsed)
         if self._drive.turns_on_the_spot and situation.nearby.nearest >= 0:
             swerving_share = self._swerving.top_speed(command, situation) / abs(travel)
             if swerving_share < share:
@@ -133,7 +133,7 @@ class Steering:
     def _with_turn(self, wish: Twist, wanted: float, bounds: Bounds, situation: Situation, elapsed: float) -> Twist:
         """`wanted` is the turn to add, in rad/s."""
         if self._drive.keeps_arc:
-            wanted *= self._is_of_use(wish, bounds, situation)
+            wanted = wanted if self._is_of_use(wish, bounds, situation) else 0.0
         elif wish[2] and situation.nearby.nearest >= 0:
             turning = self._drive.with_turn(wish, wish[2] + wanted, bounds)
             if (share := self._swerving.coasting_turn(turning, situation)) < 1:
@@ -152,7 +152,8 @@ class Steering:
         if not self._added:
             return True
         steered = self._drive.with_turn(wish, wish[2] + self._added, bounds)
-        return 2 * self._envelope.rows(steered, situation).share >= self._envelope.rows(wish, situation).share
+        if_steered, if_not = (self._envelope.rows(command, situation).share for command in (steered, wish))
+        return bool(if_steered >= _USEFUL_SHARE * if_not)
 
     def _with_sidestep(self, wish: Twist, wanted: float, bounds: Bounds, elapsed: float) -> Twist:
         """`wanted` is the speed to add, in m/s. The travel is turned, and not made longer."""

@@ -7,6 +7,7 @@ from hcbf_ros.robots.car.bicycle import Bicycle
 from hcbf_ros.settings.parameters import Settings
 
 _TURN_RATE_ERROR = 0.05  # rad/s by which odometry's ω may be off; at a crawl it tells nothing of the steering
+_CLOCK_JUMP = 1.0  # rad of steering; time that goes back by less than that takes is jitter in odometry's stamps
 _PLAY = 0.02  # rad by which the wheels may be off the angle that they were sent to
 
 
@@ -22,7 +23,8 @@ class SteeringAngle:
     def follow(self, sent: CommandLog | None, until: float) -> None:
         """Take in the commands up to this time of sending."""
         since, self._until = self._until, until
-        if sent is None or until < since - 1 / self._rate:  # the first call, or time has gone back
+        has_gone_back = until < since - _CLOCK_JUMP / self._rate  # as it has at the first call
+        if sent is None or has_gone_back:
             self._least, self._greatest, self.asked = -self._most, self._most, math.nan
             return
         self._until = max(since, until)
