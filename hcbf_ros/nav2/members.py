@@ -6,9 +6,9 @@ from collections.abc import Collection
 from hcbf_ros.nav2.draft import Draft
 from hcbf_ros.nav2.files import Found, Server
 from hcbf_ros.settings.monitor import Zone
+from hcbf_ros.settings.names import MEMBER_NAME, OTHER_INPUTS, RESERVED
 from hcbf_ros.settings.parameters import Settings
 from hcbf_ros.settings.spec import Spec, specs_of
-from hcbf_ros.settings.validation import MEMBER_NAME, OTHER_INPUTS
 
 Members = dict[str, dict[str, Found | None]]
 """By Nav2's name for a source or a zone, its parameters by our names for them."""
@@ -130,7 +130,7 @@ def _carry_members(draft: Draft, listing: str, origin: str, members: Members, ta
     for name in members:
         plain = re.sub(r"\W", "_", name, flags=re.ASCII)
         plain = plain if MEMBER_NAME.fullmatch(plain) else f"the_{plain}"
-        names[name] = _unused(plain, {*OTHER_INPUTS, *specs_of(Settings), *taken, *names.values()})
+        names[name] = _unused(plain, {*OTHER_INPUTS, *RESERVED, *specs_of(Settings), *taken, *names.values()})
         if names[name] != name:
             draft.to_check.append(f"'{name}' is named {names[name]} here.")
     draft.carry(listing, Found(list(names.values()), origin))

@@ -6,6 +6,7 @@ import numpy as np
 
 from hcbf_ros.perception.transforms import mount_matrix
 from hcbf_ros.runtime.guard import Guard
+from hcbf_ros.settings.names import input_of
 
 _OPTICAL = mount_matrix(0, 0, 0, -math.pi / 2, 0, -math.pi / 2)  # z forward and x to the right, by REP 103
 
@@ -15,7 +16,7 @@ def settle_mount(guard: Guard, name: str, frame: str, stamp: float, odometry_chi
 
     Returns whether the mount is a guess, and a note on it.
     """
-    settings, topic, transforms = guard.settings, guard.topics[name], guard.transforms
+    settings, topic, transforms = guard.settings, guard.topics[input_of(name)], guard.transforms
     odometry = guard.inputs.odometry
     if settings.sources[name].type == "pointcloud" and odometry is not None and frame == odometry.frame:
         return False, f"{topic} is in the odometry frame, and is placed by the robot's pose"

@@ -16,6 +16,7 @@ from hcbf_ros.replay.topics import Chosen, find_topics, with_recorded_sensor
 from hcbf_ros.robots.kinds import build_robot
 from hcbf_ros.robots.odometric import ODOM
 from hcbf_ros.runtime.guard import TF, Guard
+from hcbf_ros.settings.names import input_of, source_of
 from hcbf_ros.settings.parameters import Settings
 
 _LONGEST_GAP = 600.0  # s; a longer silence is a jump of the recorder's clock, and is not ticked through
@@ -32,10 +33,10 @@ class Replay:
             raise InputError(f"replay is for robots that take a twist, but the config's model is {settings.model}")
         self._bag, self._settings, self.topics = bag, settings, find_topics(bag, robot, chosen)
         names = {"state": ODOM, "command": robot.command_in.topic}
-        found = {names.get(role, role): topic for role, topic in self.topics.items()}
+        found = {names.get(role, input_of(role)): topic for role, topic in self.topics.items()}
         self._inputs = {topic: name for name, topic in found.items()}
         self.timeline = Timeline(settings.period)
-        self._fits = {name: Fit() for name in settings.sources if name in found}
+        self._fits = {name: Fit() for name in settings.sources if input_of(name) in found}
         self._notes: dict[str, str] = {}
         if "command" not in self.topics:
             found[names["command"]] = f"the twist of {found[ODOM]}"
@@ -108,19 +109,20 @@ class Replay:
         self.timeline.add(elapsed, decision, self._not_started)
 
     def _deliver(self, name: str, message: Any, now: float) -> None:
-        guard = self._guard
-        if name in self._fits:
-            on_arrival = self._settings.sources[name].stamp == "arrival"
+        guard, source = self._guard, source_of(name)
+        is_source = source in self._fits and name == input_of(source)
+        if is_source:
+            on_arrival = self._settings.sources[source].stamp == "arrival"
             stamp = now if on_arrival else inbound.seconds(message.header.stamp)
-            guessed, note = settle_mount(guard, name, inbound.frame_of(message), stamp, self._odometry_child)
-            self._notes.setdefault(f"{name} mount, guessed {guessed}", note)
+            guessed, note = settle_mount(guard, source, inbound.frame_of(message), stamp, self._odometry_child)
+            self._notes.setdefault(f"{source} mount, guessed {guessed}", note)
         guard.receive(name, message, now)
         if name == ODOM and "command" not in self.topics:
             guard.receive(guard.command_name, message.twist.twist, now)
-        if name in self._fits and guard.inputs.surroundings is not None:
-            returns = guard.inputs.surroundings.latest_returns().get(name)
+        if is_source and guard.inputs.surroundings is not None:
+            returns = guard.inputs.surroundings.latest_returns().get(source)
             if returns is not None:
-                self._fits[name].add(returns, Footprint(guard.settings))
+                self._fits[source].add(returns, Footprint(guard.settings))
 
     def _judge_the_outline(self) -> None:
         """Returns that come and go inside the outline are not parts of the robot: masking them would blind it."""

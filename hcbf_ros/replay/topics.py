@@ -8,6 +8,7 @@ from hcbf_ros.replay.bag import Bag
 from hcbf_ros.robots.interface import Robot
 from hcbf_ros.robots.odometric import OBSTACLES, ODOM
 from hcbf_ros.runtime.ports import FOOTPRINT, input_ports, output_port
+from hcbf_ros.settings.names import input_of
 from hcbf_ros.settings.parameters import Settings
 
 Chosen = Mapping[str, str | None]
@@ -58,7 +59,8 @@ def find_topics(bag: Bag, robot: Robot, chosen: Chosen) -> dict[str, str]:
     for index, (name, source) in enumerate(settings.sources.items()):
         if source.enabled:
             flag = f"-p {name}.topic:=TOPIC" if index else "--scan"
-            find(name, flag, [ports[name].type.partition("/")[2]], [ports[name].topic])
+            port = ports[input_of(name)]
+            find(name, flag, [port.type.partition("/")[2]], [port.topic])
     find(OBSTACLES, "--markers", ["MarkerArray"], [OBSTACLES], required=False)  # other markers are only pictures
     if FOOTPRINT in ports:
         find(FOOTPRINT, "-p footprint_topic:=TOPIC", ["PolygonStamped"], [ports[FOOTPRINT].topic], required=False)

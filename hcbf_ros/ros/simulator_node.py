@@ -25,6 +25,7 @@ from hcbf_ros.ros.subscriptions import TF_TYPE, qos_of, tf_qos
 from hcbf_ros.runtime.guard import TF, TF_STATIC
 from hcbf_ros.runtime.ports import input_ports, output_port
 from hcbf_ros.settings.files import FILTER_NODE, SIMULATOR_NODE
+from hcbf_ros.settings.names import input_of
 from hcbf_ros.sim import messages
 from hcbf_ros.sim.loop import command_message
 from hcbf_ros.sim.planners import ARRIVED
@@ -105,7 +106,7 @@ class SimulatorNode(Node):
             if name in (TF, TF_STATIC):
                 return
             port = input_ports(self._robot)[name]
-            qos = qos_profile_sensor_data if name in self._settings.sources else 1
+            qos = qos_profile_sensor_data if name in map(input_of, self._settings.sources) else 1
             self._senders[name] = self.create_publisher(outbound.message_type(port.type), port.topic, qos)
         publisher = self._senders[name]
         publisher.publish(outbound.to_ros(message, publisher.msg_type()))

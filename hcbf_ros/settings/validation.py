@@ -1,12 +1,14 @@
 """From raw names and values to `Settings`, or to an error that names the parameter."""
 
-import re
-from collections.abc import Mapping
+import functools
+from collections.abc import Iterator, Mapping
+from dataclasses import fields
 from typing import Any, NamedTuple
 
 from hcbf_ros.errors import InputError, nearest_name
 from hcbf_ros.settings.checks import check_polygon, check_together
 from hcbf_ros.settings.monitor import Zone
+from hcbf_ros.settings.names import MEMBER_NAME, OTHER_INPUTS, RESERVED
 from hcbf_ros.settings.parameters import Settings, Source
 from hcbf_ros.settings.spec import Spec, specs_of
 
@@ -16,15 +18,18 @@ class Group(NamedTuple):
 
     noun: str
     attribute: str
-    """Where `Settings` holds them."""
+    """Where their owner holds them."""
     declaration: type
 
 
 GROUPS = {"observation_sources": Group("source", "sources", Source), "polygons": Group("zone", "zones", Zone)}
-MEMBER_NAME = re.compile(r"[A-Za-z]\w*", re.ASCII)
-OTHER_INPUTS = {"state", "command", "obstacles", "odom", "cmd_vel_in", "footprint", "tf", "tf_static"}
+MAX_MEMBERS = 5_000
+"""Of one list of sources or zones. Each has a score of parameters, and a file can list 150,000 of them."""
 
-_SPECS = specs_of(Settings)
+_specs_of = functools.cache(specs_of)
+_SPECS = _specs_of(Settings)
+_MOST_COMPARED = 2000  # names that a mistyped one is compared with, beside those of its own source or zone
+_LONGEST_QUOTED = 80  # characters of a name that an error repeats
 _OF_EVERY_NODE = ("use_sim_time", "start_type_description_service", "/bond_disable_heartbeat_timeout")
 _STAMPED_SIDES = ("cmd_vel_in_stamped", "cmd_vel_out_stamped")
 _REPLACED_BY_THE_CHECK = ("approach", "velocity_polygon")
@@ -37,39 +42,30 @@ def belongs_to_ros(name: str) -> bool:
 
 def specs_given(raw: Mapping[str, Any]) -> dict[str, Spec]:
     """The parameters that there are for the model, the sources and the zones that `raw` names."""
-    model = _parsed("model", raw)
-    specs = {name: spec for name, spec in _SPECS.items() if not spec.models or model in spec.models}
-    for listing, group in GROUPS.items():
-        for member in _parsed(listing, raw) if listing in specs else ():
-            specs |= {f"{member}.{key}": spec for key, spec in specs_of(group.declaration).items()}
-    return specs
+    return dict(_specs_under("", Settings, raw, _parsed("model", raw)))
 
 
 def specs_of_settings(settings: Settings) -> dict[str, Spec]:
     """The parameters that these settings have."""
-    return specs_given({name: getattr(settings, name) for name in ("model", *GROUPS)})
+    return specs_given(flatten(settings))
 
 
 def validate(raw: Mapping[str, Any]) -> Settings:
     """Check a whole set of parameters. Those left out take their defaults."""
-    specs = specs_given(raw)
+    specs, model = specs_given(raw), _parsed("model", raw)
     listed = {listing: _parsed(listing, raw) if listing in specs else () for listing in GROUPS}
     _check_names(listed)
     _refuse_what_the_check_replaces(listed["polygons"], raw)
     values: dict[str, Any] = dict(listed)
-    members: dict[str, dict[str, Any]] = {name: {} for names in listed.values() for name in names}
     for name, value in raw.items():
         if belongs_to_ros(name):
             continue
         if name not in specs:
-            raise InputError(_explain_unknown(name, _parsed("model", raw), specs))
-        member, _, key = name.rpartition(".")
-        (members[member] if member else values)[key] = specs[name].parse(name, value)
+            raise InputError(_explain_unknown(name, model, specs))
+        values[name] = specs[name].parse(name, value)
     if values.get("enable_stamped_cmd_vel"):
         values = dict.fromkeys(_STAMPED_SIDES, True) | values
-    for listing, group in GROUPS.items():
-        values[group.attribute] = {name: group.declaration(**members[name]) for name in listed[listing]}
-    settings = Settings(**values)
+    settings: Settings = _built("", Settings, values)
     check_together(settings)
     for name, zone in settings.zones.items():
         _check_zone(name, zone, settings)
@@ -78,27 +74,71 @@ def validate(raw: Mapping[str, Any]) -> Settings:
 
 def flatten(settings: Settings) -> dict[str, Any]:
     """Every parameter of the model by name: the inverse of `validate`."""
-    owners: dict[str, Any] = {"": settings, **settings.sources, **settings.zones}
-    values = {}
-    for name in specs_of_settings(settings):
-        member, _, key = name.rpartition(".")
-        values[name] = getattr(owners[member], key)
-    return values
+    return dict(_values_under("", settings, settings.model))
+
+
+@functools.cache
+def groups_of(declaration: type) -> dict[str, Group]:
+    """By the parameter that lists their members. A member may have members too, as a velocity polygon does."""
+    if declaration is Settings:
+        return GROUPS
+    nested = (item for item in fields(declaration) if "listing" in item.metadata)
+    return {
+        item.metadata["listing"]: Group(item.metadata["noun"], item.name, item.metadata["declaration"])
+        for item in nested
+    }
+
+
+def _own_specs(declaration: type, model: str) -> dict[str, Spec]:
+    return {key: spec for key, spec in _specs_of(declaration).items() if not spec.models or model in spec.models}
+
+
+def _specs_under(prefix: str, declaration: type, raw: Mapping[str, Any], model: str) -> Iterator[tuple[str, Spec]]:
+    own = _own_specs(declaration, model)
+    yield from ((prefix + key, spec) for key, spec in own.items())
+    for listing, group in groups_of(declaration).items():
+        if spec := own.get(listing):
+            members = spec.parse(prefix + listing, raw.get(prefix + listing, spec.default))
+            _check_listing(prefix + listing, members)
+            for member in members:
+                yield from _specs_under(f"{prefix}{member}.", group.declaration, raw, model)
+
+
+def _values_under(prefix: str, owner: Any, model: str) -> Iterator[tuple[str, Any]]:
+    declaration: type = type(owner)
+    yield from ((prefix + key, getattr(owner, key)) for key in _own_specs(declaration, model))
+    for group in groups_of(declaration).values():
+        for name, member in getattr(owner, group.attribute).items():
+            yield from _values_under(f"{prefix}{name}.", member, model)
+
+
+def _built(prefix: str, declaration: type, values: Mapping[str, Any]) -> Any:
+    """The settings, or one member of them, from the values whose names begin with `prefix`."""
+    own = {key: values[prefix + key] for key in _specs_of(declaration) if prefix + key in values}
+    for listing, group in groups_of(declaration).items():
+        members = own.get(listing, ())
+        own[group.attribute] = {name: _built(f"{prefix}{name}.", group.declaration, values) for name in members}
+    return declaration(**own)
 
 
 def _parsed(name: str, raw: Mapping[str, Any]) -> Any:
     return _SPECS[name].parse(name, raw.get(name, _SPECS[name].default))
 
 
+def _check_listing(listing: str, names: tuple[str, ...]) -> None:
+    if len(names) > MAX_MEMBERS:
+        raise InputError(f"{listing} has {len(names)} names; the limit is {MAX_MEMBERS}")
+    if len(set(names)) < len(names) or not all(map(MEMBER_NAME.fullmatch, names)):
+        raise InputError(f"{listing} must be distinct names of letters, digits and _, got {list(names)!r:.300}")
+
+
 def _check_names(listed: Mapping[str, tuple[str, ...]]) -> None:
-    taken = set(OTHER_INPUTS)
+    sources = listed["observation_sources"]
+    taken = {"observation_sources": RESERVED, "polygons": RESERVED.union(OTHER_INPUTS, sources)}
     for listing, names in listed.items():
-        if len(set(names)) < len(names) or not all(map(MEMBER_NAME.fullmatch, names)):
-            raise InputError(f"{listing} must be distinct names of letters, digits and _, got {list(names)}")
-        if clash := taken.intersection(names):
+        if clash := taken[listing].intersection(names):
             noun = GROUPS[listing].noun
             raise InputError(f"a {noun} in {listing} cannot be named '{min(clash)}', which has another meaning")
-        taken.update(names)
 
 
 def _refuse_what_the_check_replaces(zones: tuple[str, ...], raw: Mapping[str, Any]) -> None:
@@ -124,9 +164,17 @@ def _check_zone(name: str, zone: Zone, settings: Settings) -> None:
 def _explain_unknown(name: str, model: str, specs: Mapping[str, Spec]) -> str:
     if name in _SPECS:
         return f"{name} is a parameter of {', '.join(_SPECS[name].models)}, but model is {model}"
-    text = f"unknown parameter '{name}'. Did you mean '{nearest_name(name, specs)}'?"
+    name = name[:_LONGEST_QUOTED]
     member, _, key = name.rpartition(".")
+    likely = [
+        other for index, other in enumerate(specs) if index < _MOST_COMPARED or other.rpartition(".")[0] == member
+    ]
+    text = f"unknown parameter '{name}'. Did you mean '{nearest_name(name, likely)}'?"
+    owner = member.rpartition(".")[0]
     for listing, group in GROUPS.items():
-        if member and f"{member}.type" not in specs and key in specs_of(group.declaration):
+        for inner, nested in groups_of(group.declaration).items():
+            if f"{owner}.{inner}" in specs and key in _specs_of(nested.declaration):
+                return f"{text} If '{member}' is a {nested.noun}, list it in {owner}.{inner}."
+        if member and f"{member}.type" not in specs and key in _specs_of(group.declaration):
             text += f" If '{member}' is a {group.noun}, list it in {listing}."
     return text

@@ -20,6 +20,7 @@ from hcbf_ros.robots.base.inputs import BaseInputs
 from hcbf_ros.robots.base.wheels import WheeledDrive
 from hcbf_ros.robots.interface import AT_REST, Inputs, Robot
 from hcbf_ros.robots.odometric import PLANAR_PORTS
+from hcbf_ros.settings.names import input_of
 from hcbf_ros.settings.parameters import Settings
 
 _SOURCE_TYPES = {"scan": "sensor_msgs/LaserScan", "pointcloud": "sensor_msgs/PointCloud2", "range": "sensor_msgs/Range"}
@@ -43,7 +44,7 @@ class BaseRobot(Robot):
         self.command_in = _twist_port("cmd_vel_in", settings.cmd_vel_in_stamped)
         self.command_out = _twist_port("cmd_vel", settings.cmd_vel_out_stamped)
         self.ports = PLANAR_PORTS | {
-            name: Port(source.topic or name, _SOURCE_TYPES[source.type], _SOURCE_DEPTH)
+            input_of(name): Port(source.topic or name, _SOURCE_TYPES[source.type], _SOURCE_DEPTH)
             for name, source in settings.sources.items()
         }
 
@@ -104,7 +105,7 @@ class BaseRobot(Robot):
             lines.append(("deadband", _describe_deadband(settings)))
         for name, source in settings.sources.items():
             mount = f"mounted at {list(source.mount)}" if source.mount else f"in {settings.base_frame}, or placed by TF"
-            lines.append((f"source {name}", f"{source.type} on {self.ports[name].topic}, {mount}"))
+            lines.append((f"source {name}", f"{source.type} on {source.topic or name}, {mount}"))
         if not settings.sources:
             lines.append(("sources", "none: only configured obstacles and markers are avoided"))
         return lines

@@ -10,6 +10,7 @@ import numpy as np
 from hcbf_ros.arrays import Array
 from hcbf_ros.errors import InputError
 from hcbf_ros.plane import as_twist
+from hcbf_ros.settings.names import input_of
 from hcbf_ros.settings.parameters import Settings
 from hcbf_ros.sim import messages
 from hcbf_ros.sim.body import Placement, body_on
@@ -87,11 +88,11 @@ class BasePlant(Plant):
             sent.append(("tf", self.transform(stamp)))
         scanned, readings = scan_sources(settings), []
         if scanned and (scan := self.scan(stamp)):
-            readings += [(name, scan) for name in scanned]
+            readings += [(input_of(name), scan) for name in scanned]
         for sensor, names in self._clouds.items():
             if sensor.schedule.is_due(stamp):
                 cloud = sensor.cloud(stamp, self._space(self.time), self.body, self._pose_on_tf())
-                readings += [(name, cloud) for name in names]
+                readings += [(input_of(name), cloud) for name in names]
         if readings:
             links = [self.lidar.link(stamp)] if scanned and self.lidar.frame != settings.base_frame else []
             links += [sensor.link(stamp) for sensor in self._clouds]
