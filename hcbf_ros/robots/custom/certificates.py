@@ -10,7 +10,8 @@ import numpy as np
 from hcbf_ros.arrays import Array
 from hcbf_ros.errors import InputError
 from hcbf_ros.robots.custom.dynamics import Layout
-from hcbf_ros.robots.custom.functions import Function, all_finite
+from hcbf_ros.robots.custom.functions import Function
+from hcbf_ros.robots.custom.quick import all_finite
 
 _MOMENT = 1e-5  # s; half the span of the central difference for what the data and the time add to a rate
 _CLOCK_RESOLUTION = 1e-12  # of the time's value; the span grows with it, so that Unix time does not round it away
@@ -34,6 +35,8 @@ class Reading(NamedTuple):
     """Of shape (entries,)."""
     gradients: Array
     """By the state, of shape (entries, states)."""
+    whole: bool
+    """Whether every entry is known to be defined. If so the arrays may be shared: do not write to them."""
 
     def undefined(self) -> Array:
         return ~np.isfinite(self.values + self.gradients.dot(np.ones(self.gradients.shape[1])))
@@ -46,12 +49,13 @@ class Certificates:
 
     def values(self, state: Array) -> Array:
         arguments = self.layout.arguments(state)
-        return np.concatenate([part.value(*arguments).ravel() for part in self.parts] or [np.zeros(0)])
+        blocks = [part.value(*arguments).ravel() for part in self.parts]
+        return blocks[0] if len(blocks) == 1 else np.concatenate(blocks or [np.zeros(0)])
 
     def gradients(self, state: Array) -> Array:
         arguments, states = self.layout.arguments(state), self.layout.states
         blocks = [part.gradient(*arguments).reshape(-1, states) for part in self.parts]
-        return np.concatenate(blocks or [np.zeros((0, states))])
+        return blocks[0] if len(blocks) == 1 else np.concatenate(blocks or [np.zeros((0, states))])
 
     def read(self, state: Array, values: Array | None = None) -> Reading:
         """Values, unless they are known already, and gradients.
@@ -59,9 +63,10 @@ class Certificates:
         A formula may fail at a lone point of its safe set, as a norm's gradient does at the centre and a root's
         at zero. Such an entry is read a hair's breadth away.
         """
-        reading = Reading(self.values(state) if values is None else values.copy(), self.gradients(state))
-        if all_finite(reading.values) and all_finite(reading.gradients):
-            return reading
+        values, gradients = self.values(state) if values is None else values, self.gradients(state)
+        if all_finite(values) and all_finite(gradients):
+            return Reading(values, gradients, whole=True)
+        reading = Reading(values.copy(), gradients.copy(), whole=False)
         states = self.layout.states
         askew = np.sqrt(np.arange(2.0, states + 2))  # along no axis or diagonal, where such points gather
         for direction in (askew, -askew, *np.eye(states), *-np.eye(states)):
@@ -78,7 +83,7 @@ class Certificates:
         """Each entry's rate with no input: `∇h·f`, plus what the moving data and the time add."""
         states = self.layout.states
         rates = reading.gradients.dot(drift[:states])
-        if not drift[states:].any():
+        if len(drift) == states or not drift[states:].any():
             return rates
         moment = _MOMENT
         if self.layout.timed:

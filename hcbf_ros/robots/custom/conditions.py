@@ -6,8 +6,6 @@ so each answer is tried on the integrated model. If it fails, the condition is l
 hierarchy is solved again. Throughout, `h` is the least that a disturbance can have made of it.
 """
 
-import math
-
 import numpy as np
 
 from hcbf_ros.arrays import Array
@@ -16,6 +14,7 @@ from hcbf_ros.methods.interface import Scene
 from hcbf_ros.methods.model import Barriers, Conditions, Goal
 from hcbf_ros.robots.custom.goals import sampled_goals
 from hcbf_ros.robots.custom.hold import Hold, Trial
+from hcbf_ros.robots.custom.quick import every
 
 _ROUNDS = 8  # of linearising; Newton's method takes two or three
 _IMPROVING_ROUNDS = 4  # after these, an answer that is safe is taken as it is
@@ -31,14 +30,14 @@ class HeldConditions(Conditions):
         super().__init__(start.state, scene, Barriers(start.A, start.b, start.h), goals)
         self._hold, self._with_sampled_goals = hold, with_sampled_goals
         self._round = 0
-        self._guess = np.full(start.A.shape[1], math.nan)
+        self._guess: Array | None = None
         self._later: list[tuple[Array, Array]] = []
 
     def refine(self, u: Array) -> bool:
         hold = self._hold
         with np.errstate(all="ignore"):
             trial = hold.attempt(u)
-            settled = self._round and (np.abs(u - self._guess) <= _SETTLED * hold.limits.half).all()
+            settled = self._guess is not None and every(np.abs(u - self._guess) <= _SETTLED * hold.limits.half)
             if (settled and trial.defined) or (trial.safe and not self._could_improve(u)):
                 return False
             self._linearise(trial)

@@ -3,13 +3,16 @@
 Data and time move by themselves, at `data_rate` and at 1. As part of the state they are predicted with it.
 """
 
+import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from hcbf_ros.arrays import Array
-from hcbf_ros.robots.custom.functions import Function, all_finite
+from hcbf_ros.robots.custom.functions import Function
+from hcbf_ros.robots.custom.quick import all_finite
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,8 @@ class Layout:
 
     def arguments(self, state: Array) -> tuple[Any, ...]:
         """A full state as users' functions take it: `x`, then `data` and `t` where they are declared."""
+        if not (self.data or self.timed):
+            return (state,)
         arguments: tuple[Any, ...] = (state[: self.states],)
         if self.data:
             arguments += (state[self.states : self.states + self.data],)
@@ -40,12 +45,14 @@ class Dynamics:
     g: Function
     disturbance: Function | None
     data_rate: Function | None
+    whole_rate: Callable[[list[float], list[float]], list[float]] | None = None
+    """`rate` as one formula on lists, where SymPy could make it. It raises if any entry is undefined."""
 
     @property
     def functions(self) -> list[Function]:
         return [part for part in (self.f, self.g, self.disturbance, self.data_rate) if part is not None]
 
-    @property
+    @functools.cached_property
     def constant(self) -> bool:
         """Whether a held input moves the full state along a straight line."""
         return all(part.constant is not None for part in self.functions)
@@ -56,8 +63,23 @@ class Dynamics:
 
     def rate(self, state: Array, u: Array) -> Array:
         """The full state's rate with no disturbance, of shape (size,)."""
+        if self.whole_rate is not None:
+            try:
+                return np.array(self.whole_rate(state.tolist(), u.tolist()), float)
+            except Exception:  # the parts tell which entries are undefined, or what else is wrong
+                pass
         arguments = self.layout.arguments(state)
         return self._with_outside(self.f(*arguments) + self.g(*arguments).dot(u), state)
+
+    def rates(self, states: Array, u: Array) -> Array:
+        """`rate` for each row of `states`, of shape (rows, size)."""
+        if self.whole_rate is not None:
+            try:
+                held = u.tolist()
+                return np.array([self.whole_rate(state, held) for state in states.tolist()], float)
+            except Exception:
+                pass
+        return np.array([self.rate(state, u) for state in states])
 
     def outside_rate(self, outside: Array) -> Array:
         """The rate of the full state's tail: the data, then the time."""
@@ -71,6 +93,12 @@ class Dynamics:
         if self.disturbance is None:
             return self.g(*arguments)
         return np.hstack((self.g(*arguments), self.disturbance(*arguments).reshape(self.layout.states, -1)))
+
+    def mean_effect(self, start: Array, end: Array) -> Array:
+        """The mean of `effect` at two states."""
+        if self.g.constant is not None and self.disturbance is None:
+            return self.g.constant
+        return (self.effect(start) + self.effect(end)) / 2
 
     def require_defined(self, state: Array) -> None:
         """Raise an `InputError` that names the first function with no value at this state."""

@@ -1,6 +1,8 @@
 """Calling users' functions, so that whatever they do comes back as floats, as NaN, or as an error with a name."""
 
 import math
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -63,10 +65,42 @@ class Function:
         return InputError(f"{name or self.name} is undefined at this state: {why}")
 
 
+@dataclass(frozen=True)
+class Formula:
+    """A function that SymPy has compiled. Both forms give a flat list of entries."""
+
+    shape: tuple[int, ...]
+    on_arrays: Callable[..., list[Any]]
+    """In numpy's arithmetic, where an entry that is undefined is NaN."""
+    on_lists: Callable[..., list[float]]
+    """In Python's, which is several times faster, but raises if any entry is undefined."""
+
+    def __call__(self, *arguments: Any) -> Array:
+        return np.array(self.on_arrays(*arguments)).reshape(self.shape)
+
+
+class _FormulaFunction(Function):
+    """A formula changes no argument and has one shape, so it needs none of the care that a user's function does."""
+
+    def __init__(self, name: str, formula: Formula, shape: tuple[int, ...]) -> None:
+        super().__init__(name, formula, shape)
+        self._on_lists, self._shape = formula.on_lists, shape
+
+    def __call__(self, *arguments: Any) -> Array:
+        try:
+            self.failure = None
+            return np.array(self._on_lists(*[each.tolist() for each in arguments]), float).reshape(self._shape)
+        except Exception:  # numpy's form tells which entries are undefined, or what else is wrong
+            return super().__call__(*arguments)
+
+
+def as_function(name: str, given: Any, shape: tuple[int, ...] | None) -> Function:
+    """The `Function` for a user's function, an array or a `Formula`."""
+    if isinstance(given, Formula):
+        return _FormulaFunction(name, given, given.shape if shape is None else shape)
+    return Function(name, given, shape)
+
+
 def is_domain_error(error: Exception) -> bool:
     """Whether this is how Python's arithmetic says NaN. The second wording is Python 3.14's."""
     return isinstance(error, ArithmeticError) or str(error).startswith(("math domain error", "expected a"))
-
-
-def all_finite(array: Array) -> bool:
-    return bool(np.isfinite(array).all())

@@ -9,7 +9,7 @@ from hcbf_ros.methods.model import Goal
 from hcbf_ros.robots.custom.certificates import Reading
 from hcbf_ros.robots.custom.checked import CheckedSystem
 from hcbf_ros.robots.custom.flow import Motion
-from hcbf_ros.robots.custom.functions import all_finite
+from hcbf_ros.robots.custom.quick import all_finite
 
 _NUDGE = 1e-4  # of input, for the curvature by finite differences of the gradient
 

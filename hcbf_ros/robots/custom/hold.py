@@ -12,7 +12,7 @@ from hcbf_ros.methods.model import HOLD_TICKS
 from hcbf_ros.robots.custom.certificates import Reading
 from hcbf_ros.robots.custom.checked import CheckedSystem
 from hcbf_ros.robots.custom.flow import Motion, integrate
-from hcbf_ros.robots.custom.functions import all_finite
+from hcbf_ros.robots.custom.quick import all_finite, every, row_norm
 from hcbf_ros.robots.custom.start import Start, beyond_reach, spread_after, worst_loss
 
 _LEEWAY = 1e-3  # of what a barrier may lose in the hold; never enough to take it below zero
@@ -45,7 +45,7 @@ class Trial(NamedTuple):
 
     @property
     def safe(self) -> bool:
-        return bool(self.met.all())
+        return every(self.met)
 
 
 class Hold:
@@ -54,9 +54,6 @@ class Hold:
         self.duration, self._period, self._deadline = HOLD_TICKS * period, period, deadline
         self._times: list[float] | None = None
         self._settling = 0.0  # 1/s; how fast the fastest mode dies away
-        loss = self.duration * start.decay
-        leeway = _LEEWAY * np.maximum(np.minimum(loss, start.h - loss), 0.0)
-        self._tolerance = leeway + np.abs(start.A).dot(_ROUNDING * period * limits.half)
 
     @property
     def stiff(self) -> bool:
@@ -68,7 +65,7 @@ class Hold:
         dynamics, state = self.system.dynamics, self.start.state
         whole = integrate(dynamics, state, u, self.duration, self._deadline)
         if self._times is None:
-            self._times = self._plan_checks(whole.jacobian)
+            self._times = self._plan_checks(whole)
         checks: list[Check] = []
         for time in self._times:
             if checks:
@@ -79,7 +76,15 @@ class Hold:
             checks.append(self._check(time, motion))
         checks.append(self._check(self.duration, whole))
         shortfall = np.max([check.shortfall for check in checks], axis=0) if self._times else checks[0].shortfall
-        return Trial(u, checks, all_finite(shortfall), shortfall <= self._tolerance)
+        return Trial(u, checks, all_finite(shortfall), self._met(shortfall))
+
+    def _met(self, shortfall: Array) -> Array:
+        met = shortfall <= 0
+        if every(met):
+            return met
+        start, loss = self.start, self.duration * self.start.decay
+        leeway = _LEEWAY * np.maximum(np.minimum(loss, start.h - loss), 0.0)
+        return shortfall <= leeway + np.abs(start.A).dot(_ROUNDING * self._period * self.limits.half)
 
     def rows_about(self, trial: Trial) -> list[tuple[Array, Array]]:
         """For each check, `A u ≥ b`: its condition over its time, to first order in the input about the trial's."""
@@ -112,11 +117,14 @@ class Hold:
         ease = np.clip(np.nan_to_num(in_a_tick / in_the_hold), 1.0, self._settling * self._period)
         return start.b - (ease - 1) * np.maximum(start.decay, 0.0)
 
-    def _plan_checks(self, jacobian: Array) -> list[float]:
+    def _plan_checks(self, motion: Motion) -> list[float]:
         """The instants before the end of the hold at which fast modes call for a check. Most systems have none."""
-        if np.abs(jacobian).sum(axis=1).max() * self.duration <= _PHASE:  # this bounds every eigenvalue
+        if motion.fastest * self.duration <= _PHASE:
             return []
-        modes = np.linalg.eigvals(jacobian)
+        square = motion.jacobian.dot(motion.jacobian)  # the norm of a power bounds the modes more closely
+        if row_norm(square.dot(square)) ** 0.25 * self.duration <= _PHASE:
+            return []
+        modes = np.linalg.eigvals(motion.jacobian)
         self._settling = max(float(-modes.real.min()), 0.0)
         ringing = float(np.abs(modes.imag).max())  # rad/s
         times = {self._period} if self.stiff else set()

@@ -10,9 +10,9 @@ from hcbf_ros.methods.model import Barriers, Conditions, Model, Pursuit, metric
 from hcbf_ros.robots.custom.checked import CheckedSystem
 from hcbf_ros.robots.custom.conditions import HeldConditions
 from hcbf_ros.robots.custom.flow import integrate
-from hcbf_ros.robots.custom.functions import all_finite
 from hcbf_ros.robots.custom.goals import instant_goals
 from hcbf_ros.robots.custom.hold import Hold
+from hcbf_ros.robots.custom.quick import all_finite
 from hcbf_ros.robots.custom.start import start_of_hold
 from hcbf_ros.settings.parameters import Settings
 

@@ -11,7 +11,7 @@ from hcbf_ros.hierarchy.limits import Limits
 from hcbf_ros.robots.custom.certificates import Reading
 from hcbf_ros.robots.custom.checked import CheckedSystem
 from hcbf_ros.robots.custom.flow import Motion, integrate
-from hcbf_ros.robots.custom.functions import all_finite
+from hcbf_ros.robots.custom.quick import all_finite
 
 
 class Start(NamedTuple):
@@ -49,8 +49,8 @@ def start_of_hold(
         dynamics.require_defined(measured)
         drift, effect = dynamics.drift(measured), dynamics.effect(measured)
     reading = barriers.read(state)
-    lost = reading.undefined()
-    if lost.any():
+    lost = None if reading.whole else reading.undefined()
+    if lost is not None and lost.any():
         _read_as_measured(system, measured, reading, lost)
 
     h = reading.values - worst_loss(reading.gradients, spread)
@@ -59,7 +59,7 @@ def start_of_hold(
     A, b = pushes[:, : dynamics.inputs], -decay - barriers.drift_rates(state, reading, drift)
     if dynamics.disturbance is not None:
         b += np.abs(pushes[:, dynamics.inputs :]).sum(axis=1)
-    if lost.any():
+    if lost is not None:
         b[lost] = beyond_reach(limits, A[lost])
     if not all_finite(b):
         name = barriers.names[int(np.isfinite(b).argmin())]

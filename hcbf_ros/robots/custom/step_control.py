@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hcbf_ros.arrays import Array
+from hcbf_ros.arrays import Array, greatest
 
 _ABSOLUTE_ERROR, _RELATIVE_ERROR = 1e-7, 1e-3  # in the state's units, and of its change; the estimate is an order high
 _SHRINK, _GROW = 0.1, 5.0  # the most by which one step's length differs from the last's
@@ -32,8 +32,8 @@ class StepControl:
 
     def accepts(self, length: float, errors: Array, change: Array, fastest: float) -> bool:
         """Judge a try. `fastest` bounds the rates of the linearised modes, in 1/s."""
-        tolerance = _ABSOLUTE_ERROR + _RELATIVE_ERROR * change + self._jumps * length
-        excess = float((errors / tolerance).max())
+        tolerance = (_ABSOLUTE_ERROR + self._jumps * length) + _RELATIVE_ERROR * change
+        excess = greatest(errors / tolerance)
         if excess > 1 and fastest * length < 1 and self._note_jumps(length, errors, errors > tolerance):
             self.length = self._longest = self._duration / _STEPS_OVER_JUMPS
             self._rejected = None

@@ -12,25 +12,30 @@ import numpy as np
 import sympy
 from sympy.core.function import AppliedUndef
 
+from hcbf_ros.arrays import Array
 from hcbf_ros.errors import InputError
+from hcbf_ros.robots.custom.functions import Formula
 from hcbf_ros.robots.custom.system import Barrier, Lyapunov, System, entry_names, label
 from hcbf_ros.robots.custom.vanishing import vanishes
 
 
-def compile_system(system: System) -> System:
+def compile_system(system: System) -> tuple[System, Any]:
+    """The system as plain functions, and its `Dynamics.whole_rate`."""
     compiler = _Compiler(system)
-    return replace(
+    data = len(compiler.data)
+    compiled = replace(
         system,
         states=len(compiler.states),
-        data=len(compiler.data),
+        data=data,
         time=bool(compiler.time),
-        f=compiler.function("f", list(compiler.f)),
-        g=compiler.function("g", compiler.g.tolist()),
-        disturbance=compiler.function("disturbance", compiler.E.tolist()) if compiler.E.cols else None,
-        data_rate=compiler.function("data_rate", list(compiler.data_rate), of_state=False) if compiler.data else None,
+        f=compiler.function("f", compiler.f, (len(compiler.f),)),
+        g=compiler.function("g", compiler.g, compiler.g.shape),
+        disturbance=compiler.function("disturbance", compiler.E, compiler.E.shape) if compiler.E.cols else None,
+        data_rate=compiler.function("data_rate", compiler.data_rate, (data,), of_state=False) if data else None,
         barriers=[compiler.barrier(label(barrier, index), barrier) for index, barrier in enumerate(system.barriers)],
         goals=[compiler.goal(label(goal, index), goal) for index, goal in enumerate(system.goals)],
     )
+    return compiled, compiler.whole_rate()
 
 
 class _Compiler:
@@ -55,19 +60,27 @@ class _Compiler:
         if len(self.data_rate) != len(data) or self.data_rate.free_symbols & set(self.states):
             raise InputError(f"data_rate must be {len(data)} expressions in data and time; make the rest states")
 
-    def function(self, name: str, expressions: list[Any], of_state: bool = True) -> Any:
-        """A function of `x, data, t` for a list, or a list of rows. An array, if it depends on none of them."""
-        arguments = [self.states] * of_state + [self.data] * bool(self.data) + self.time
-        flat = sympy.flatten(expressions)
-        shape = (len(expressions), -1) if isinstance(expressions[0], list) else (-1,)
+    def function(self, name: str, entries: Any, shape: tuple[int, ...], of_state: bool = True) -> Formula | Array:
+        """A function of `x, data, t` that gives these entries in this shape. An array, if they are all numbers."""
+        arguments, flat = [self.states] * of_state + [self.data] * bool(self.data) + self.time, list(entries)
         with _explained(name):
             if all(entry.is_number for entry in flat):
                 return np.array(flat, dtype=float).reshape(shape)
-            evaluate = sympy.lambdify(arguments, flat, "numpy", cse=True)
+            shared = sympy.cse(flat, list=False)  # which takes most of the time, so both forms use it
+            on_arrays = on_lists = sympy.lambdify(arguments, flat, "numpy", cse=lambda _: shared)
             # A function that numpy lacks shows only in a call.
             with contextlib.suppress(ArithmeticError, ValueError), np.errstate(all="ignore"):
-                evaluate(*(np.ones(len(part)) if isinstance(part, list) else np.float64(1) for part in arguments))
-        return lambda *values: np.array(evaluate(*values)).reshape(shape)
+                on_arrays(*(np.ones(len(part)) if isinstance(part, list) else np.float64(1) for part in arguments))
+        with contextlib.suppress(Exception):  # a function that Python's `math` lacks
+            on_lists = sympy.lambdify(arguments, flat, "math", cse=lambda _: shared)
+        return Formula(shape, on_arrays, on_lists)
+
+    def whole_rate(self) -> Any:
+        u = [sympy.Symbol(f"u_{index}", real=True) for index in range(self.g.cols)]
+        rate = [*(self.f + self.g * sympy.Matrix(u)), *self.data_rate, *[sympy.S.One] * len(self.time)]
+        with contextlib.suppress(Exception):  # a function that Python's `math` lacks
+            return sympy.lambdify([self.states + self.data + self.time, u], rate, "math", cse=True)
+        return None
 
     def barrier(self, name: str, barrier: Barrier) -> Barrier:
         given = self._matrix(name, barrier.h)
@@ -75,16 +88,18 @@ class _Compiler:
             raise InputError(f"{name} has no entries")
         names = entry_names(name, given.shape)
         entries = [self._raised(entry, h, barrier.alpha) for entry, h in zip(names, given, strict=True)]
-        h, gradient = self._with_gradients(name, entries)
-        return replace(barrier, h=_reshaped(h, given.shape), gradient=_reshaped(gradient, (*given.shape, -1)))
+        h, gradient = self._with_gradients(name, entries, given.shape)
+        return replace(barrier, h=h, gradient=gradient)
 
     def goal(self, name: str, goal: Lyapunov) -> Lyapunov:
-        V, gradient = self._with_gradients(name, list(self._matrix(name, goal.V)))
+        given = self._matrix(name, goal.V)
+        V, gradient = self._with_gradients(name, list(given), (len(given),))
         return replace(goal, V=V, gradient=gradient)
 
-    def _with_gradients(self, name: str, entries: list[Any]) -> tuple[Any, Any]:
-        gradients = [self._gradient(name, entry, self.states) for entry in entries]
-        return self.function(name, entries), self.function(f"the gradient of {name}", gradients)
+    def _with_gradients(self, name: str, entries: list[Any], shape: tuple[int, ...]) -> tuple[Any, Any]:
+        slopes = [slope for entry in entries for slope in self._gradient(name, entry, self.states)]
+        gradient = self.function(f"the gradient of {name}", slopes, (*shape, len(self.states)))
+        return self.function(name, entries, shape), gradient
 
     def _raised(self, name: str, h: Any, alpha: Any) -> Any:
         """Replace `h` by `ḣ + α(h)` until the input appears in its derivative. `ḣ` is under the worst disturbance."""
@@ -157,10 +172,6 @@ def _symbols(given: Any, complaint: str, least: int = 0) -> list[Any]:
 def _magnitude(value: Any) -> Any:
     """`|value|` in a form that has a derivative, also where SymPy cannot tell that the value is real."""
     return sympy.Abs(value) if value.is_real else sympy.sqrt(value**2)
-
-
-def _reshaped(function: Any, shape: tuple[int, ...]) -> Any:
-    return (lambda *values: function(*values).reshape(shape)) if callable(function) else function.reshape(shape)
 
 
 @contextlib.contextmanager

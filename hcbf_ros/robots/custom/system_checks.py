@@ -17,8 +17,9 @@ from hcbf_ros.hierarchy.api import checked_limits
 from hcbf_ros.robots.custom.certificates import Certificate, Certificates
 from hcbf_ros.robots.custom.checked import CheckedSystem
 from hcbf_ros.robots.custom.dynamics import Dynamics, Layout
-from hcbf_ros.robots.custom.functions import Function, all_finite
+from hcbf_ros.robots.custom.functions import Function, as_function
 from hcbf_ros.robots.custom.late_inputs import late_input_warnings
+from hcbf_ros.robots.custom.quick import all_finite
 from hcbf_ros.robots.custom.samples import Samples
 from hcbf_ros.robots.custom.system import Barrier, Lyapunov, System, entry_names, label
 
@@ -34,11 +35,11 @@ def checked_system(declared: System) -> CheckedSystem:
     inputs = finite("lower", declared.lower).size
     limits = checked_limits(inputs, declared.lower, declared.upper, None, None)
     symbolic = not _is_count(declared.states)
-    system = _compiled(declared) if symbolic else declared
+    system, whole_rate = _compiled(declared) if symbolic else (declared, None)
     layout = _layout(system)
     samples = Samples(layout)
     with np.errstate(all="ignore"):
-        dynamics = _dynamics(system, inputs, samples)
+        dynamics = _dynamics(system, inputs, samples, whole_rate)
         g = samples.values(dynamics.g)
         barriers, goals = [], []
         for index, barrier in enumerate(system.barriers):
@@ -92,7 +93,7 @@ def _is_count(value: Any) -> bool:
     return isinstance(value, int | np.integer)
 
 
-def _compiled(system: System) -> System:
+def _compiled(system: System) -> tuple[System, Any]:
     try:
         from hcbf_ros.robots.custom.symbolic import compile_system
     except ImportError:
@@ -111,20 +112,20 @@ def _layout(system: System) -> Layout:
     return Layout(int(states), int(data), system.time)
 
 
-def _dynamics(system: System, inputs: int, samples: Samples) -> Dynamics:
+def _dynamics(system: System, inputs: int, samples: Samples, whole_rate: Any) -> Dynamics:
     layout = samples.layout
-    f, g = Function("f", system.f, (layout.states,)), Function("g", system.g, (layout.states, inputs))
+    f, g = as_function("f", system.f, (layout.states,)), as_function("g", system.g, (layout.states, inputs))
     samples.values(f)
-    data_rate = Function("data_rate", system.data_rate, (layout.data,)) if layout.data else None
+    data_rate = as_function("data_rate", system.data_rate, (layout.data,)) if layout.data else None
     if data_rate is not None:
         samples.values(data_rate, slice(1, None))
     disturbance = None if system.disturbance is None else _disturbance(system.disturbance, samples)
-    return Dynamics(layout, inputs, f, g, disturbance, data_rate)
+    return Dynamics(layout, inputs, f, g, disturbance, data_rate, whole_rate)
 
 
 def _disturbance(given: Any, samples: Samples) -> Function:
     """E as a matrix, also where it is given by its diagonal."""
-    function, states = Function("disturbance", given, None), samples.layout.states
+    function, states = as_function("disturbance", given, None), samples.layout.states
     shape = samples.values(function).shape[1:] or (1,)
     if len(shape) > 2 or shape[0] != states:
         raise InputError(f"disturbance must have shape ({states},) or ({states}, k), got {shape}")
@@ -139,11 +140,11 @@ def _certificate(name: str, value: Any, gradient: Any, samples: Samples, derived
     """`derived` says that the gradient is SymPy's, and need not be compared with finite differences."""
     if not callable(value):
         raise InputError(f"{name} must be a function of the state, unless states is a list of SymPy symbols")
-    function = Function(name, value, None)
+    function = as_function(name, value, None)
     shape = samples.values(function).shape[1:]
     if 0 in shape:
         raise InputError(f"{name} has no entries")
-    slope = Function(f"the gradient of {name}", gradient, (*shape, samples.layout.states))
+    slope = as_function(f"the gradient of {name}", gradient, (*shape, samples.layout.states))
     certificate = Certificate(function, slope, entry_names(name, shape))
     if derived:
         samples.values(slope)

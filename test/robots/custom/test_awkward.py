@@ -11,7 +11,7 @@ from scipy.linalg import expm
 from truth import drive
 
 from hcbf_ros import Barrier, InputError, Lyapunov, SafetyFilter, System
-from hcbf_ros.robots.custom.exponential import exponential
+from hcbf_ros.robots.custom.exponential import phi_functions
 from hcbf_ros.robots.custom.flow import integrate
 from hcbf_ros.robots.custom.system_checks import checked_system
 
@@ -48,9 +48,13 @@ def test_the_hold_is_integrated_as_radau_does(f, tolerance):
 
 
 @pytest.mark.parametrize("scale", [0, 0.01, 1, 30])
-def test_the_exponential_is_scipys(scale):
+def test_the_exponential_and_its_integrals_are_scipys(scale):
     A = scale * np.random.default_rng(0).normal(size=(6, 6))
-    assert exponential(A) == pytest.approx(expm(A), rel=1e-9)
+    chain = np.eye(30, k=6)  # whose exponential has φ₀(A) to φ₄(A) as its top row of blocks
+    chain[:6, :6] = A
+    whole, half = np.hsplit(expm(chain)[:6], 5), 2 * expm(chain / 2)[:6, 6:12]
+    phi = phi_functions(A, np.abs(A).sum(axis=1).max())
+    assert np.array(phi) == pytest.approx(np.array([*whole[:2], *whole[3:], half]), rel=1e-9)
 
 
 @pytest.mark.parametrize("lag", [0.005, 1e-4, 1e-9])

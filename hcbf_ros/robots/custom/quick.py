@@ -1,0 +1,26 @@
+"""Reductions that take a third of numpy's time on small arrays. A step asks for dozens."""
+
+import functools
+
+import numpy as np
+
+from hcbf_ros.arrays import Array, greatest
+
+
+def every(mask: Array) -> bool:
+    """`mask.all()` for an array of booleans, each of which is a byte."""
+    return 0 not in mask.tobytes()
+
+
+def all_finite(array: Array) -> bool:
+    return 0 not in np.isfinite(array).tobytes()
+
+
+def row_norm(matrix: Array) -> float:
+    """The greatest sum of a row's magnitudes, which bounds every eigenvalue. NaN if an entry is."""
+    return greatest(np.abs(matrix).dot(_ones(matrix.shape[1])))
+
+
+@functools.cache
+def _ones(size: int) -> Array:
+    return np.ones(size)
