@@ -104,9 +104,9 @@ def test_a_lifecycle_manager_can_start_it_whatever_autostart_is(graph, autostart
     assert graph.transition(Transition.TRANSITION_ACTIVATE) == (True, "active")
     assert graph.transition(Transition.TRANSITION_CONFIGURE) == (False, "active")
     graph.until(lambda: speed(sent) == 0.3 and status["state"] == "passed")
-    for package in ("bondpy", "nav2_msgs"):
+    for package in ("bond", "nav2_msgs"):
         missing = importlib.util.find_spec(package) is None
-        graph.until(lambda: (f"needs the {package} package" in graph.log.read_text()) == missing)  # noqa: B023
+        graph.until(lambda: (f"needs the {package}" in graph.log.read_text()) == missing)  # noqa: B023
 
 
 def test_a_bond_forms_at_each_activation_and_breaks_when_the_node_dies(graph):
