@@ -4,6 +4,7 @@ import itertools
 
 from hcbf_ros.errors import InputError
 from hcbf_ros.plane import cross
+from hcbf_ros.settings.monitor import Zone
 from hcbf_ros.settings.parameters import MAX_CORNERS, MAX_OBSTACLES, Settings
 from hcbf_ros.settings.spec import Table
 
@@ -14,6 +15,8 @@ def check_together(settings: Settings) -> None:
         _check_base(settings)
     if settings.has("wheelbase"):
         _check_car(settings)
+    for name, zone in settings.zones.items():
+        _check_zone(name, zone, settings)
 
 
 def _check_shapes(settings: Settings) -> None:
@@ -58,6 +61,38 @@ def _check_car(settings: Settings) -> None:
     for name in ("wheelbase", "max_steering_angle"):
         if not getattr(settings, name):
             raise InputError(f"{name} must be set for {settings.model}: measure it on the car")
+
+
+def _check_zone(name: str, zone: Zone, settings: Settings) -> None:
+    if zone.type == "velocity_polygon":
+        _check_sub_polygons(name, zone)
+    elif zone.sub_polygons:
+        raise InputError(f"{name}.velocity_polygons has no effect unless {name}.type is velocity_polygon")
+    elif not zone.is_subscribed:
+        _check_own_shape(name, zone)
+    if not settings.sources:
+        raise InputError(f"the zone {name} counts the points of range sensors, but observation_sources is empty")
+    if unknown := set(zone.sources_names) - set(settings.sources):
+        raise InputError(f"{name}.sources_names has '{min(unknown)}', which is not in observation_sources")
+
+
+def _check_own_shape(name: str, zone: Zone) -> None:
+    if zone.type == "polygon":
+        check_polygon(f"{name}.points", zone.points)
+    elif not zone.radius:
+        raise InputError(f"{name}.radius must be positive, since {name}.type is circle")
+
+
+def _check_sub_polygons(name: str, zone: Zone) -> None:
+    if not zone.sub_polygons:
+        raise InputError(f"{name}.velocity_polygons must list its shapes, since {name}.type is velocity_polygon")
+    for sub_name, sub in zone.sub_polygons.items():
+        prefix = f"{name}.{sub_name}"
+        check_polygon(f"{prefix}.points", sub.points)
+        ranges = {"linear": (sub.linear_min, sub.linear_max), "theta": (sub.theta_min, sub.theta_max)}
+        for kind, (least, greatest) in ranges.items():
+            if least > greatest:
+                raise InputError(f"{prefix}.{kind}_min is above {prefix}.{kind}_max, so no command would use it")
 
 
 def check_polygon(name: str, table: Table) -> None:

@@ -1,5 +1,6 @@
 """The parameters that connect a robot to Nav2. They have the names and meanings of its collision monitor's."""
 
+import math
 from dataclasses import dataclass, field
 
 from hcbf_ros.settings.models import base, fixed
@@ -9,22 +10,57 @@ from hcbf_ros.settings.spec import Table, declare
 
 
 @dataclass(frozen=True)
+class SubPolygon:
+    """One shape of a velocity polygon, and the commands that it is for. Named `<zone>.<sub_polygon>.<field>`."""
+
+    points: Table = declare((), "Corners `x, y` in the base frame.", "m", -100, 100, kind="table", sizes=(2,))
+    linear_min: float = declare(0.0, "The least commanded velocity in x; with `holonomic`, the least speed.", "m/s")
+    linear_max: float = declare(0.0, "The greatest.", "m/s")
+    theta_min: float = declare(0.0, "The least commanded angular velocity.", "rad/s")
+    theta_max: float = declare(0.0, "The greatest.", "rad/s")
+    direction_start_angle: float = declare(
+        -math.pi, "With `holonomic`: the first direction of travel, from −π to π.", "rad", -6.3, 6.3)
+    direction_end_angle: float = declare(math.pi, "The last, anticlockwise from the first.", "rad", -6.3, 6.3)
+
+
+@dataclass(frozen=True)
 class Zone:
     """An area round the base that stops or slows it. Its parameters are named `<zone>.<field>`."""
 
-    type: str = declare("polygon", "The shape.", choices=("polygon", "circle"))
+    type: str = declare("polygon", "The shape.", choices=("polygon", "circle", "velocity_polygon"))
     points: Table = declare(
         (), "A polygon's corners `x, y` in the base frame.", "m", -100, 100, kind="table", sizes=(2,))
     radius: float = declare(0.0, "A circle's radius about the base frame's origin.", "m", 0, 100)
-    action_type: str = declare("stop", "What returns inside it do.", choices=("stop", "slowdown", "limit", "none"))
-    min_points: int = declare(4, "The fewest returns inside that trigger the action.", "", 1, 1_000_000)
+    polygon_sub_topic: str = fixed(
+        "", "Where the shape comes from if there is no `points` or `radius`: a PolygonStamped, or a circle's "
+        "radius as a Float32.")
+    polygon_subscribe_transient_local: bool = fixed(False, "Also receive a shape that was latched before the start.")
+    velocity_polygons: tuple[str, ...] = fixed(
+        (), "The names of a velocity polygon's shapes. The first that covers the command is used.", kind="string[]")
+    holonomic: bool = declare(False, "Choose among those by speed and direction, not by the velocity in x.")
+    action_type: str = declare("stop", "What points inside it do.", choices=("stop", "slowdown", "limit", "none"))
+    min_points: int = declare(4, "The fewest points inside that trigger the action.", "", 1, 1_000_000)
+    trigger_consecutive_points: int = declare(
+        1, "The action starts when this many commands in a row find `min_points` inside.", "", 1, 1_000_000)
+    release_consecutive_points: int = declare(
+        1, "The action ends when this many commands in a row find fewer.", "", 1, 1_000_000)
     slowdown_ratio: float = declare(0.5, "`slowdown`: the share of the command that is left.", "", 0, 1)
     linear_limit: float = declare(0.5, "`limit`: the top speed.", "m/s", 0, 1000)
     angular_limit: float = declare(0.5, "`limit`: the top rate of turn.", "rad/s", 0, 1000)
-    sources_names: tuple[str, ...] = declare((), "The sources whose returns count; all if empty.", kind="string[]")
+    sources_names: tuple[str, ...] = declare((), "The sources whose points count; all if empty.", kind="string[]")
     enabled: bool = declare(True, "If false, the zone does nothing.")
-    visualize: bool = fixed(False, "Publish the outline as a PolygonStamped.")
+    visualize: bool = fixed(False, "Publish the shape as a PolygonStamped.")
     polygon_pub_topic: str = fixed("", "The topic for that; the zone's name if empty.")
+
+    sub_polygons: dict[str, SubPolygon] = field(
+        default_factory=dict,
+        metadata={"listing": "velocity_polygons", "declaration": SubPolygon, "noun": "sub_polygon"})
+
+    @property
+    def is_subscribed(self) -> bool:
+        """Whether its shape comes on `polygon_sub_topic`. As in Nav2, a shape in the parameters wins."""
+        has_shape = {"polygon": bool(self.points), "circle": bool(self.radius), "velocity_polygon": True}
+        return bool(self.polygon_sub_topic) and not has_shape[self.type]
 
 
 @dataclass(frozen=True)

@@ -46,6 +46,11 @@ class Source:
     no_return: str = declare("unknown", "What NaN and 0 mean from this driver.", choices=("unknown", "clear"))
     min_range: float = declare(
         0.0, "The blind zone: for a cloud, or where a message's own least range is untrue.", "m", 0, 100)
+    obstacle_min_range: float = declare(
+        0.0, "Points nearer to the sensor than this are the robot's own, and are ignored. As in Nav2's costmap, "
+        "and as the monitor's `min_range`.", "m", 0, 100)
+    obstacles_angle: float = declare(
+        math.pi / 180, "Zones count a Range as an arc of points this far apart, as in Nav2.", "rad", 1e-3, 6.3)
     ignored_area: Table = declare(
         (), "Corners `x, y` in the base frame. Returns inside are the robot's own body or load.", "m", -20, 20,
         kind="table", sizes=(2,))

@@ -1,10 +1,11 @@
 """Writes the reference page: `python -m hcbf_ros.settings.reference > docs/parameters.md`."""
 
 import json
+from collections.abc import Iterator
 
 from hcbf_ros.settings.parameters import Settings
 from hcbf_ros.settings.spec import Spec, specs_of
-from hcbf_ros.settings.validation import GROUPS
+from hcbf_ros.settings.validation import groups_of
 
 _INTRO = """# Parameters
 
@@ -24,9 +25,7 @@ def reference_page() -> str:
         if name.startswith("sim_"):
             title = "Simulator"
         groups.setdefault(title, {})[name] = spec
-    for listing, group in GROUPS.items():
-        fields = specs_of(group.declaration)
-        groups[f"Each of `{listing}`"] = {f"<{group.noun}>.{key}": spec for key, spec in fields.items()}
+    groups.update(_members("", Settings))
     lines = [_INTRO]
     for title, specs in groups.items():
         lines += [f"## {title}\n", "| Name | Type | Default | Unit | Range | Meaning |", "|---" * 6 + "|"]
@@ -36,6 +35,14 @@ def reference_page() -> str:
             lines.append(f"| {' | '.join(cells)} |")
         lines.append("")
     return "\n".join(lines)
+
+
+def _members(owner: str, declaration: type) -> Iterator[tuple[str, dict[str, Spec]]]:
+    """A title and the parameters for each list of members, and for the lists that those have in turn."""
+    for listing, group in groups_of(declaration).items():
+        prefix = f"{owner}<{group.noun}>."
+        yield f"Each of `{owner}{listing}`", {prefix + key: spec for key, spec in specs_of(group.declaration).items()}
+        yield from _members(prefix, group.declaration)
 
 
 if __name__ == "__main__":

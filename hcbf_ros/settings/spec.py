@@ -130,4 +130,4 @@ def declare(default: T, description: str, unit: str = "", *bounds: float, **opti
 
 
 def specs_of(declaration: Any) -> dict[str, Spec]:
-    return {item.name: item.metadata["spec"] for item in fields(declaration) if item.metadata}
+    return {item.name: item.metadata["spec"] for item in fields(declaration) if "spec" in item.metadata}

@@ -6,7 +6,7 @@ from dataclasses import fields
 from typing import Any, NamedTuple
 
 from hcbf_ros.errors import InputError, nearest_name
-from hcbf_ros.settings.checks import check_polygon, check_together
+from hcbf_ros.settings.checks import check_together
 from hcbf_ros.settings.monitor import Zone
 from hcbf_ros.settings.names import MEMBER_NAME, OTHER_INPUTS, RESERVED
 from hcbf_ros.settings.parameters import Settings, Source
@@ -32,7 +32,6 @@ _MOST_COMPARED = 2000  # names that a mistyped one is compared with, beside thos
 _LONGEST_QUOTED = 80  # characters of a name that an error repeats
 _OF_EVERY_NODE = ("use_sim_time", "start_type_description_service", "/bond_disable_heartbeat_timeout")
 _STAMPED_SIDES = ("cmd_vel_in_stamped", "cmd_vel_out_stamped")
-_REPLACED_BY_THE_CHECK = ("approach", "velocity_polygon")
 
 
 def belongs_to_ros(name: str) -> bool:
@@ -67,8 +66,6 @@ def validate(raw: Mapping[str, Any]) -> Settings:
         values = dict.fromkeys(_STAMPED_SIDES, True) | values
     settings: Settings = _built("", Settings, values)
     check_together(settings)
-    for name, zone in settings.zones.items():
-        _check_zone(name, zone, settings)
     return settings
 
 
@@ -142,23 +139,12 @@ def _check_names(listed: Mapping[str, tuple[str, ...]]) -> None:
 
 
 def _refuse_what_the_check_replaces(zones: tuple[str, ...], raw: Mapping[str, Any]) -> None:
-    for name in (f"{zone}.{key}" for zone in zones for key in ("action_type", "type")):
-        if raw.get(name) in _REPLACED_BY_THE_CHECK:
+    for name in (f"{zone}.action_type" for zone in zones):
+        if raw.get(name) == "approach":
             raise InputError(
                 f"{name} cannot be {raw[name]}: the stopping check does that job, from the footprint and max_decel. "
                 "Leave the zone out, or let `hcbf import` translate the monitor's section"
             )
-
-
-def _check_zone(name: str, zone: Zone, settings: Settings) -> None:
-    if zone.type == "polygon":
-        check_polygon(f"{name}.points", zone.points)
-    elif not zone.radius:
-        raise InputError(f"{name}.radius must be positive, since {name}.type is circle")
-    if not settings.sources:
-        raise InputError(f"the zone {name} counts the returns of range sensors, but observation_sources is empty")
-    if unknown := set(zone.sources_names) - set(settings.sources):
-        raise InputError(f"{name}.sources_names has '{min(unknown)}', which is not in observation_sources")
 
 
 def _explain_unknown(name: str, model: str, specs: Mapping[str, Spec]) -> str:
