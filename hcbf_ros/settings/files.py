@@ -3,12 +3,13 @@
 import json
 import os
 import sys
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from hcbf_ros.errors import InputError, nearest_name
-from hcbf_ros.settings.foreign import is_foreign
+from hcbf_ros.settings.foreign import foreign_names
 from hcbf_ros.settings.parameters import Settings
 from hcbf_ros.settings.sections import FILTER_NODE as FILTER_NODE
 from hcbf_ros.settings.sections import MARK, ParameterFile, flat
@@ -50,16 +51,48 @@ class Loaded(NamedTuple):
     """The names in shared sections that were left to other nodes."""
 
 
-def settle(files: Sequence[ParameterFile], nodes: Sequence[str], overrides: Mapping[str, Any]) -> Loaded:
-    """The settings that files give to the nodes of these full names. Later files win, and overrides over all."""
-    raw = {name: value for file in files for name, value in file.values_for(*nodes).items()} | dict(overrides)
+def settle(
+    files: Sequence[ParameterFile],
+    nodes: Sequence[str],
+    overrides: Mapping[str, Any],
+    warn: Callable[[str], object] = warnings.warn,
+) -> Loaded:
+    """The settings that files give to the nodes of these full names. Later files win, and overrides over all.
+
+    `warn` is told of values that seem to be meant for the nodes, and are not used.
+    """
+    as_in_ros = {name: value for file in files for name, value in file.values_for(*nodes).items()}
+    try:
+        loaded, ours, notes = _settled(as_in_ros, files, nodes, overrides)
+        notes += [note for file in files for note in file.overridden(ours, *nodes)]
+    except InputError as error:
+        # A later `/**` may hold another node's parameter of the same name, and the second release took such files.
+        by_name = {name: value for file in files for name, value in file.values_by_name_for(*nodes).items()}
+        if by_name == as_in_ros:
+            raise
+        try:
+            loaded, ours, notes = _settled(by_name, files, nodes, overrides)
+        except InputError:
+            raise error from None
+        notes.append(f"{error}. That is by a section for all nodes, so those that name this node win, unlike in ROS")
+    for note in (*notes, *(note for file in files for note in file.near_misses(ours, *nodes))):
+        warn(note)
+    return loaded
+
+
+def _settled(
+    written: Mapping[str, Any], files: Sequence[ParameterFile], nodes: Sequence[str], overrides: Mapping[str, Any]
+) -> tuple[Loaded, set[str], list[str]]:
+    """With the names that the files can set, and warnings."""
+    raw = {**written, **overrides}
     addressed = {name for file in files for name in file.addressed_to(*nodes)} | set(overrides)
-    ours = specs_given(raw)
-    foreign = tuple(name for name in raw if name not in addressed and is_foreign(name, ours))
-    raw = {name: value for name, value in raw.items() if name not in foreign}
+    specs = specs_given(raw)
+    foreign, notes = foreign_names({name: value for name, value in raw.items() if name not in addressed}, specs)
+    for name in foreign:
+        del raw[name]
     for file in files:
         file.refuse_doubts(raw, *nodes)
-    return Loaded(validate(raw), foreign)
+    return Loaded(validate(raw), tuple(foreign)), set(specs).difference(overrides, foreign), notes
 
 
 def load(config: str | os.PathLike[str], **overrides: Any) -> Settings:

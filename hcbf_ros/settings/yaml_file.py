@@ -14,6 +14,8 @@ _TRUE = ("Y", "y", "yes", "Yes", "YES", "true", "True", "TRUE", "on", "On", "ON"
 _FALSE = ("N", "n", "no", "No", "NO", "false", "False", "FALSE", "off", "Off", "OFF")
 _MAX_DEPTH = 32
 _MAX_VALUES = 600_000  # more than the largest file can spell out; only aliases of aliases come to that
+_MAX_TEXT = 2 * MAX_YAML_BYTES  # characters of all values; only aliases come to more than the file's size
+_MAX_NAMES = 32 * MAX_YAML_BYTES  # characters of all full names, each of which repeats the keys above it
 _MERGE = "<<"
 _HINTS = {
     r"^ *\t": "YAML cannot be indented with tabs",
@@ -48,10 +50,12 @@ class YamlFile:
         self.content: dict[str, Any] = {}
         self.doubts: dict[Keys, str] = {}
         self.ros_problems: list[str] = []
+        self.lines: dict[Keys, int] = {}
+        """Where each key first stands, in the file's order."""
         if encoding not in ("utf-8", "utf-16"):
             self.ros_problems.append(f"it is saved in {encoding}: save it as UTF-8")
         self._seen: set[yaml.Node] = set()
-        self._count, self._aliased = 0, False
+        self._count, self._text, self._names, self._aliased = 0, 0, 0, False
         try:
             _check_depth(text)
             documents = [node for node in yaml.compose_all(text, _LOADER) if node.value != ""]
@@ -71,23 +75,37 @@ class YamlFile:
         """As in ROS, a mapping that is given twice adds up, and of two values the later counts."""
         inherited: dict[str, Any] = {}
         for key, value in node.value:
-            label = str(key.value).strip()
+            label = self._label(key, keys)
             if isinstance(value, yaml.MappingNode) and isinstance(mapping.get(label), dict):
                 self._visit(value, (*keys, label))
                 self._fill(mapping[label], value, (*keys, label))
-            elif label == _MERGE:
-                for parent in value.value if isinstance(value, yaml.SequenceNode) else [value]:
-                    if not isinstance(parent, yaml.MappingNode):
-                        raise InputError(f"line {key.start_mark.line + 1}: {_MERGE} must be followed by an alias")
+            elif label == _MERGE and (parents := _parents(value)) is not None:
+                for parent in parents:
                     inherited = self._convert(parent, (*keys, label)) | inherited
             else:
                 if label in mapping:
-                    self.doubts[(*keys, label)] = f"line {key.start_mark.line + 1}: {label} is given twice"
+                    self.doubts[(*keys, label)] = f"line {key.start_mark.line + 1}: {label:.80} is given twice"
                 mapping[label] = self._convert(value, (*keys, label))
         mapping.update(inherited | mapping)
 
+    def _label(self, key: yaml.Node, keys: Keys) -> str:
+        line = key.start_mark.line + 1
+        label = (
+            key.value.strip()
+            if isinstance(key, yaml.ScalarNode)
+            else f"(the key at line {line}:{key.start_mark.column})"
+        )
+        self._names += len(label) + sum(map(len, keys))
+        if self._names > _MAX_NAMES:
+            raise InputError(f"line {line}: its full names add up to more than the limit of {_MAX_NAMES >> 20} MiB")
+        self.lines.setdefault((*keys, label), line)
+        return str(label)
+
     def _convert(self, node: yaml.Node, keys: Keys, depth: int = 0) -> Any:
         place = self._visit(node, keys, depth)
+        if name := _template_name(node):
+            self.ros_problems.append(f"{place} is a template that has not been filled in")
+            return f"{{{{{name}}}}}"
         if isinstance(node, yaml.MappingNode):
             mapping: dict[str, Any] = {}
             self._fill(mapping, node, keys)
@@ -106,20 +124,38 @@ class YamlFile:
             self.ros_problems.append(f"{place} has no value")
             return None
         if re.fullmatch(r"[-+]?0\d+", node.value):
-            self.doubts[keys] = f"{place}: ROS reads {node.value} as octal: drop the leading zero"
+            self.doubts[keys] = f"{place}: ROS reads {node.value:.80} as octal: drop the leading zero"
         return scalar(node.value)
 
     def _visit(self, node: yaml.Node, keys: Keys, depth: int = 0) -> str:
         """Where a value stands, in words. Aliases are followed, as Nav2's launch files do, but not without end."""
-        place = f"line {node.start_mark.line + 1}: {keys[-1]}"
+        place = f"line {node.start_mark.line + 1}: {keys[-1]:.80}"
         self._count += 1
+        self._text += len(node.value) if isinstance(node, yaml.ScalarNode) else 0
+        if self._text > _MAX_TEXT:
+            raise InputError(f"{place} has aliases that expand beyond the limit of {_MAX_TEXT >> 20} MiB")
         if self._count > _MAX_VALUES or len(keys) + depth > _MAX_DEPTH:
-            raise InputError(f"{place} has aliases that expand without end")
+            raise InputError(f"{place} has aliases that expand without end: the limit is {_MAX_VALUES} values")
         if node in self._seen and not self._aliased:
             self._aliased = True
             self.ros_problems.append(f"{place} is a YAML alias: write the value out")
         self._seen.add(node)
         return place
+
+
+def _template_name(node: yaml.Node) -> str:
+    """To YAML an unquoted `{{name}}` is a mapping whose one key is a mapping."""
+    for _ in range(2):
+        if not (isinstance(node, yaml.MappingNode) and len(node.value) == 1 and node.value[0][1].value == ""):
+            return ""
+        node = node.value[0][0]
+    return f"{node.value:.80}" if isinstance(node, yaml.ScalarNode) else ""
+
+
+def _parents(value: yaml.Node) -> list[yaml.Node] | None:
+    """The mappings that a merge key takes in. With anything else it is a key like any other, as it is to ROS."""
+    parents = value.value if isinstance(value, yaml.SequenceNode) else [value]
+    return parents if all(isinstance(parent, yaml.MappingNode) for parent in parents) else None
 
 
 def _check_depth(text: str) -> None:

@@ -1,5 +1,10 @@
 """Parameter files that also serve other nodes, and the parameters of zones."""
 
+import json
+import random
+import subprocess
+import sys
+
 import pytest
 from helpers import parameter_file
 
@@ -14,11 +19,11 @@ def section(name, *lines):
     return f"{name}:\n  ros__parameters:\n" + "".join(f"    {line}\n" for line in lines)
 
 
-def settled(tmp_path, node, *sections):
+def settled(tmp_path, node, *sections, warn=pytest.fail):
     (path := tmp_path / "robot.yaml").write_text("".join(sections))
     file = ParameterFile(path)
     file.require_ros_syntax()
-    return settle([file], [node], {})
+    return settle([file], [node], {}, warn)
 
 
 @pytest.mark.parametrize(
@@ -32,22 +37,55 @@ def settled(tmp_path, node, *sections):
         ("saftey_filter", "/safety_filter"),
     ],
 )
-def test_a_section_that_just_misses_the_node_is_refused_with_the_mend(tmp_path, name, node):
-    shared = section("/**", "use_sim_time: false")
-    with pytest.raises(InputError, match=r"Name it `/\*\*/safety_filter:`"):
-        settled(tmp_path, node, shared, section(name, "margin: 0.4"))
+def test_a_section_that_just_misses_the_node_is_warned_of_with_the_fix(tmp_path, name, node):
+    shared, warnings = section("/**", "margin: 0.1"), []
+    assert settled(tmp_path, node, shared, section(name, "margin: 0.4"), warn=warnings.append).settings.margin == 0.1
+    assert len(warnings) == 1 and "name it `/**/safety_filter:`" in warnings[0]
     assert settled(tmp_path, node, shared, section("/**/safety_filter", "margin: 0.4")).settings.margin == 0.4
 
 
-@pytest.mark.parametrize("name", ["/r2/safety_filter", "/r1/safety_filter_rear", "loopback_simulator"])
-def test_another_robots_or_filters_section_is_left_alone(tmp_path, name):
+@pytest.mark.parametrize(
+    "name", ["/r2/safety_filter", "/r1/safety_filter_rear", "loopback_simulator", "safety_limiter", "emulator"]
+)
+def test_another_robots_or_nodes_section_is_left_alone(hcbf, tmp_path, name):
     sections = section("/**", "margin: 0.1"), section(name, "margin: 0.4")
     assert settled(tmp_path, "/r1/safety_filter", *sections).settings.margin == 0.1
+    assert hcbf("check", tmp_path / "robot.yaml")[::2] == (0, "")
 
 
-def test_a_section_by_name_wins_over_a_shared_one_that_follows_it(tmp_path):
-    sections = section("safety_filter", "margin: 0.4"), section("/**", "margin: 0.1")
-    assert settled(tmp_path, "/safety_filter", *sections).settings.margin == 0.4
+def test_a_later_section_wins_with_a_warning_that_names_both(hcbf, tmp_path):
+    path = tmp_path / "robot.yaml"
+    path.write_text(section("safety_filter", "robot_radius: 0.2") + section("/**", "robot_radius: 0.5"))
+    both = "robot_radius is 0.2 under /safety_filter, but 0.5 under /**"
+    with pytest.warns(UserWarning, match=both[:-2]):
+        assert load(path).robot_radius == 0.5
+    status, text, errors = hcbf("check", path)
+    assert status == 0 and "reaching 0.500 m" in text and both in errors
+    assert both in hcbf("sim", path, "-p", "sim_duration:=0.1")[2]
+
+
+def test_a_later_shared_value_that_cannot_be_ours_is_left_to_its_node(tmp_path):
+    sections, warnings = (section("safety_filter", "max_velocity: [1, 0, 1]"), section("/**", "max_velocity: 0.5")), []
+    assert settled(tmp_path, "/safety_filter", *sections, warn=warnings.append).settings.max_velocity == (1, 0, 1)
+    assert len(warnings) == 1 and "max_velocity must have 3 numbers" in warnings[0]
+
+
+def test_sections_are_ranked_as_rclpy_ranks_them(domain, tmp_path):
+    names = ["/**", "/*/*", "/r1/**", "/**/safety_filter", "/r1/safety_filter", "r1/safety_filter", "r1", "/r2/*"]
+    rng, paths = random.Random(0), [tmp_path / f"{index}.yaml" for index in range(40)]
+    for path in paths:
+        chosen = rng.choices(names, k=4)
+        chosen.insert(rng.randrange(5), "/**")
+        texts = [section(name, f"a: {index}") for index, name in enumerate(chosen)]
+        nested = [f"r1:\n  safety_filter:\n    ros__parameters:\n      a: {index}\n" for index in range(5)]
+        path.write_text("".join(nested[i] if name == "r1" else texts[i] for i, name in enumerate(chosen)))
+    code = (
+        "import rclpy, sys; rclpy.init(args=[]); print([rclpy.create_node('safety_filter', namespace='r1', "
+        "cli_args=['--ros-args', '--params-file', path], start_parameter_services=False, enable_rosout=False, "
+        "automatically_declare_parameters_from_overrides=True).get_parameter('a').value for path in sys.argv[1:]])"
+    )
+    of_ros = json.loads(subprocess.run([sys.executable, "-c", code, *paths], capture_output=True, check=True).stdout)
+    assert [ParameterFile(path).values_for("/r1/safety_filter")["a"] for path in paths] == of_ros
 
 
 @pytest.mark.parametrize("model", ["diff_drive", "agv"])
@@ -72,9 +110,20 @@ def test_a_near_miss_under_a_wildcard_is_still_refused(tmp_path, name):
 
 
 def test_a_new_parameter_makes_no_near_miss_of_a_name_that_a_release_left_to_other_nodes(tmp_path):
-    others = ("slope", "max_slopes", "ground.max_slope", "sim_ramp", "world_height")
+    others = ("slope", "max_slopes", "ground.max_slope", "sim_ramp", "world_height", "deadband", "arm.holonomic")
     _, foreign = settled(tmp_path, "/safety_filter", section("/**", *(f"{name}: 1" for name in others)))
     assert set(others) <= set(foreign)
+
+
+@pytest.mark.parametrize(("model", "value"), [("agv", "[0.0, 0.0, 0.0]"), ("diff_drive", "[-0.1, 0.0]")])
+def test_a_newer_parameter_may_have_been_in_the_file_for_another_node(tmp_path, model, value):
+    lines, warnings = (f"model: {model}", f"deadband_velocity: {value}"), []
+    assert settled(tmp_path, "/safety_filter", section("/**", *lines), warn=warnings.append).foreign == (
+        "deadband_velocity",
+    )
+    assert ["must have 3 numbers" in warning for warning in warnings] == [True] * (model != "agv")
+    with pytest.raises(InputError, match="deadband_velocity"):
+        settled(tmp_path, "/safety_filter", section("safety_filter", *lines))
 
 
 def test_check_lists_what_was_left_to_other_nodes(hcbf, tmp_path):

@@ -1,0 +1,39 @@
+"""Files that are small on disk and large once read. Each gets an answer, or a refusal that states the limit."""
+
+import pytest
+
+ROBOT = "local_costmap: {ros__parameters: {robot_radius: 0.2}}\n"
+
+
+def file_of(tmp_path, command, lines):
+    node = "/**" if command == "check" else "collision_monitor"
+    text = f"{ROBOT}{node}:\n  ros__parameters:\n" + "".join(f"    {line}\n" for line in lines)
+    (tmp_path / "large.yaml").write_text(text)
+    return tmp_path / "large.yaml"
+
+
+@pytest.mark.parametrize("command", ["check", "import"])
+@pytest.mark.parametrize(
+    "lines",
+    [
+        [f"a: &a {'x' * 400_000}", f"b: [{','.join(['*a'] * 100_000)}]"],
+        [f"? {'x' * 400_000}", f": {{{','.join(f'k{index}: 1' for index in range(1000))}}}"],
+        [f"observation_sources: [{','.join(f's{index}' for index in range(6000))}]"],
+    ],
+    ids=["aliases", "a long key", "sources"],
+)
+def test_a_refusal_states_the_limit(hcbf, tmp_path, command, lines):
+    status, _, errors = hcbf(command, file_of(tmp_path, command, lines))
+    assert status == 2 and "limit" in errors and len(errors) < 500
+
+
+@pytest.mark.parametrize("command", ["check", "import"])
+def test_many_sources_and_foreign_keys_are_answered(hcbf, tmp_path, command):
+    sources = f"observation_sources: [{','.join(f's{index}' for index in range(300))}]"
+    status, text, _ = hcbf(command, file_of(tmp_path, command, [sources, *(f"other_{i}: 1" for i in range(3000))]))
+    assert status == 0 and "s299" in text and "other_0" in text
+
+
+def test_a_slip_is_still_found_among_many_foreign_keys(hcbf, tmp_path):
+    lines = [*(f"other_{index}: 1" for index in range(3000)), "robot_raduis: 0.5"]
+    assert "Did you mean 'robot_radius'" in hcbf("check", file_of(tmp_path, "check", lines))[2]
