@@ -12,31 +12,39 @@ from hcbf_ros.perception.data import Deletion, Solid
 from hcbf_ros.perception.transforms import rigid_matrix
 from hcbf_ros.settings.parameters import MAX_MARKERS
 
-_ADD, _DELETE, _DELETE_ALL = 0, 2, 3
+_DELETE, _DELETE_ALL = 2, 3  # any other action adds, as the deprecated 1 does
 _CUBE, _SPHERE, _CYLINDER, _CUBE_LIST, _SPHERE_LIST, _POINTS, _TRIANGLE_LIST = 1, 2, 3, 6, 7, 8, 11
+_MESH = 10
 _DRAWINGS = {0, 4, 5, 9, 12}  # arrows, lines and text, which have no volume
 _SINGLES = {_CUBE: "box", _SPHERE: "ellipsoid", _CYLINDER: "cylinder"}
 _LISTS = {_CUBE_LIST: "box", _SPHERE_LIST: "ellipsoid", _POINTS: "box"}
 
 
 def read_markers(message: Any) -> tuple[list[Solid | Deletion], str]:
-    """The changes in their order, and a warning if any marker is a mere drawing."""
+    """The changes in their order, and a warning if any marker is ignored."""
     if len(message.markers) > 2 * MAX_MARKERS:  # more than could delete every track and add as many
         raise InputError(f"there are more markers than the limit of {MAX_MARKERS}")
     changes: list[Solid | Deletion] = []
-    warning = ""
+    of_solids = of_drawings = ""
     for marker in message.markers:
         name = f"{marker.ns}/{marker.id}"
         if marker.action == _DELETE_ALL:
             changes.append(Deletion("", marker.ns))
         elif marker.action == _DELETE:
             changes.append(Deletion(name, marker.ns))
-        elif marker.type in _DRAWINGS:
-            changes.append(Deletion(name, marker.ns))  # it replaces whatever had its name
-            warning = "obstacles: arrows, lines and text are no solids, and are ignored"
-        else:
+        elif marker.type in (*_SINGLES, *_LISTS, _TRIANGLE_LIST):
             changes.append(_solid(name, marker))
-    return changes, warning
+        else:
+            changes.append(Deletion(name, marker.ns))  # it replaces whatever had its name
+            if marker.type in _DRAWINGS:
+                of_drawings = "obstacles: arrows, lines and text are no solids, and are ignored"
+            else:
+                kind = "a mesh" if marker.type == _MESH else f"of type {marker.type}"
+                of_solids = of_solids or (
+                    f"obstacles: marker {name} is {kind}, whose size cannot be read, so it is ignored and NOT AVOIDED. "
+                    "Send cubes, spheres, cylinders or lists of them"
+                )
+    return changes, of_solids or of_drawings
 
 
 def _solid(name: str, marker: Any) -> Solid:
@@ -44,18 +52,14 @@ def _solid(name: str, marker: Any) -> Solid:
     scale = np.array([marker.scale.x, marker.scale.y, marker.scale.z], dtype=float)
     centres, half_axes, sizes = np.zeros((3, 1)), np.diag(scale / 2), np.ones(1)
     shape, problem = _SINGLES.get(marker.type) or _LISTS.get(marker.type, "ellipsoid"), ""
-    if marker.action != _ADD:
-        problem = f"its action {marker.action} is none that RViz knows"
-    elif marker.type in _LISTS:
+    if marker.type in _LISTS:
         centres = _points(marker)
     elif marker.type == _TRIANGLE_LIST and len(marker.points) % 3 == 0:
         corners = (_points(marker) * scale[:, None]).reshape(3, -1, 3)  # axis, triangle, corner
         centres, half_axes = corners.mean(axis=2), np.eye(3)
         sizes = np.linalg.norm(corners - centres[..., None], axis=0).max(axis=1, initial=0.0)
-    elif marker.type not in _SINGLES:
-        problem = (
-            f"its type {marker.type} has no size that can be read: send cubes, spheres, cylinders or lists of them"
-        )
+    elif marker.type == _TRIANGLE_LIST:
+        problem = f"its {len(marker.points)} points make no whole number of triangles"
     with np.errstate(all="ignore"):  # what is not finite is refused once it is placed
         centres, half_axes = pose[:3, :3].dot(centres) + pose[:3, 3:], pose[:3, :3].dot(half_axes)
     return Solid(

@@ -88,8 +88,12 @@ def test_a_solid_that_lies_on_its_side_is_covered(rig, kind, radius):
     assert see(rig, pole)[0, 2] == pytest.approx(radius)
 
 
-def test_a_mesh_is_a_stop_that_names_the_field_and_text_is_a_warning(rig):
+def test_text_and_a_mesh_are_ignored_with_a_warning(rig):
     see(rig, marker("label", 0.1, type=TEXT))
     assert rig.step().state == "passed" and "text" in rig.tick().warnings[0]
-    see(rig, marker("statue", 5, type=MESH))
-    assert "marker statue/0: its type 10" in rig.step().reason
+    assert not len(see(rig, marker("statue", 5, type=MESH), marker("label", 0.1, type=TEXT)))
+    assert rig.step().state == "passed" and "marker statue/0 is a mesh" in rig.tick().warnings[0]
+
+
+def test_the_deprecated_action_adds_as_it_did_in_the_first_release(rig):
+    assert see(rig, marker("post", 5, 0.3, action=1))[0, :3] == pytest.approx([5, 0, 0.3])
