@@ -17,6 +17,16 @@ def typestore(release):
     return get_typestore(Stores[release])
 
 
+@functools.cache
+def ros1_types(tf_type):
+    """Noetic's, with the type of /tf under this name."""
+    from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+
+    types = get_typestore(Stores.ROS1_NOETIC)
+    types.register(get_types_from_msg("geometry_msgs/TransformStamped[] transforms", tf_type))
+    return types
+
+
 def blank(types, name):
     """A message of zeros."""
 
@@ -76,13 +86,14 @@ def record(tmp_path):
         markers=None,
         release="ROS2_HUMBLE",
         stop=None,
+        tf=("/tf_static", "tf2_msgs/msg/TFMessage"),
     ):
         """`commanded` are the ticks of 20 ms that have a command. `markers` is a topic with a post at x = 2.15 m.
 
         With `stop`, a latency and a deceleration, the commands turn to zero at 4 s and the base stops by those.
         """
         if storage == "ROS1":
-            types, path = typestore("ROS1_NOETIC"), tmp_path / "run.bag"
+            types, path = ros1_types(tf[1]), tmp_path / "run.bag"
             writer, serialize = rosbag1.Writer(path), types.serialize_ros1
         else:
             types, path = typestore(release), tmp_path / "bag"
@@ -102,7 +113,9 @@ def record(tmp_path):
             if backwards:
                 link = blank(types, "geometry_msgs/msg/TransformStamped")
                 link.header.frame_id, link.child_frame_id, link.transform.rotation.z = ("base_link", "laser", 1.0)
-                put("/tf_static", types.types["tf2_msgs/msg/TFMessage"]([link]), 0)
+                for tick in range(300 if tf[0] == "/tf" else 1):
+                    link.header.stamp.sec, link.header.stamp.nanosec = epoch + tick // 50, tick % 50 * 20_000_000
+                    put(tf[0], types.types[tf[1]]([link]), tick)
             odometry, twist = blank(types, "nav_msgs/msg/Odometry"), blank(types, "geometry_msgs/msg/Twist")
             odometry.pose.pose.orientation.w, odometry.twist.twist.linear.x, twist.linear.x = 1.0, 0.3, 0.3
             for tick in range(300):

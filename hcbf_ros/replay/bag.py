@@ -9,7 +9,7 @@ from typing import Any
 from hcbf_ros.errors import InputError, missing_extra
 
 _ROS1_MAGIC = b"#ROSBAG V"
-_ROS1_ALIASES = {"tf/msg/tfMessage": "tf2_msgs/msg/TFMessage"}  # an older name for the same bytes
+_SHORT_NAMES = {"tfMessage": "TFMessage"}  # the tf package's name for the same bytes as tf2_msgs's
 _ROS2_RELEASES = ("ROS2_HUMBLE", "ROS2_JAZZY", "ROS2_FOXY")
 """Old bags hold no definitions, so these are tried in turn. Range grew after Humble, and Marker before it."""
 
@@ -19,6 +19,16 @@ def _typestore(release: str) -> Any:
     from rosbags.typesys import Stores, get_typestore
 
     return get_typestore(Stores[release])
+
+
+@functools.lru_cache(maxsize=64)
+def _ros1_typestore(kind: str, definition: str) -> Any:
+    """A ROS 1 bag holds the definition of each of its types, from whichever package and release."""
+    from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+
+    store = get_typestore(Stores.EMPTY)
+    store.register(get_types_from_msg(definition, kind))
+    return store
 
 
 class Bag:
@@ -41,7 +51,7 @@ class Bag:
             self._reader: Any = (rosbag1.Reader if self._is_ros1 else rosbag2.Reader)(self.path)
             self._reader.open()
         self._connections = [connection for connection in self._reader.connections if connection.msgcount]
-        self.types = {connection.topic: _type_of(connection).rpartition("/")[2] for connection in self._connections}
+        self.types = {connection.topic: _short_name(connection.msgtype) for connection in self._connections}
         self.start, self.duration = self._reader.start_time * 1e-9, self._reader.duration * 1e-9
 
     def close(self) -> None:
@@ -53,7 +63,7 @@ class Bag:
         with self._reading():
             for connection, time, data in self._reader.messages(connections) if connections else ():
                 count += 1
-                yield connection.topic, time * 1e-9, self._decode(data, _type_of(connection))
+                yield connection.topic, time * 1e-9, self._decode(data, connection)
         if count < (promised := sum(connection.msgcount for connection in connections)):
             raise InputError(f"{self.path} is truncated: it holds {count} of the {promised} messages that it lists")
 
@@ -61,9 +71,12 @@ class Bag:
         with contextlib.closing(self.messages([topic])) as messages:
             return next(messages)[1:]
 
-    def _decode(self, data: bytes, kind: str) -> Any:
+    def _decode(self, data: bytes, connection: Any) -> Any:
+        kind = connection.msgtype
         if self._is_ros1:
-            return _typestore("ROS1_NOETIC").deserialize_ros1(data, kind)
+            definition = connection.msgdef.data
+            store = _ros1_typestore(kind, definition) if definition.strip() else _typestore("ROS1_NOETIC")
+            return store.deserialize_ros1(data, kind)
         for release in _ROS2_RELEASES[:-1]:
             with contextlib.suppress(Exception):  # the last release's error is the one that is reported
                 return _typestore(release).deserialize_cdr(data, kind)
@@ -77,8 +90,9 @@ class Bag:
             raise InputError(f"{self.path} is truncated, damaged or not a bag: {error}") from None
 
 
-def _type_of(connection: Any) -> str:
-    return str(_ROS1_ALIASES.get(connection.msgtype, connection.msgtype))
+def _short_name(kind: str) -> str:
+    name = kind.rpartition("/")[2]
+    return _SHORT_NAMES.get(name, name)
 
 
 def _starts_with(path: Path, magic: bytes) -> bool:

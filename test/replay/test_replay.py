@@ -120,3 +120,10 @@ def test_latency_and_braking_are_estimated_from_a_hard_stop(hcbf, record):
     latency, decel = map(float, re.findall(r"which is latency (\S+) and max_decel (\S+)", report)[0])
     assert latency == pytest.approx(0.24, abs=0.03) and decel == pytest.approx(-0.5, abs=0.03)
     assert "more than configured" in report
+
+
+@pytest.mark.parametrize("kind", ["tf/msg/tfMessage", "tf2_msgs/msg/TFMessage", "our_msgs/msg/TFMessage"])
+@pytest.mark.parametrize("topic", ["/tf", "/tf_static"])
+def test_tf_is_read_from_a_ros1_bag_whichever_package_names_its_type(hcbf, record, topic, kind):
+    text = report(hcbf, record("ROS1", backwards=True, tf=(topic, kind)))
+    assert "by the bag's TF" in text
