@@ -9,7 +9,7 @@ from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
 
-from hcbf_ros.cli.console import Progress, finish, output, overrides_of, settings_of
+from hcbf_ros.cli.console import Progress, finish, output, overrides_of, settings_of, warn, wrote
 from hcbf_ros.errors import HcbfError
 from hcbf_ros.kernels import why_interpreted
 from hcbf_ros.nav2.importer import import_parameters
@@ -47,7 +47,7 @@ def demo(options: Namespace) -> int:
 
         raise HcbfError(f"the demo needs ROS 2 ({error}): {HOW_TO_GET_ROS}") from None
     if slow := why_interpreted():  # the demo hides the nodes' warnings
-        print(f"warning: {slow}", file=sys.stderr)
+        warn(slow)
     namespace = f"hcbf_demo_{os.getpid()}" if settings.sim_nominal else "hcbf_demo"
     if not settings.sim_nominal:
         port = build_robot(settings).command_in
@@ -83,6 +83,8 @@ def sim(options: Namespace) -> int:
         run = simulate(settings, watch=watch)
         if film:
             write_animation(film, Path(options.animate), lambda share: progress(share, "drawing"))
+    if film:
+        wrote(options.animate)
     if options.csv:
         with output(options.csv) as file:
             tables.write_csv(run, file)
@@ -90,6 +92,7 @@ def sim(options: Namespace) -> int:
     finish(options, tables.summaries([summary]), summary)
     if options.plot:
         plot_runs(Path(options.config).stem, {METHOD_NAMES[settings.method]: run}, Path(options.plot))
+        wrote(options.plot)
     return 0
 
 
@@ -110,6 +113,7 @@ def compare(options: Namespace) -> int:
             {METHOD_NAMES.get(key, key): run for key, run in runs.items()},
             Path(options.plot),
         )
+        wrote(options.plot)
     return 0
 
 
@@ -147,6 +151,7 @@ def replay(options: Namespace) -> int:
     finish(options, "\n".join([*lines, timeline_text(run.timeline)]), data | run.timeline.summary())
     if options.plot:
         plot_timeline(run.timeline, bag.path.name, Path(options.plot))
+        wrote(options.plot)
     return 0
 
 
@@ -163,7 +168,7 @@ def check(options: Namespace) -> int:
     """Validate a parameter file as the node would, and print what it implies."""
     file = ParameterFile(find_config(options.config))
     nodes = ["/" + options.node.strip("/")] if options.node else []
-    settings, foreign = settle([file], nodes, {})
+    settings, foreign = settle([file], nodes, {}, warn)
     slow = why_interpreted()
     print(tables.columns([*implications(settings, foreign), ("SLOW", slow) if slow else ("kernels", "compiled")]))
     file.require_ros_syntax(*map(last_part, nodes))

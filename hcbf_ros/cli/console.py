@@ -10,11 +10,17 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from hcbf_ros.errors import InputError
+from hcbf_ros.report.plots import check_plot
 from hcbf_ros.report.tables import write_json
-from hcbf_ros.settings.files import find_config, load
+from hcbf_ros.settings.files import find_config, settle
 from hcbf_ros.settings.parameters import Settings
+from hcbf_ros.settings.sections import ParameterFile
 
 _BAR_WIDTH = 20  # characters
+
+
+def warn(text: str) -> None:
+    print(f"warning: {text}", file=sys.stderr)
 
 
 def overrides_of(options: argparse.Namespace) -> dict[str, str]:
@@ -30,8 +36,9 @@ def overrides_of(options: argparse.Namespace) -> dict[str, str]:
 
 def settings_of(options: argparse.Namespace) -> Settings:
     """The config with its overrides. No output may overwrite what they name."""
-    settings = load(options.config, **overrides_of(options))
-    inputs = [find_config(options.config), settings.sim_world, settings.sim_lead, getattr(options, "bag", "")]
+    file = ParameterFile(find_config(options.config))
+    settings = settle([file], (), overrides_of(options), warn).settings
+    inputs = [file.path, settings.sim_world, settings.sim_lead, getattr(options, "bag", "")]
     _check_outputs(options, [Path(path).expanduser().resolve() for path in inputs if path])
     return settings
 
@@ -48,6 +55,8 @@ def _check_outputs(options: argparse.Namespace, taken: list[Path]) -> None:
         if name != "-" and (path.is_dir() or not path.parent.is_dir()):
             raise InputError(f"--{kind} {name} must be a file in a folder that exists")
         taken.append(path)
+    if "plot" in given:
+        check_plot(Path(given["plot"]))
 
 
 @contextlib.contextmanager
@@ -63,6 +72,11 @@ def finish(options: argparse.Namespace, text: str, data: Any) -> None:
             write_json(data, file)
     if "-" not in (options.json, getattr(options, "csv", None)):
         print(text)
+
+
+def wrote(name: str) -> None:
+    """On standard error, since standard output may hold data."""
+    print(f"wrote {name}", file=sys.stderr)
 
 
 class Progress(contextlib.AbstractContextManager["Progress"]):

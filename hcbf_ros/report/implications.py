@@ -2,10 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 
+from hcbf_ros.report.waivers import waivers
 from hcbf_ros.robots.kinds import build_robot
 from hcbf_ros.runtime.ports import input_ports, output_port
 from hcbf_ros.settings.monitor import Zone
 from hcbf_ros.settings.parameters import Settings
+from hcbf_ros.settings.sections import abridged
+
+_MOST_FOREIGN = 100  # names that are listed
 
 
 def implications(settings: Settings, foreign: Sequence[str] = ()) -> list[tuple[str, str]]:
@@ -19,7 +23,8 @@ def implications(settings: Settings, foreign: Sequence[str] = ()) -> list[tuple[
         ("stops when", f"data is {settings.source_timeout:g} s old, or the command {settings.cmd_timeout:g} s"),
         *robot.describe(),
         *_as_a_monitor(settings),
-        *([("left to other nodes", ", ".join(foreign))] if foreign else []),
+        *(("LESS PROTECTION", text) for text in waivers(settings)),
+        *([("left to other nodes", abridged(foreign, most=_MOST_FOREIGN))] if foreign else []),
     ]
 
 

@@ -56,11 +56,20 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
+def check_plot(path: Path) -> None:
+    """Raise now what drawing to this file would raise only after the run."""
+    _format_of(new_figure("", 1, 1), path)
+
+
 def save(figure: Any, path: Path) -> None:
+    figure.savefig(path, format=_format_of(figure, path), dpi=100)
+
+
+def _format_of(figure: Any, path: Path) -> str:
     kind = path.suffix[1:].lower() or "png"
     if kind not in figure.canvas.get_supported_filetypes():
         raise InputError(f"cannot draw a .{kind} file: use .png, .svg or .pdf")
-    figure.savefig(path, format=kind, dpi=100)
+    return kind
 
 
 def plot_runs(
@@ -129,12 +138,20 @@ def _draw_footprints(axes: Any, run: Run, colour: str) -> None:
 
 
 def _draw_paths(axes: Any, runs: Mapping[str, Run]) -> None:
+    from matplotlib.lines import Line2D
+    from matplotlib.patches import Circle
+
     first = next(iter(runs.values()))
     draw_world(axes, first.plant)
     for index, (label, run) in enumerate(runs.items()):
         _draw(axes, index, label, run, run["x"], run["y"], 1.7)
         if "yaw" in run.columns:
             _draw_footprints(axes, run, COLOURS[index % len(COLOURS)])
+        for x, y, radius in run.plant.moving_things():  # where they are when the run ends
+            axes.add_artist(Circle((x, y), radius, color=COLOURS[index % len(COLOURS)], alpha=0.5))
+    for index, (x, y, to_x, to_y, _) in enumerate(first.plant.settings.sim_walkers):
+        way = Line2D([x, to_x], [y, to_y], color="0.4", linestyle=":", label=None if index else "a walker's way")
+        axes.add_artist(way)  # which, unlike a plot, leaves the view's limits alone
     axes.plot(first["x"][0], first["y"][0], "ko", label="start")
     axes.set(xlabel="x (m)", ylabel="y (m)")
     axes.set_aspect("equal", adjustable="datalim")

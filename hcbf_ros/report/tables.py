@@ -8,6 +8,7 @@ from typing import Any, TextIO
 
 from hcbf_ros.sim.record import Run
 
+_WIDEST = 60  # characters
 _FIGURES = {
     "duration": ("duration", "{:.2f} s", 1),
     "arrival": ("arrival (within 0.1 m)", "{:.2f} s", 1),
@@ -26,7 +27,8 @@ _FIGURES = {
 
 
 def columns(rows: Sequence[Sequence[str]]) -> str:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    """A cell that is wider than `_WIDEST` pushes only its own row aside."""
+    widths = [min(max(map(len, column)), _WIDEST) for column in zip(*rows, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 

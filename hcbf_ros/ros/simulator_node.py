@@ -112,7 +112,7 @@ class SimulatorNode(Node):
         publisher.publish(outbound.to_ros(message, publisher.msg_type()))
 
     def _report(self) -> None:
-        plant, clearance = self._plant, self._plant.clearance()
+        plant, clearance = self._plant, self._plant.clearance_with_people()
         self._least = min(self._least, clearance)
         if math.isnan(self._arrival) and plant.distance_to_goal() < ARRIVED:
             self._arrival = plant.time

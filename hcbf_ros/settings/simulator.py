@@ -22,7 +22,7 @@ class RunSettings:
     sim_world: str = of_base("", "A CSV of discs or a Nav2 map's YAML; built-in clutter if empty.")
     sim_walkers: Table = of_base(
         (), "Rows `x, y, x, y, speed`: people on two legs, who walk to and fro between two points. "
-        "The least clearance that a run reports leaves them out.", "m, m/s",
+        "A run's clearance counts them, and ends at a contact, whoever moved.", "m, m/s",
         -1e4, 1e4, kind="table", sizes=(5,))
     sim_seed: int = of_base(0, "The seed of every random defect.", "", 0, 1e9)
 

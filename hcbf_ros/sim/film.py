@@ -13,7 +13,6 @@ from hcbf_ros.settings.parameters import Settings
 from hcbf_ros.sim.loop import is_over
 from hcbf_ros.sim.plants.kinds import build_plant
 from hcbf_ros.sim.plants.plant import Plant
-from hcbf_ros.sim.world import DiscWorld
 
 FRAME_TIME = 0.1  # s of the run between two frames
 _MOST_FRAMES = 400  # a longer run is shown faster
@@ -40,8 +39,9 @@ class Film:
         self._ticks = 0
 
     def record(self, plant: Plant, guard: Guard, decision: Decision) -> None:
-        if self._ticks % self._stride == 0:
-            caption = "contact" if _is_touching(plant) else f"{decision.state}: {decision.reasons[0].cause}"
+        touching = plant.clearance_with_people() <= 0
+        if touching or self._ticks % self._stride == 0:
+            caption = "contact" if touching else f"{decision.state}: {decision.reasons[0].cause}"
             self.filtered.append(_frame(plant, picture_of(guard, decision, plant.pose), caption))
         self._ticks += 1
         if len(self.filtered) > _MOST_FRAMES:
@@ -52,7 +52,7 @@ class Film:
         plant, frames, nothing = self.plant, [], np.zeros(0, dtype=complex)
         for tick in range(self._ticks):
             plant.advance_to(tick * plant.settings.period)
-            touching = _is_touching(plant)
+            touching = plant.clearance_with_people() <= 0
             if touching or is_over(plant) or tick % self._stride == 0:
                 outline = outline_of(plant.settings, plant.pose)
                 frames.append(_frame(plant, Picture(outline, nothing, nothing), "contact" if touching else ""))
@@ -60,11 +60,6 @@ class Film:
                 break
             plant.command(plant.nominal())
         return frames
-
-
-def _is_touching(plant: Plant) -> bool:
-    people = DiscWorld(plant.moving_things()).clearance(*plant.pose, plant.settings)
-    return min(plant.clearance(), people) <= 0
 
 
 def _frame(plant: Plant, picture: Picture, caption: str) -> Frame:

@@ -36,7 +36,7 @@ class Run:
         self.solvers: Counter[str] = Counter()
 
     def add(self, decision: Decision, seconds: float) -> None:
-        plant, result, clearance = self.plant, decision.result, self.plant.clearance()
+        plant, result, clearance = self.plant, decision.result, self.plant.clearance_with_people()
         u = [math.nan] * len(plant.input_names) if decision.command is None else decision.command.tolist()
         values = [math.nan] * 4
         if result is not None:

@@ -65,3 +65,10 @@ def test_a_cheap_lidar_and_its_walkers_cross_real_topics_and_show_in_the_markers
     wanted = {"tracks", "track_velocities", "memory", "stopping_path", "stopped_footprint"}
     graph.until(lambda: wanted <= {marker.ns for message in drawn for marker in message.markers} and walkers)
     assert sum(marker.ns == "walkers" for marker in walkers[-1].markers) == 4
+
+
+def test_the_demo_fails_on_a_contact_with_a_walker(domain):
+    words = ["sim_walkers:=[[0, 1, 0, -9, 1]]", "max_velocity:=[0, 0, 0]", "min_velocity:=[0, 0, 0]", "sim_duration:=3"]
+    command = [sys.executable, "-m", "hcbf_ros.cli", "demo", "diff_drive", "--json", *(f"-p{word}" for word in words)]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=120)
+    assert done.returncode == 1 and json.loads(done.stdout)["least_clearance"] <= 0, done.stderr

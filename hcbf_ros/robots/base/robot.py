@@ -21,7 +21,7 @@ from hcbf_ros.robots.base.wheels import WheeledDrive
 from hcbf_ros.robots.interface import AT_REST, Inputs, Robot
 from hcbf_ros.robots.odometric import PLANAR_PORTS
 from hcbf_ros.settings.names import input_of
-from hcbf_ros.settings.parameters import Settings
+from hcbf_ros.settings.parameters import Settings, Source
 
 _SOURCE_TYPES = {"scan": "sensor_msgs/LaserScan", "pointcloud": "sensor_msgs/PointCloud2", "range": "sensor_msgs/Range"}
 _SOURCE_DEPTH = 12  # messages; a sensor may send its view in a burst of pieces
@@ -98,14 +98,13 @@ class BaseRobot(Robot):
             ("at lower speeds", by_speed),
             self.describe_turning(),
             ("sensor range for top speed", f"{envelope.distance(speed) + footprint.reach + settings.margin:.2f} m"),
-            ("travel on a dead sensor", f"{distance + speed * settings.longest_timeout:.3f} m, on its last data"),
+            ("travel on a dead sensor", _describe_dead_sensor(settings, distance, speed)),
             ("near an obstacle", "may steer round it" if settings.steer else "only slows along the commanded arc"),
         ]
         if any(settings.deadband_velocity):
             lines.append(("deadband", _describe_deadband(settings)))
         for name, source in settings.sources.items():
-            mount = f"mounted at {list(source.mount)}" if source.mount else f"in {settings.base_frame}, or placed by TF"
-            lines.append((f"source {name}", f"{source.type} on {source.topic or name}, {mount}"))
+            lines.append((f"source {name}", _describe_source(name, source, settings)))
         if not settings.sources:
             lines.append(("sources", "none: only configured obstacles and markers are avoided"))
         return lines
@@ -114,6 +113,26 @@ class BaseRobot(Robot):
         settings, turn = self.settings, self.settings.top_speeds[2]
         angle = turn * (settings.latency + settings.period + self.drive.lingering((0.0, 0.0, turn)).turn)
         return "stopping angle", f"{angle:.3f} rad from {turn:g} rad/s on the spot"
+
+
+def _describe_dead_sensor(settings: Settings, stopping_distance: float, speed: float) -> str:
+    timeouts = {name: source.source_timeout for name, source in settings.sources.items() if source.enabled}
+    if never := [name for name, timeout in timeouts.items() if not timeout]:
+        return f"unbounded, since {never[0]}.source_timeout is 0"
+    longest = max([settings.source_timeout, *timeouts.values()])
+    return f"{stopping_distance + speed * longest:.3f} m, on its last data"
+
+
+def _describe_source(name: str, source: Source, settings: Settings) -> str:
+    parts = [
+        f"{source.type} on {source.topic or name}",
+        f"mounted at {list(source.mount)}" if source.mount else f"in {settings.base_frame}, or placed by TF",
+    ]
+    if source.type == "pointcloud":
+        parts.append(f"from {source.min_height:g} to {source.max_height:g} m high")
+    if source.source_timeout > 0:
+        parts.append(f"stale after {source.source_timeout:g} s")
+    return ", ".join(parts) if source.enabled else f"{parts[0]}: NOT READ"
 
 
 def _describe_deadband(settings: Settings) -> str:

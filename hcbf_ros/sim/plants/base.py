@@ -32,7 +32,7 @@ _LEVEL = Floor()
 
 
 class BasePlant(Plant):
-    """`planner` and `movers` may be replaced. Clearance is from the fixed world: people may walk into a base."""
+    """`planner` and `movers` may be replaced."""
 
     world: World
     ends_on_arrival = True

@@ -10,7 +10,7 @@ import numpy as np
 from hcbf_ros.arrays import Array, vector
 from hcbf_ros.plane import Pose
 from hcbf_ros.settings.parameters import Settings
-from hcbf_ros.sim.world import World
+from hcbf_ros.sim.world import DiscWorld, World
 
 _SAME_TIME = 1e-9  # s
 
@@ -55,8 +55,15 @@ class Plant(ABC):
         return np.zeros(len(self.input_names))
 
     def clearance(self) -> float:
-        """The true distance to the nearest obstacle, from geometry rather than from a barrier."""
+        """The true distance to the nearest fixed obstacle, from geometry rather than from a barrier."""
         return math.inf
+
+    def clearance_with_people(self) -> float:
+        """What a run reports. A contact counts whoever moved into the other."""
+        people = self.moving_things()
+        if not len(people):
+            return self.clearance()
+        return min(self.clearance(), DiscWorld(people).clearance(*self.pose, self.settings))
 
     @property
     def pose(self) -> Pose:
