@@ -1,5 +1,6 @@
 """Reading a LaserScan, or the arc of a Range."""
 
+import functools
 import math
 from collections.abc import Iterator
 
@@ -12,6 +13,7 @@ from hcbf_ros.perception.fan import Fan
 from hcbf_ros.perception.placement import Placement, Rules
 from hcbf_ros.perception.reading import SECTORS, Reading, masked_sectors
 from hcbf_ros.perception.returns import Returns
+from hcbf_ros.plane import Points
 from hcbf_ros.settings.parameters import Source
 
 _MOST_BEAMS = 720  # denser data is cut down to the nearest return in each of at most this many directions
@@ -53,7 +55,8 @@ class ScanReader:
             self._many_unknown = bool(unknown > SECTORS * self._masked_share)
             if self._scans % _CHECKED_EVERY == 0 and self._source.no_return == "unknown":
                 self._never_returned = bool(self._scanner.never_returned().sum() >= _HIDDEN_DEGREES)
-        return Reading(fan, self._returns, sight, fan.ends, is_piece)
+        points = fan.ends if pooled == 1 else functools.cache(lambda: self._every_point(scan, placement))
+        return Reading(fan, self._returns, sight, points, is_piece)
 
     def read_arc(self, arc: Arc, placement: Placement) -> Reading:
         """The echo may have come from anywhere on the arc, so all of it counts, and none of it is remembered. An echo
@@ -64,10 +67,12 @@ class ScanReader:
         # Sonar drivers report their greatest range when no echo came.
         distance = math.inf if arc.min_range < arc.max_range <= arc.range else arc.range
         angles, limits = (-arc.field_of_view / 2, arc.field_of_view / max(count - 1, 1)), (arc.max_range, arc.min_range)
-        reading = self.read(Scan(arc.stamp, arc.frame, np.full(count, distance), *angles, *limits), placement)
+        scan = Scan(arc.stamp, arc.frame, np.full(count, distance), *angles, *limits)
+        reading = self.read(scan, placement)
         reading.fan.reach = 0.0
         reading.returns.stand_for_an_echo()
-        return reading._replace(is_piece=False)
+        points = functools.cache(lambda: self._arc_points(scan, arc.field_of_view, placement))
+        return reading._replace(is_piece=False, points=points)
 
     def warnings(self, topic: str, name: str) -> Iterator[str]:
         if self._many_unknown:
@@ -80,6 +85,35 @@ class ScanReader:
                 f"{topic} has only ever read beyond range_max over whole sectors, which count as clear. "
                 f"If a filter hides them, set {name}.masked_sectors"
             )
+
+    def _every_point(self, scan: Scan, placement: Placement) -> Points:
+        """One for each beam that returned, however dense the scan, since zones compare a count with `min_points`."""
+        count, blind = len(scan.ranges), self._source.min_range or scan.range_min
+        fan = Fan(count, scan.angle_increment, blind, min(scan.range_max, _FARTHEST))
+        scanner = Scanner(self._scanner.rules)  # a new one, so that nothing is learnt twice
+        angles = scan.angle_min % math.tau, scan.angle_increment
+        scanner.read(scan.ranges, *angles, placement, fan, Returns(count, count), np.full(SECTORS, math.nan))
+        return fan.ends()
+
+    def _arc_points(self, scan: Scan, width: float, placement: Placement) -> Points:
+        """As in Nav2: a point every `obstacles_angle` from the right edge of the cone, and one on its left edge."""
+        step = self._source.obstacles_angle
+        runs = [(-width / 2, _steps_across(width, step)), (width / 2, 1)]
+        scans = [
+            scan._replace(ranges=np.full(count, scan.ranges[0]), angle_min=first, angle_increment=step)
+            for first, count in runs
+            if count
+        ]
+        return np.concatenate([self._every_point(run, placement) for run in scans])
+
+
+@functools.lru_cache(maxsize=64)
+def _steps_across(width: float, step: float) -> int:
+    """How many steps begin inside a cone. Nav2 adds them up in single precision, which decides a step on the edge."""
+    angle, edge, count = np.float32(-width / 2), np.float32(width / 2), 0
+    while angle < edge:
+        angle, count = np.float32(float(angle) + step), count + 1
+    return count
 
 
 def sweep_of(scan: Scan) -> float:
