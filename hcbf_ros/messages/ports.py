@@ -16,3 +16,5 @@ class Port(NamedTuple):
     """How many messages may wait."""
     reliable: bool = False
     """Best effort hears any publisher. Reliable is for what is sent only once."""
+    latched: bool = False
+    """Whether it also takes a message from before the start, and so hears only publishers that keep theirs."""

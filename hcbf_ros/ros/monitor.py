@@ -3,23 +3,19 @@
 import contextlib
 from typing import Any
 
-import numpy as np
 from geometry_msgs.msg import Point32, PolygonStamped
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 from std_srvs.srv import Trigger
 
-from hcbf_ros.plane import headings
 from hcbf_ros.ros.optional import how_to_install
 from hcbf_ros.ros.outbound import message_type
 from hcbf_ros.ros.subscriptions import resolved
 from hcbf_ros.runtime.decision import NO_ACTION, Decision
 from hcbf_ros.runtime.guard import Guard
-from hcbf_ros.settings.monitor import Zone
 
 _STATE_TYPE = "nav2_msgs/CollisionMonitorState"
 _DRAWING_PERIOD = 0.5  # s
-_CIRCLE_CORNERS = 32
 
 
 class MonitorInterface:
@@ -71,19 +67,11 @@ class MonitorInterface:
         return response
 
     def _draw_zones(self) -> None:
-        settings = self._guard.settings
+        settings, zones, now = self._guard.settings, self._guard.zones, self._node.get_clock().now()
         for name, publisher in self._drawings.items():
-            if settings.zones[name].enabled:
+            corners = zones.corners(name, now.nanoseconds * 1e-9) if zones and settings.zones[name].enabled else None
+            if corners is not None:
                 message = PolygonStamped()
-                message.header.frame_id, message.header.stamp = (
-                    settings.base_frame,
-                    self._node.get_clock().now().to_msg(),
-                )
-                message.polygon.points = [Point32(x=at.real, y=at.imag) for at in _corners(settings.zones[name])]
+                message.header.frame_id, message.header.stamp = settings.base_frame, now.to_msg()
+                message.polygon.points = [Point32(x=at.real, y=at.imag) for at in corners.tolist()]
                 publisher.publish(message)
-
-
-def _corners(zone: Zone) -> list[complex]:
-    if zone.type == "polygon":
-        return [complex(*row) for row in zone.points]
-    return list((zone.radius * headings(np.linspace(-np.pi, np.pi, _CIRCLE_CORNERS, endpoint=False))).tolist())

@@ -42,7 +42,7 @@ def read_settings(node: Node, stand_in: str | None = None) -> Settings:
     given = {key: p.value for key, p in node.get_parameters_by_prefix("").items() if not belongs_to_ros(key)}
     flagged = _flagged()
     overrides = {key: value for key, value in given.items() if key in flagged or key not in in_files}
-    settings, foreign = settle(files, names, overrides)
+    settings, foreign = settle(files, names, overrides, node.get_logger().warning)
     if all(belongs_to_ros(key) or key in foreign for key in (*in_files, *overrides)):
         raise InputError("no parameters were given. Add: --ros-args --params-file FILE")
     if foreign:

@@ -25,7 +25,8 @@ _OVERRIDABLE = QoSOverridingOptions(
 
 def qos_of(port: Port) -> QoSProfile:
     reliability = ReliabilityPolicy.RELIABLE if port.reliable else ReliabilityPolicy.BEST_EFFORT
-    return QoSProfile(depth=port.depth, reliability=reliability)
+    durability = DurabilityPolicy.TRANSIENT_LOCAL if port.latched else DurabilityPolicy.VOLATILE
+    return QoSProfile(depth=port.depth, reliability=reliability, durability=durability)
 
 
 def tf_qos(name: str) -> QoSProfile:

@@ -20,7 +20,7 @@ from hcbf_ros.perception.transforms import Transforms
 from hcbf_ros.robots.kinds import build_robot
 from hcbf_ros.runtime.decision import APPROACHING, INVALID_SOURCE, Decision, explain
 from hcbf_ros.runtime.outline import Outline
-from hcbf_ros.runtime.ports import FOOTPRINT, input_ports, output_port
+from hcbf_ros.runtime.ports import FOOTPRINT, input_ports, output_port, zone_ports
 from hcbf_ros.runtime.silence import Silence
 from hcbf_ros.runtime.zones import Zones, attribute
 from hcbf_ros.settings.files import load
@@ -55,7 +55,7 @@ class Guard:
         self.topics = {name: topic_of(name, port) if topic_of else port.topic for name, port in self.ports.items()}
         self.transforms = Transforms()
         self.inputs = self.robot.make_inputs(self.topics, self.transforms)
-        self._zones = Zones(settings)
+        self.zones = self._new_zones(settings)
         self._outline = (
             Outline(self.topics[FOOTPRINT], self.transforms, self.inputs) if FOOTPRINT in self.ports else None
         )
@@ -85,6 +85,8 @@ class Guard:
             elif topic == FOOTPRINT and self._outline:
                 self._outline.receive(message, now)
                 self._follow_outline()
+            elif self.zones and topic in self.zones.published:
+                self.zones.on_shape(topic, message)
             elif topic in self.topics:
                 self.inputs.receive(topic, message, now)
             else:
@@ -112,9 +114,11 @@ class Guard:
                 faults = (Reason("the solver failed", str(error)),)
         braking = False
         if faults:
+            if self.zones:
+                self.zones.skip_tick()
             stop, braking = self.robot.stop(state, self.inputs.state_feed.stamp, scene, now, self._reckoning)
             decision = Decision(stop, "stopped", faults, self._nominal if live else None)
-            if live or faults != (unheard,):  # a planner at rest is nothing for a monitor to report
+            if live:  # as in Nav2, the state tells what became of a command
                 decision.monitor = INVALID_SOURCE
 
         self._fall_silent(decision, now, live, braking, known=state is not None)
@@ -135,10 +139,15 @@ class Guard:
 
     def configure(self, settings: Settings) -> None:
         """Take new settings. If they are refused, nothing has changed."""
+        if zone_ports(settings) != zone_ports(self.settings):
+            raise InputError("whether a zone's shape comes on a topic, and of which type, cannot change while running")
         in_force = self._outline.applied_to(settings) if self._outline else settings
         self.robot, self.settings, self._configured = build_robot(in_force), in_force, settings
         self.inputs.configure(self.robot)
-        self._zones = Zones(in_force)
+        if self.zones:
+            self.zones.configure(in_force)
+        else:
+            self.zones = self._new_zones(in_force)
 
     def halt(self, why: Reason | None) -> None:
         """Refuse commands, bring the robot to rest and fall silent. None resumes, with the next command."""
@@ -154,6 +163,9 @@ class Guard:
             self._drop()
             self._clock_fault = _PAUSED
         return self._clock_fault is _PAUSED
+
+    def _new_zones(self, settings: Settings) -> Zones | None:
+        return Zones(settings, self.topics, self.transforms, self.inputs) if settings.zones else None
 
     def _forget(self) -> None:
         self._commands, self._log = Feed(self.topics[self.command_name]), CommandLog()
@@ -193,6 +205,8 @@ class Guard:
         else:
             self._nominal = command
             self._commands.accept(now)
+            if self.zones:
+                self.zones.on_command(command)
 
     def _follow_outline(self) -> None:
         if self._outline and self._outline.update(self.settings):
@@ -204,6 +218,9 @@ class Guard:
     def _reject(self, topic: str, why: str, now: float) -> None:
         if topic == FOOTPRINT and self._outline:
             self._outline.reject(why)
+            return
+        if self.zones and topic in self.zones.published:
+            self.zones.published[topic].reject(why)
             return
         feed = self.inputs.feed(topic) if topic in self.robot.ports else None
         if topic == self.command_name:
@@ -223,15 +240,16 @@ class Guard:
     def _warnings(self) -> tuple[str, ...]:
         switch = () if self.settings.enabled else (str(_SWITCHED_OFF),)
         outline = self._outline.warnings(self._configured) if self._outline else ()
-        return (*switch, *self.inputs.warnings(), *outline, *self._unread.values())
+        zones = self.zones.warnings() if self.zones else ()
+        return (*switch, *self.inputs.warnings(), *outline, *zones, *self._unread.values())
 
     def _filter(self, state: Array, scene: Scene, now: float) -> Decision:
         """Zones come first and the controller last, so that all that is sent has passed the stopping check."""
         if not self.settings.enabled:
+            if self.zones:
+                self.zones.skip_tick()
             return Decision(self._nominal.copy(), "disabled", (_SWITCHED_OFF,), self._nominal)
-        surroundings, restriction = self.inputs.surroundings, None
-        if self._zones and surroundings is not None:
-            restriction = self._zones.restriction(surroundings.latest_returns(), self._nominal)
+        restriction = self.zones.restriction(self._nominal, now) if self.zones else None
         if restriction is None:
             return self._control(state, self._nominal, scene, now)
         scene.speed_limits = restriction.speed, restriction.turn

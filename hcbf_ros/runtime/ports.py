@@ -1,13 +1,15 @@
-"""The guard's topics: the robot's own, under the names that the parameters give them, and the outline's."""
+"""The guard's topics: the robot's own, under the names that the parameters give them, and those of shapes."""
 
 from typing import Any
 
 from hcbf_ros.messages.ports import Port
 from hcbf_ros.robots.interface import Robot
 from hcbf_ros.robots.odometric import ODOM
+from hcbf_ros.settings.parameters import Settings
 
 FOOTPRINT = "footprint"
 POLYGON = "geometry_msgs/PolygonStamped"
+_RADIUS = "std_msgs/Float32"
 USUAL_TOPICS: dict[str, Any] = {"cmd_vel_in_topic": "", "cmd_vel_out_topic": "", "odom_topic": ""}
 """The parameters that undo all renaming. A simulation sets them, so that a real robot's file fits the simulator."""
 
@@ -20,7 +22,26 @@ def input_ports(robot: Robot) -> dict[str, Port]:
         ports[ODOM] = _renamed(ports[ODOM], settings.odom_topic)
     if settings.footprint_topic:
         ports[FOOTPRINT] = Port(settings.footprint_topic, POLYGON, reliable=True)
-    return ports
+    return ports | zone_ports(settings)
+
+
+def zone_input(zone: str) -> str:
+    """The name under which `Guard.receive` takes a zone's shape."""
+    return f"zone/{zone}"
+
+
+def zone_ports(settings: Settings) -> dict[str, Port]:
+    """The inputs of the zones whose shape comes on a topic."""
+    return {
+        zone_input(name): Port(
+            zone.polygon_sub_topic,
+            _RADIUS if zone.type == "circle" else POLYGON,
+            reliable=True,
+            latched=zone.polygon_subscribe_transient_local,
+        )
+        for name, zone in settings.zones.items()
+        if zone.is_subscribed
+    }
 
 
 def output_port(robot: Robot) -> Port:

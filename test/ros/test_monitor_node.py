@@ -216,3 +216,34 @@ def test_qos_overrides_make_an_input_reliable_for_a_cameras_clouds(graph):
         Guard.from_config("diff_drive", scan={"type": "pointcloud"}).ports,
     )
     assert all(values[f"qos_overrides./{port.topic}.subscription.depth"] == port.depth for port in ports.values())
+
+
+def test_zones_take_their_shapes_from_topics_and_from_the_command(graph, tmp_path):
+    from rclpy.qos import DurabilityPolicy, QoSProfile
+    from std_msgs.msg import Float32
+
+    latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+    corners = [[1.5, 0.5], [0.0, 0.5], [0.0, -0.5], [1.5, -0.5]]
+    shape = Polygon(points=[Point32(x=x, y=y) for x, y in corners])
+    early = graph.node.create_publisher(PolygonStamped, "shape", latched)
+    early.publish(PolygonStamped(header=Header(frame_id="odom"), polygon=shape))
+    aisle = {"polygon_sub_topic": "shape", "polygon_subscribe_transient_local": True, "action_type": "slowdown"}
+    fast = {"points": str(corners), "linear_min": 0.4, "linear_max": 1.0, "theta_min": -1.0, "theta_max": 1.0}
+    slow = fast | {"points": str((np.array(corners) / 2).tolist()), "linear_min": 0.0}
+    zones = {
+        "aisle": aisle | {"visualize": True},
+        "twin": aisle | {"action_type": "none"},
+        "ring": {"type": "circle", "polygon_sub_topic": "radius", "action_type": "limit", "linear_limit": 0.1},
+        "paced": {"type": "velocity_polygon", "velocity_polygons": ["fast", "slow"], "fast": fast, "slow": slow},
+    }
+    values = {"model": "diff_drive", "steer": False, "polygons": list(zones), **zones}
+    (tmp_path / "zones.yaml").write_text(yaml.safe_dump({"/**": {"ros__parameters": values}}))
+    graph.start(tmp_path / "zones.yaml")
+    (sent, status, *_), drawn = graph.driving(ahead=1.0), graph.listen(PolygonStamped, "aisle")
+    graph.until(lambda: speed(sent) == 0.15 and "until its shape arrives on /radius" in status["warnings"] and drawn)
+    assert drawn[0].polygon == shape and drawn[0].header.frame_id == "base_link"
+    graph.repeat("radius", lambda: Float32(data=1.2), 1)
+    graph.until(lambda: speed(sent) == pytest.approx(0.1) and status["limiting"] == "zone ring")
+    assert "cannot change while running" in graph.set(**{"ring.radius": 1.0}).reason
+    assert graph.set(**{"paced.fast.linear_min": 0.2}).successful
+    graph.until(lambda: speed(sent) == 0 and status["limiting"] == "zone paced")

@@ -11,9 +11,8 @@ from helpers import RECTANGLE, Rig
 from hcbf_ros import InputError
 from hcbf_ros.perception.feed import Reason
 from hcbf_ros.runtime.decision import Action
-from hcbf_ros.runtime.zones import count_inside
+from hcbf_ros.runtime.zone_shapes import Polygon
 from hcbf_ros.settings.files import load
-from hcbf_ros.settings.monitor import Zone
 from hcbf_ros.sim import messages
 
 AHEAD = [[1.5, 0.5], [0.0, 0.5], [0.0, -0.5], [1.5, -0.5]]
@@ -45,7 +44,7 @@ def test_a_zone_acts_while_it_holds_returns_and_says_so(zone, command, action):
     decision = rig.step(0.1)
     assert decision.command == pytest.approx(command) and decision.nominal.tolist() == [0.4, 0.2]
     assert (decision.state, decision.limiting, decision.monitor) == ("filtered", "zone front", (action, "front"))
-    assert "zone front: 21 returns" in decision.reason and (decision.blocked_for > 0) == (action is Action.STOP)
+    assert "zone front: 21 points" in decision.reason and (decision.blocked_for > 0) == (action is Action.STOP)
     rig.ranges[170:191] = 4.0
     decision = rig.step(0.5)
     assert decision.state == "passed" and decision.monitor == (Action.DO_NOTHING, "")
@@ -98,11 +97,11 @@ def test_returns_add_up_over_the_sources_that_a_zone_watches(watched, speed):
 
 @pytest.mark.parametrize("order", [1, -1])
 def test_the_notch_of_a_concave_zone_is_outside_it(order):
-    zone = Zone(points=((0, 0), (2, 0), (2, 1), (1, 1), (1, 2), (0, 2))[::order])
-    x, y = np.random.default_rng(0).uniform(-1, 3, (2, 2000))
+    count_inside = Polygon(np.array([0, 2, 2 + 1j, 1 + 1j, 1 + 2j, 2j])[::order]).count_inside
+    x, y = np.random.default_rng(0).uniform(-1, 3, (2, 200_000))
     inside = (x > 0) & (y > 0) & (np.maximum(x, y) < 2) & (np.minimum(x, y) < 1)
-    assert count_inside(zone, (x + 1j * y)[inside]) == inside.sum() > 100
-    assert count_inside(zone, (x + 1j * y)[~inside]) == 0 and count_inside(zone, np.array([0.5 + 1j, -0.5 + 1j])) == 1
+    assert count_inside((x + 1j * y)[inside]) == inside.sum() > 100
+    assert count_inside((x + 1j * y)[~inside]) == 0 and count_inside(np.array([0.5 + 1j, -0.5 + 1j])) == 1
 
 
 def test_switched_off_it_passes_commands_loudly_but_still_stops_for_a_dead_sensor():
