@@ -1,8 +1,9 @@
 """What the rest of the package may ask of a kind of robot. Nothing outside `robots` asks for its name."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 from hcbf_ros.arrays import Array
 from hcbf_ros.messages.ports import Port
@@ -17,6 +18,10 @@ from hcbf_ros.settings.parameters import Settings
 
 AT_REST = 0.01
 """m/s or rad/s; slower than this counts as standing."""
+_ODOMETRY_NOISE = 0.1  # m/s at the footprint's edge that one sample of odometry may show of a robot that stands
+
+Stop: TypeAlias = tuple[Array | Reason, bool]
+"""The command, or why none is known to be safe; and whether there is still motion to brake."""
 
 
 class Inputs(ABC):
@@ -102,8 +107,12 @@ class Robot(ABC):
         """Fill a message of either command port's type, but for its stamp."""
 
     @abstractmethod
-    def stop(self, state: Array | None, stamp: float, scene: Scene, now: float, past: Reckoning) -> tuple[Array, bool]:
-        """The stop for the state measured at `stamp`, and whether there is still motion to brake. Never raises."""
+    def stop(self, state: Array | None, stamp: float, scene: Scene, now: float, past: Reckoning) -> Stop:
+        """The stop for the state measured at `stamp`. Never raises."""
+
+    def last_stop(self, inputs: Inputs, now: float) -> Array | None:
+        """What to leave the robot with when no more ticks will come. None if nothing is known to be safe."""
+        return self.controller.stop(None, [], None)
 
     @abstractmethod
     def describe(self) -> list[tuple[str, str]]:
@@ -117,6 +126,13 @@ class Robot(ABC):
         """Whether a barrier that limits the command keeps the robot from moving at all."""
         sample = inputs.odometry
         return sample is not None and max(map(abs, sample.twist)) < AT_REST
+
+    def is_standing(self, inputs: Inputs) -> bool:
+        """Whether odometry shows no more motion than its noise would."""
+        if inputs.odometry is None:
+            return False
+        forward, sideways, turn = inputs.odometry.twist
+        return math.hypot(forward, sideways, turn * self.settings.reach) < _ODOMETRY_NOISE
 
     def trace(self, pose: Pose, u: Array) -> list[complex]:
         """A line that pictures a command, in the odometry frame."""

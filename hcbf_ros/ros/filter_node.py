@@ -90,9 +90,14 @@ class SafetyFilterNode(LifecycleNode):
             self.get_logger().error(f"stopped blindly after {error!r}")
 
     def _stop_blindly(self) -> None:
-        """If the robot is still being driven, leave it with the command that is best in an unknown state."""
+        """If the robot is still being driven, leave it with the command that needs no tick."""
         if self._driving:
-            self._send(self._guard.robot.controller.stop(None, [], None), self._now())
+            now = self._now()
+            stop = self._guard.robot.last_stop(self._guard.inputs, now)
+            if stop is None:
+                self.get_logger().warning("no last stop is sent: the system's brake needs a fresh state")
+            else:
+                self._send(stop, now)
         self._driving = False
 
     def _now(self) -> float:
@@ -112,7 +117,7 @@ class SafetyFilterNode(LifecycleNode):
         seconds = time.perf_counter() - started
         if self._driving and decision.command is not None:
             self._send(decision.command, now)
-        else:
+        elif not self._driving or decision.state == "idle":  # else no safe command is known, which is a fault
             self._fall_silent(decision, now)
         self._reporter.report(decision, now, seconds)
         if not self._guard.halted:

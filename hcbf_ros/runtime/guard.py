@@ -19,6 +19,7 @@ from hcbf_ros.perception.feed import Feed, Reason
 from hcbf_ros.perception.transforms import Transforms
 from hcbf_ros.robots.kinds import build_robot
 from hcbf_ros.runtime.decision import APPROACHING, INVALID_SOURCE, Decision, explain
+from hcbf_ros.runtime.lateness import Lateness
 from hcbf_ros.runtime.outline import Outline
 from hcbf_ros.runtime.ports import FOOTPRINT, input_ports, output_port, zone_ports
 from hcbf_ros.runtime.silence import Silence
@@ -82,6 +83,8 @@ class Guard:
         try:
             if topic == self.command_name:
                 self._on_command(self.robot.read_command(message), now)
+                if hasattr(message, "header"):
+                    self._lateness.note(message.header, now, self.settings.cmd_timeout)
             elif topic == FOOTPRINT and self._outline:
                 self._outline.receive(message, now)
                 self._follow_outline()
@@ -114,16 +117,17 @@ class Guard:
                 faults = (Reason("the solver failed", str(error)),)
         braking = False
         if faults:
-            if self.zones:
-                self.zones.skip_tick()
-            stop, braking = self.robot.stop(state, self.inputs.state_feed.stamp, scene, now, self._reckoning)
-            decision = Decision(stop, "stopped", faults, self._nominal if live else None)
-            if live:  # as in Nav2, the state tells what became of a command
-                decision.monitor = INVALID_SOURCE
+            decision, braking = self._stop(state, scene, now, faults)
+            if live:
+                decision.nominal, decision.monitor = self._nominal, INVALID_SOURCE
+            elif faults == (unheard,) and not braking and self._has_arrived():
+                decision.state = "idle"
 
-        self._fall_silent(decision, now, live, braking, known=state is not None)
+        self._fall_silent(decision, now, live, braking, known=state is not None and decision.command is not None)
         decision.blocked_for = self._blocked_for(now, live and self._vetoed(decision))
         decision.warnings = self._warnings()
+        if live and self._lateness.warning:
+            decision.warnings += (self._lateness.warning,)
         self.sent(decision.command, now)
         return decision
 
@@ -172,6 +176,8 @@ class Guard:
         self._reckoning = Reckoning(self._log)
         self._nominal = np.zeros(self.robot.controller.inputs)
         self._silence = Silence()
+        self._lateness = Lateness(self.topics[self.command_name])
+        self._stood_after: float | None = None  # the arrival of the last zero command after which the robot stood
         self._blocked: float | None = None
         self._clock_fault = None
 
@@ -269,6 +275,24 @@ class Guard:
         if limiting:
             decision.monitor = APPROACHING
         return decision
+
+    def _stop(self, state: Array | None, scene: Scene, now: float, faults: tuple[Reason, ...]) -> tuple[Decision, bool]:
+        """The decision, and whether stops must go on."""
+        if self.zones:
+            self.zones.skip_tick()
+        stop, braking = self.robot.stop(state, self.inputs.state_feed.stamp, scene, now, self._reckoning)
+        if isinstance(stop, Reason):
+            return Decision(None, "stopped", (*faults, stop)), braking
+        return Decision(stop, "stopped", faults), braking or (self._reckoning.rest.needs_input and not self.halted)
+
+    def _has_arrived(self) -> bool:
+        """Whether the last command was zero, and the robot has stood since. Silence is then no fault."""
+        last = self._commands.received
+        if last is None or self._commands.problem or self._nominal.any():
+            return False
+        if self.robot.is_standing(self.inputs):
+            self._stood_after = last
+        return self._stood_after == last
 
     def _fall_silent(self, decision: Decision, now: float, live: bool, braking: bool, known: bool) -> None:
         """Once commands have ceased and the robot has been stopped for long enough, let a mux hand over."""

@@ -11,7 +11,7 @@ from hcbf_ros.errors import SolverError
 from hcbf_ros.hierarchy.solver import Solver
 from hcbf_ros.perception.feed import Reason
 from hcbf_ros.settings.files import load
-from hcbf_ros.sim.loop import sense
+from hcbf_ros.sim.loop import command_message, sense
 from hcbf_ros.sim.plants.kinds import build_plant
 
 STAMPED = ["double_integrator", "acc", "diff_drive", "omni"]
@@ -25,10 +25,15 @@ def rig(request, tmp_path):
     return Rig(parameter_file(tmp_path / "own.yaml", model="custom", system=PENDULUM, latency=0))
 
 
+def is_a_blind_stop(rig, decision):
+    """The pendulum has a brake, which needs a state."""
+    return decision.command is None if rig.settings.model == "custom" else decision.command.max() <= 0
+
+
 def test_missing_then_stale_state_stops_until_it_returns(rig):
     topic = rig.inputs.state_feed.topic
     missing = rig.step(3, without=["state"])
-    assert missing.state == "stopped" and f"{topic} is missing" in missing.reason and missing.command.max() <= 0
+    assert missing.state == "stopped" and f"{topic} is missing" in missing.reason and is_a_blind_stop(rig, missing)
     assert rig.step().state == rig.step(0.4, without=["state"]).state == "passed"
     stale = rig.step(0.2, without=["state"])
     assert f"{topic} is stale" in stale.reason and "0.60 s" in stale.reason and stale.command.max() <= 0
@@ -48,6 +53,50 @@ def test_a_dead_planner_gets_a_stop_and_then_silence(rig):
     assert rig.step().state == "passed"
 
 
+@pytest.mark.parametrize("config", ["diff_drive", "omni", "ackermann", "double_integrator"])
+def test_silence_after_a_zero_command_is_idle_once_the_robot_stands(config):
+    rig = Rig(config)
+    rig.step()
+    rig.command[:] = 0
+    rig.step()
+    states = [rig.step(without=["command"]) for _ in range(100)]
+    assert {one.state for one in states} == {"passed", "idle"} and not any(one.warnings for one in states)
+    assert [one.command is None for one in states].index(True) == pytest.approx(76, abs=1)  # after stop_pub_timeout
+    rig.twist = (0.3, 0, 0)
+    rig.step(0.1)
+    assert rig.step(0.6, without=["command"]).state == "stopped"
+    rig.twist = (0.02, 0, 0)
+    assert rig.step(0.3, without=["command"]).state == "idle"
+
+
+def test_a_zero_command_hides_no_other_fault():
+    rig = Rig("diff_drive")
+    rig.command[:] = 0
+    rig.step()
+    assert rig.step(0.6, without=["command", "scan"]).state == "stopped"
+    rig.command[:] = np.nan
+    rig.step()
+    assert rig.step(0.6, without=["command"]).state == "stopped"
+
+
+@pytest.mark.parametrize(("config", "changes"), [("diff_drive", {"cmd_vel_in_stamped": True}), ("acc", {})])
+def test_commands_that_arrive_late_are_obeyed_with_a_warning_of_their_age(config, changes):
+    rig = Rig(config, **changes)
+
+    def warnings_on(stamp):
+        rig.send(rig.guard.command_name, command_message(rig.guard.robot, rig.command, stamp))
+        decision = rig.step(without=["command"])
+        assert decision.state == "passed"
+        return [text for text in decision.warnings if "old when they arrive" in text]
+
+    texts = {text for age in (3.0, 3.2, 2.9) for text in warnings_on(rig.now - age)}
+    assert len(texts) == 1 and "3.0 s old" in texts.pop() and "8.0 s old" in warnings_on(rig.now - 8)[0]
+    assert not rig.step(0.6, without=["command"]).warnings
+    assert not any(warnings_on(stamp) for stamp in (rig.now - 0.2, 0.0, 12.5, rig.now + 5))
+    repeated = rig.now
+    assert not any(warnings_on(repeated) for _ in range(50))
+
+
 @pytest.mark.parametrize("bad", [np.nan, np.inf])
 def test_non_finite_input_stops(rig, bad):
     rig.step()
@@ -62,7 +111,7 @@ def test_a_clock_that_jumps_back_or_pauses_drops_the_inputs(rig):
     rig.step(1)
     rig.now -= 30
     jumped = rig.tick()
-    assert "jumped back" in jumped.reason and jumped.command.max() <= 0
+    assert "jumped back" in jumped.reason and is_a_blind_stop(rig, jumped)
     assert rig.step().state == "passed"
     assert not rig.guard.clock_paused(rig.now, 100.0) and rig.guard.clock_paused(rig.now, 100.6)
     rig.ask()

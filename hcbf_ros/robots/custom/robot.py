@@ -12,14 +12,16 @@ from hcbf_ros.errors import FAILURES
 from hcbf_ros.messages.ports import NUMBERS, Port
 from hcbf_ros.methods.interface import Scene
 from hcbf_ros.methods.model import runge_kutta
+from hcbf_ros.methods.reckoning import Reckoning
 from hcbf_ros.perception.feed import Feed, Reason
 from hcbf_ros.perception.obstacles import NO_OBSTACLES
 from hcbf_ros.perception.transforms import Transforms
 from hcbf_ros.robots.affine import AffineRobot
+from hcbf_ros.robots.custom.braking import Braking
 from hcbf_ros.robots.custom.checked import CheckedSystem
 from hcbf_ros.robots.custom.loading import load_checked
 from hcbf_ros.robots.custom.model import Custom
-from hcbf_ros.robots.interface import Inputs
+from hcbf_ros.robots.interface import Inputs, Stop
 from hcbf_ros.settings.parameters import MAX_COORDINATE, Settings
 
 STATE, DATA = "state", "data"
@@ -40,6 +42,7 @@ class CustomRobot(AffineRobot):
         self.sizes = {STATE: layout.states} | ({DATA: layout.data} if layout.data else {})
         """How many numbers each input topic carries."""
         self.ports = {name: Port(name, NUMBERS) for name in self.sizes}
+        self._braking = None if system.brake is None else Braking(self.model, self.controller)
 
     def make_inputs(self, topics: Mapping[str, str], transforms: Transforms) -> "CustomInputs":
         return CustomInputs(self, topics)
@@ -49,6 +52,20 @@ class CustomRobot(AffineRobot):
 
     def write_command(self, message: Any, u: Array, odometry_frame: str) -> None:
         message.data = u.astype(float).tolist()
+
+    def stop(self, state: Array | None, stamp: float, scene: Scene, now: float, past: Reckoning) -> Stop:
+        if self._braking is None:
+            return super().stop(state, stamp, scene, now, past)
+        return self._braking.stop(state, stamp, scene, now, past)
+
+    def last_stop(self, inputs: Inputs, now: float) -> Array | None:
+        if self._braking is None:
+            return super().last_stop(inputs, now)
+        with contextlib.suppress(*FAILURES):
+            state, _ = inputs.snapshot(now)
+            if state is not None and now - inputs.state_feed.stamp <= self.settings.source_timeout:
+                return self.model.brake(state)
+        return None
 
     def describe(self) -> list[tuple[str, str]]:
         return [*super().describe(), *(("warning", warning) for warning in self.model.system.warnings)]
