@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from hcbf_ros.errors import InputError
-from hcbf_ros.settings.sections import ParameterFile, is_shared, last_part
+from hcbf_ros.settings.sections import FILTER_NODE, ParameterFile, abridged, is_shared, last_part
 
 PLACEHOLDER = re.compile(r"<(\w+)>|\$\(var (\w+)\)|\$\{(\w+)\}|\{\{ *(\w+) *\}\}")
 """What launch files and template engines replace before Nav2 sees the file."""
-_ANY_TEMPLATE = re.compile(rf"{PLACEHOLDER.pattern}|\$\([^)]*\)")
+_ANY_TEMPLATE = re.compile(rf"{PLACEHOLDER.pattern}|\$\([^()]*\)")
 
 
 class Found(NamedTuple):
@@ -18,6 +18,8 @@ class Found(NamedTuple):
     origin: str
     """The file, the server and the parameter, in words."""
     doubt: str = ""
+    place: tuple[int, str] | None = None
+    """Which section and parameter it is, if it stands in a file."""
 
     @property
     def templates(self) -> list[str]:
@@ -25,17 +27,22 @@ class Found(NamedTuple):
 
 
 class Server:
-    """One node's parameters. It notes which have been read, so that the rest can be listed."""
+    """One node's parameters, by dotted name."""
 
     def __init__(self, values: Mapping[str, Found], has_section: bool) -> None:
-        self._values, self.has_section = values, has_section
-        self._read: set[str] = set()
+        self.values = {name: found for name, found in values.items() if found.value is not None}
+        self.has_section = has_section
+        self._members: dict[str, list[Found]] = {}
+        for name, found in self.values.items():
+            self._members.setdefault(name.rpartition(".")[0], []).append(found)
 
     def find(self, *names: str) -> Found | None:
         """The first of these parameters that is given."""
-        self._read.update(names)
-        given = (self._values[name] for name in names if name in self._values)
-        return next((found for found in given if found.value is not None), None)
+        return next((self.values[name] for name in names if name in self.values), None)
+
+    def of_member(self, member: str) -> list[Found]:
+        """The parameters of a source, a zone, or a shape of a velocity polygon."""
+        return self._members.get(member, [])
 
     def value(self, name: str, default: Any = None) -> Any:
         """For a value that decides what else is read, and so cannot be left as a template."""
@@ -58,35 +65,47 @@ class Server:
         words = value if isinstance(value, list) else str(value).split()
         return list(dict.fromkeys(str(word).strip() for word in words if word))
 
-    def pass_over(self, member: str) -> None:
-        """Count all of a source's or a zone's parameters as read, since it is listed as a whole."""
-        self._read.update(name for name in self._values if name.startswith(f"{member}."))
-
-    def unread(self) -> list[str]:
-        return [name for name in self._values if name not in self._read]
-
 
 class Nav2Files:
     def __init__(self, paths: Sequence[Path], fillings: Mapping[str, str]) -> None:
         """`fillings` replace the placeholders of their names."""
-        self._files, self._fillings = [ParameterFile(path) for path in paths], fillings
-        texts = (str(values) for file in self._files for values in file.sections.values())
+        self._sections = [(file, pattern) for file in map(ParameterFile, paths) for pattern in file.sections]
+        self._fillings = fillings
+        self._servers: dict[str, Server] = {}
+        texts = (str(value) for file, pattern in self._sections for value in file.sections[pattern].values())
         self.placeholders = {_name_in(match) for text in texts for match in PLACEHOLDER.finditer(text)}
 
     def server(self, name: str) -> Server:
-        """In whichever namespace it is. Its own sections win over those for any node, and later files over earlier."""
-        sections = [(file, pattern) for file in self._files for pattern in file.sections]
-        own = [(file, pattern) for file, pattern in sections if last_part(pattern) == name]
-        shared = [(file, pattern) for file, pattern in sections if is_shared(pattern)]
-        spaces = {tuple(part for part in pattern.split("/") if part not in ("", "*", "**", name)) for _, pattern in own}
+        """In whichever namespace it is. Later files win over earlier ones.
+
+        Its own sections win over those for any node, since Nav2's launch files sort the sections, `/**` first.
+        """
+        if name not in self._servers:
+            self._servers[name] = self._gathered(name)
+        return self._servers[name]
+
+    def monitors(self) -> list[str]:
+        """The nodes that are collision monitors, by their parameters. A collision detector only reports."""
+        with_zones = (pattern for file, pattern in self._sections if "polygons" in file.sections[pattern])
+        names = dict.fromkeys(last_part(pattern) for pattern in with_zones if not is_shared(pattern))
+        return [name for name in names if "detector" not in name and name != FILTER_NODE]
+
+    def _gathered(self, name: str) -> Server:
+        patterns = dict(enumerate(pattern for _, pattern in self._sections))
+        own = {index: pattern for index, pattern in patterns.items() if last_part(pattern) == name}
+        shared = [index for index, pattern in patterns.items() if is_shared(pattern)]
+        spaces = {tuple(part for part in one.split("/") if part not in ("", "*", "**", name)) for one in own.values()}
         if len(spaces - {()}) > 1:
-            patterns = ", ".join(sorted({pattern for _, pattern in own}))
-            raise InputError(f"the files describe several robots ({patterns}): import one robot's sections at a time")
-        values = {}
-        for file, pattern in (*shared, *own):
-            for key, value in file.sections[pattern].items():
-                origin = f"{file.path.name}: {last_part(pattern)}.{key}"
-                values[key] = Found(self._filled(value), origin, file.doubts.get((pattern, key), ""))
+            robots = abridged(sorted(set(own.values())))
+            raise InputError(f"the files describe several robots ({robots}): import one robot's sections at a time")
+        values: dict[str, Found] = {}
+        for index in (*shared, *own):
+            file, pattern = self._sections[index]
+            for key, written in file.sections[pattern].items():
+                value, doubt, other = self._filled(written), file.doubts.get((pattern, key), ""), values.get(key)
+                if other and other.place and other.place[0] > index and other.value != value:
+                    doubt = f"a later {other.origin} is {other.value!s:.80}, which wins without Nav2's launch file"
+                values[key] = Found(value, f"{file.path.name}: {last_part(pattern)}.{key}", doubt, (index, key))
         return Server(values, bool(own))
 
     def _filled(self, value: Any) -> Any:

@@ -3,23 +3,20 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from hcbf_ros.nav2.body import carry_margin, carry_model, carry_outline
+from hcbf_ros.nav2.approach import carry_approach, carry_footprint_topic
+from hcbf_ros.nav2.body import carry_model, carry_outline, carry_padding
 from hcbf_ros.nav2.draft import Draft
 from hcbf_ros.nav2.files import Found, Nav2Files, Server
+from hcbf_ros.nav2.leftovers import note_leftovers
 from hcbf_ros.nav2.limits import carry_limits, smoother_moves_sideways
-from hcbf_ros.nav2.members import carry_sources, carry_zones
+from hcbf_ros.nav2.parking import MONITOR
+from hcbf_ros.nav2.sources import carry_sources, carry_timeouts
 from hcbf_ros.nav2.wiring import carry_wiring
+from hcbf_ros.nav2.zones import carry_zones
 from hcbf_ros.settings.parameters import Settings
-from hcbf_ros.settings.spec import Spec, specs_of
+from hcbf_ros.settings.spec import specs_of
 
-_SECONDS = Spec(0.0, "", "double", "s", 0, 1e9)
 _SPECS = specs_of(Settings)
-_NEEDLESS = {
-    "odom_frame_id": "the odometry's own frame is used",
-    "base_shift_correction": "it is always on",
-    "transform_tolerance": "the filter never waits for TF",
-    "use_sim_time": "it is a launch argument",
-}
 
 
 def import_parameters(paths: Sequence[Path], given: Mapping[str, str], release: str) -> Draft:
@@ -27,7 +24,7 @@ def import_parameters(paths: Sequence[Path], given: Mapping[str, str], release: 
     files = Nav2Files(paths, given)
     overrides = {name: text for name, text in given.items() if name not in files.placeholders or name in _SPECS}
     draft = Draft(f"Written by `hcbf import` from {', '.join(path.name for path in paths)}.", overrides)
-    monitor = files.server("collision_monitor")
+    monitor = _monitor(files, draft)
     carry_model(files, draft, smoother_moves_sideways(files, draft))
     draft.carry("solver", Found("daqp", "the faster one"))
     carry_outline(files, draft)
@@ -35,55 +32,44 @@ def import_parameters(paths: Sequence[Path], given: Mapping[str, str], release: 
     carry_wiring(files, monitor, draft, release)
     sources = carry_sources(monitor, files.server("local_costmap"), draft)
     carry_zones(monitor, draft, sources)
-    carry_margin(files, draft)
-    _carry_timeouts(monitor, draft, list(sources.values()))
+    carry_footprint_topic(monitor, draft)
+    carry_approach(monitor, draft, carry_padding(files, draft))
+    carry_timeouts(monitor, draft)
     if draft.carry("enabled", monitor.find("enabled")) and not draft["enabled"]:
         draft.to_check.append("enabled is false, so THE FILTER STARTS SWITCHED OFF.")
-    if not draft.carry("steer", None):
-        draft.to_check.append(
-            "The filter may steer round an obstacle. To only slow, as the monitor does, set steer: false."
-        )
-    topics = ["odom_topic", "footprint_topic", "cmd_vel_out_topic", *(f"{name}.topic" for name in sources.values())]
-    if absolute := [name for name in topics if draft[name].startswith("/")]:
-        draft.to_check.append(f"A topic that begins with / ignores the robot's namespace: {', '.join(absolute)}.")
-    _list_the_rest(monitor, draft)
+    _note_the_filters_own_ways(draft)
+    if monitor.has_section or monitor.find("polygons"):
+        note_leftovers(monitor, draft)
+    else:
+        draft.to_check.append("These files have no collision_monitor section. If another file has, import it as well.")
     draft.finish()
     return draft
 
 
-def _carry_timeouts(monitor: Server, draft: Draft, sources: Sequence[str]) -> None:
-    found = monitor.find("source_timeout")
-    if found and not draft.is_overridden("source_timeout") and not draft.read(found, _SECONDS, "source_timeout"):
-        draft.left_out.append(f"{found.origin} is 0, which lets a robot drive blind. A source's own may be set so.")
-        found = None
-    draft.carry("source_timeout", found)
-    draft.carry("stop_pub_timeout", monitor.find("stop_pub_timeout"))
-    timeouts = [draft[f"{name}.source_timeout"] for name in sources]
-    longest = max(draft["source_timeout"], *timeouts, 0.0)
-    if longest > _SPECS["source_timeout"].default:
-        distance = longest * draft["max_velocity"][0]
-        draft.to_check.append(f"A source_timeout of {longest:g} s lets the robot drive {distance:.2f} m on stale data.")
-    for name, timeout in zip(sources, timeouts, strict=True):
-        if timeout == 0:
-            draft.to_check.append(f"{name}.source_timeout is 0, so the robot drives on when that sensor dies.")
-
-
-def _list_the_rest(monitor: Server, draft: Draft) -> None:
-    """Whatever the monitor's section holds that nothing has read."""
-    if not monitor.has_section:
-        draft.to_check.append("These files have no collision_monitor section. If another file has, import it as well.")
-        return
-    unread, unlisted, others = monitor.unread(), [], []
-    listed = {*monitor.names("polygons"), *monitor.names("observation_sources")}
-    for name in unread:
-        member, _, key = name.partition(".")
-        if name in _NEEDLESS:
-            draft.left_out.append(f"{name}: {_NEEDLESS[name]}.")
-        elif key and member not in listed:
-            unlisted.append(member)
-        else:
-            others.append(name)
-    if unlisted:
-        draft.left_out.append(f"{', '.join(dict.fromkeys(unlisted))}: in neither polygons nor observation_sources.")
+def _monitor(files: Nav2Files, draft: Draft) -> Server:
+    """The one of the usual name, or else the first under any other."""
+    others = [name for name in files.monitors() if name != MONITOR]
+    name = MONITOR if files.server(MONITOR).has_section or not others else others.pop(0)
+    if name != MONITOR:
+        draft.to_check.append(f"{name} is taken to be the collision monitor. Do not start it beside the filter.")
     if others:
-        draft.left_out.append(f"{', '.join(others)}: the filter has no counterpart.")
+        draft.lost.append(
+            f"{', '.join(others)}: the import takes one monitor, which is {name}. The zones of any other are lost, "
+            "unless it keeps running before the filter."
+        )
+    return files.server(name)
+
+
+def _note_the_filters_own_ways(draft: Draft) -> None:
+    if not draft.carry("steer", None):
+        draft.to_check.append(
+            "The filter may steer round an obstacle. To only slow, as the monitor does, set steer: false."
+        )
+    draft.to_check.append(
+        f"Unlike the monitor, the filter remembers obstacles, and drives at {draft['unseen_speed']:g} m/s "
+        "(unseen_speed) where no source sees. With no sensor at the rear, that is its speed in reverse."
+    )
+    topics = ["odom_topic", "footprint_topic", "cmd_vel_in_topic", "cmd_vel_out_topic"]
+    topics += [f"{name}.topic" for name in draft["observation_sources"]]
+    if absolute := [name for name in topics if draft[name].startswith("/")]:
+        draft.to_check.append(f"A topic that begins with / ignores the robot's namespace: {', '.join(absolute)}.")

@@ -38,10 +38,10 @@ def with_monitor_parked(path: Path) -> str:
 
 
 def _without_monitor(sections: dict[Any, Any]) -> dict[Any, Any]:
-    """At any depth of namespaces. One that held nothing else goes too."""
+    """At any depth of namespaces. One that held nothing else goes too, as do empty ones, which ROS rejects."""
     kept = {
         key: _without_monitor(value) if key != MARK and isinstance(value, dict) else value
         for key, value in sections.items()
         if last_part(str(key)) != MONITOR
     }
-    return {key: value for key, value in kept.items() if value != {}}
+    return {key: value for key, value in kept.items() if value not in ({}, None)}

@@ -30,7 +30,7 @@ def implications(settings: Settings, foreign: Sequence[str] = ()) -> list[tuple[
 
 def _as_a_monitor(settings: Settings) -> Iterator[tuple[str, str]]:
     if settings.footprint_topic:
-        yield "outline", f"follows {settings.footprint_topic}, once that has arrived"
+        yield "footprint topic", f"follows {settings.footprint_topic}, once that has arrived"
     for name, zone in settings.zones.items():
         yield f"zone {name}", _zone(zone)
     if not settings.enabled:
@@ -40,10 +40,15 @@ def _as_a_monitor(settings: Settings) -> Iterator[tuple[str, str]]:
 def _zone(zone: Zone) -> str:
     if not zone.enabled or zone.action_type == "none":
         return "does nothing"
-    shape = f"within {zone.radius:g} m" if zone.type == "circle" else f"within its {len(zone.points)} corners"
+    if zone.is_subscribed:
+        shape = f"within the shape on {zone.polygon_sub_topic}"
+    elif zone.type == "velocity_polygon":
+        shape = f"within the first of its {len(zone.sub_polygons)} shapes that is for the command"
+    else:
+        shape = f"within {zone.radius:g} m" if zone.type == "circle" else f"within its {len(zone.points)} corners"
     actions = {
         "stop": "stops",
         "slowdown": f"slows to {zone.slowdown_ratio:.0%}",
         "limit": f"limits to {zone.linear_limit:g} m/s and {zone.angular_limit:g} rad/s",
     }
-    return f"{actions[zone.action_type]} on {zone.min_points} returns {shape}"
+    return f"{actions[zone.action_type]} on {zone.min_points} points {shape}"

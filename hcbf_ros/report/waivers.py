@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from hcbf_ros.settings.monitor import Zone
 from hcbf_ros.settings.parameters import Settings, Source
 
 _USUAL, _USUAL_SOURCE = Settings(), Source()
@@ -24,6 +25,8 @@ def waivers(settings: Settings) -> Iterator[str]:
         yield from _of_a_base(settings)
         for name, source in settings.sources.items():
             yield from _of_a_source(name, source)
+        for name, zone in settings.zones.items():
+            yield from _of_a_zone(name, zone)
 
 
 def _on_the_road(settings: Settings) -> bool:
@@ -63,8 +66,20 @@ def _of_a_source(name: str, source: Source) -> Iterator[str]:
         yield f"{name}.masked_sectors is set: this sensor's points in those directions are ignored"
     if source.ignored_area:
         yield f"{name}.ignored_area is set: an obstacle that comes into that area is not seen"
+    if source.obstacle_min_range:
+        yield f"{name}.obstacle_min_range is {source.obstacle_min_range:g} m: nothing nearer to this sensor is seen"
     if source.type == "pointcloud":
         if not source.field_of_view:
             yield f"{name}.field_of_view is 0: it counts as seeing all round, unless another source tells its view"
         if source.max_slope > _USUAL_SOURCE.max_slope:
             yield f"{name}.max_slope is {source.max_slope:g} rad: what rises less steeply than that is taken for floor"
+
+
+def _of_a_zone(name: str, zone: Zone) -> Iterator[str]:
+    if not zone.enabled:
+        yield f"{name}.enabled is false: this zone does nothing"
+        return
+    if zone.is_subscribed:
+        yield f"{name}.polygon_sub_topic is set: this zone does nothing until its shape has arrived"
+    if (count := zone.trigger_consecutive_points) > 1:
+        yield f"{name}.trigger_consecutive_points is {count}: this zone acts only after {count} commands in a row"
