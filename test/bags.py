@@ -86,10 +86,12 @@ def record(tmp_path):
         markers=None,
         release="ROS2_HUMBLE",
         stop=None,
+        radius=None,
         tf=("/tf_static", "tf2_msgs/msg/TFMessage"),
     ):
         """`commanded` are the ticks of 20 ms that have a command. `markers` is a topic with a post at x = 2.15 m.
 
+        `radius` is sent once on /radius. `tf` is the topic and the type of the mount, if that is `backwards`.
         With `stop`, a latency and a deceleration, the commands turn to zero at 4 s and the base stops by those.
         """
         if storage == "ROS1":
@@ -127,6 +129,8 @@ def record(tmp_path):
                 put("/odom", odometry, tick, "odom")
                 if tick in commanded:
                     put("/cmd_vel", twist, tick)
+                if radius and tick == 1:
+                    put("/radius", types.types["std_msgs/msg/Float32"](radius), tick)
                 if markers and tick == 1:
                     put(markers, post(types, 2.15), tick)
                 for topic in scans if tick % 5 == 0 and not 150 < tick < 250 else ():

@@ -34,7 +34,7 @@ class Replay:
         self._bag, self._settings, self.topics = bag, settings, find_topics(bag, robot, chosen)
         names = {"state": ODOM, "command": robot.command_in.topic}
         found = {names.get(role, input_of(role)): topic for role, topic in self.topics.items()}
-        self._inputs = {topic: name for name, topic in found.items()}
+        self._inputs = {topic: [name for name in found if found[name] == topic] for topic in found.values()}
         self.timeline = Timeline(settings.period)
         self._fits = {name: Fit() for name in settings.sources if input_of(name) in found}
         self._notes: dict[str, str] = {}
@@ -86,9 +86,9 @@ class Replay:
             progress(elapsed / max(bag.duration, period), f"{elapsed:.0f} of {bag.duration:.0f} s")
             if topic == self._clock:
                 self._set_clock(recorded, inbound.seconds(message.clock if topic == "/clock" else message.header.stamp))
-            if topic in roles:
-                self._deliver(roles[topic], message, self._time(recorded))
-            elif topic in tf:
+            for name in roles.get(topic, ()):
+                self._deliver(name, message, self._time(recorded))
+            if topic in tf:
                 self._guard.receive(TF, message, self._time(recorded))
         self._judge_the_outline()
 

@@ -7,7 +7,7 @@ from hcbf_ros.errors import InputError
 from hcbf_ros.replay.bag import Bag
 from hcbf_ros.robots.interface import Robot
 from hcbf_ros.robots.odometric import OBSTACLES, ODOM
-from hcbf_ros.runtime.ports import FOOTPRINT, input_ports, output_port
+from hcbf_ros.runtime.ports import FOOTPRINT, input_ports, output_port, zone_ports
 from hcbf_ros.settings.names import input_of
 from hcbf_ros.settings.parameters import Settings
 
@@ -32,13 +32,14 @@ def with_recorded_sensor(bag: Bag, settings: Settings, chosen: Chosen) -> Settin
 
 
 def find_topics(bag: Bag, robot: Robot, chosen: Chosen) -> dict[str, str]:
-    """The bag's topic for each of `state`, `command`, the sources, `obstacles` and `footprint` that it has."""
-    settings, ports = robot.settings, input_ports(robot)
+    """The bag's topic for each of `state`, `command`, the sources, `obstacles`, `footprint` and the zones that it has."""
+    settings, ports, shapes = robot.settings, input_ports(robot), zone_ports(robot.settings)
     found: dict[str, str] = {}
 
     def find(role: str, flag: str, types: Sequence[str], names: Sequence[str], required: bool = True) -> None:
         """The topic that was chosen, else the one of a usual name, else, if one is required, the only one."""
-        candidates = sorted(topic for topic, kind in bag.types.items() if kind in types and topic not in found.values())
+        taken = () if role in shapes else found.values()  # zones may share a shape, with the footprint too
+        candidates = sorted(topic for topic, kind in bag.types.items() if kind in types and topic not in taken)
         choice = chosen.get(flag)
         if choice:
             guesses = [[topic for topic in candidates if topic.strip("/") == choice.strip("/")]]
@@ -64,4 +65,7 @@ def find_topics(bag: Bag, robot: Robot, chosen: Chosen) -> dict[str, str]:
     find(OBSTACLES, "--markers", ["MarkerArray"], [OBSTACLES], required=False)  # other markers are only pictures
     if FOOTPRINT in ports:
         find(FOOTPRINT, "-p footprint_topic:=TOPIC", ["PolygonStamped"], [ports[FOOTPRINT].topic], required=False)
+    for role, port in shapes.items():
+        flag = f"-p {role.partition('/')[2]}.polygon_sub_topic:=TOPIC"
+        find(role, flag, [port.type.partition("/")[2]], [port.topic], required=False)
     return found

@@ -111,6 +111,14 @@ def test_zones_are_replayed(hcbf, record):
     assert ("limited by the stop zone near", 1.0, 2.0) in episodes(report(hcbf, record(near=0.9), *zone), "filtered")
 
 
+def test_two_zones_take_their_shape_from_one_topic_of_the_bag(hcbf, record):
+    words = ["polygons:=[far,near]", "far.action_type:=slowdown"]
+    words += [f"{zone}.{rule}" for zone in ("far", "near") for rule in ("type:=circle", "polygon_sub_topic:=radius")]
+    text = report(hcbf, record(near=0.9, radius=1.0), *(f"-p{word}" for word in words))
+    assert ("limited by the stop zone near", 1.0, 2.0) in episodes(text, "filtered")
+    assert json.loads(text)["topics"].items() >= {"zone/far": "/radius", "zone/near": "/radius"}.items()
+
+
 def test_a_bag_without_a_hard_stop_says_so(hcbf, record):
     assert "there is no hard stop" in hcbf("replay", record())[1]
 
