@@ -36,10 +36,10 @@ INVALID_SOURCE = MonitorState(Action.STOP, "invalid source")
 @dataclass(slots=True)
 class Decision:
     command: Array | None
-    """None: stay silent."""
+    """None: stay silent. If the state is `stopped` too, no safe command is known."""
     state: str
     """A `Status`; `stopped` for a fault; `disabled` while commands pass unchecked; or `idle` once commands have
-    ceased and the robot is at rest."""
+    ceased and the robot is at rest. After a zero command, `idle` begins while stops are still sent."""
     reasons: tuple[Reason, ...]
     """Why; every fault, if there are several."""
     nominal: Array | None = None

@@ -15,11 +15,11 @@ from hcbf_ros.messages import inbound
 from hcbf_ros.messages.ports import Port
 from hcbf_ros.methods.interface import CommandLog, Scene
 from hcbf_ros.methods.reckoning import Reckoning
-from hcbf_ros.perception.feed import Feed, Reason
+from hcbf_ros.perception.feed import Reason
 from hcbf_ros.perception.transforms import Transforms
 from hcbf_ros.robots.kinds import build_robot
+from hcbf_ros.runtime.commands import Commands
 from hcbf_ros.runtime.decision import APPROACHING, INVALID_SOURCE, Decision, explain
-from hcbf_ros.runtime.lateness import Lateness
 from hcbf_ros.runtime.outline import Outline
 from hcbf_ros.runtime.ports import FOOTPRINT, input_ports, output_port, zone_ports
 from hcbf_ros.runtime.silence import Silence
@@ -82,9 +82,7 @@ class Guard:
             self._unread.pop(topic, None)
         try:
             if topic == self.command_name:
-                self._on_command(self.robot.read_command(message), now)
-                if hasattr(message, "header"):
-                    self._lateness.note(message.header, now, self.settings.cmd_timeout)
+                self._on_command(message, now)
             elif topic == FOOTPRINT and self._outline:
                 self._outline.receive(message, now)
                 self._follow_outline()
@@ -102,9 +100,9 @@ class Guard:
         self._observe_clock(now)
         deadline = time.perf_counter() + self.time_budget
         patience = self.settings.cmd_timeout + self.settings.period  # so a planner at 1 / cmd_timeout is not cut
-        live = not self._commands.silent(now, patience)
+        live = not self._commands.feed.silent(now, patience)
         self._follow_outline()
-        unheard = self._commands.fault(now, patience)
+        unheard = self._commands.feed.fault(now, patience)
         faults = self._faults(now, unheard)
         state, scene = self.inputs.snapshot(now)
         scene.previous, scene.sent, scene.now, scene.deadline = self._log.last, self._log, now, deadline
@@ -119,15 +117,13 @@ class Guard:
         if faults:
             decision, braking = self._stop(state, scene, now, faults)
             if live:
-                decision.nominal, decision.monitor = self._nominal, INVALID_SOURCE
-            elif faults == (unheard,) and not braking and self._has_arrived():
+                decision.nominal, decision.monitor = self._commands.latest, INVALID_SOURCE
+            elif faults == (unheard,) and self._commands.ended_at_rest(self.robot.is_standing(self.inputs)):
                 decision.state = "idle"
 
         self._fall_silent(decision, now, live, braking, known=state is not None and decision.command is not None)
         decision.blocked_for = self._blocked_for(now, live and self._vetoed(decision))
-        decision.warnings = self._warnings()
-        if live and self._lateness.warning:
-            decision.warnings += (self._lateness.warning,)
+        decision.warnings = self._warnings(live)
         self.sent(decision.command, now)
         return decision
 
@@ -155,7 +151,7 @@ class Guard:
 
     def halt(self, why: Reason | None) -> None:
         """Refuse commands, bring the robot to rest and fall silent. None resumes, with the next command."""
-        self.halted, self._commands = why, Feed(self.topics[self.command_name])
+        self.halted, self._commands = why, self._no_commands()
         self._silence.restart()
 
     def clock_paused(self, now: float, steady: float) -> bool:
@@ -171,13 +167,13 @@ class Guard:
     def _new_zones(self, settings: Settings) -> Zones | None:
         return Zones(settings, self.topics, self.transforms, self.inputs) if settings.zones else None
 
+    def _no_commands(self) -> Commands:
+        return Commands(self.topics[self.command_name], self.robot.controller.inputs)
+
     def _forget(self) -> None:
-        self._commands, self._log = Feed(self.topics[self.command_name]), CommandLog()
+        self._commands, self._log = self._no_commands(), CommandLog()
         self._reckoning = Reckoning(self._log)
-        self._nominal = np.zeros(self.robot.controller.inputs)
         self._silence = Silence()
-        self._lateness = Lateness(self.topics[self.command_name])
-        self._stood_after: float | None = None  # the arrival of the last zero command after which the robot stood
         self._blocked: float | None = None
         self._clock_fault = None
 
@@ -199,20 +195,15 @@ class Guard:
             self._drop()
         self._now = now
 
-    def _on_command(self, command: Array, now: float) -> None:
+    def _on_command(self, message: Any, now: float) -> None:
+        command = self.robot.read_command(message)
         if self.halted or self._clock_fault is _PAUSED:
             return
         self._clock_fault = None
-        size = self.robot.controller.inputs
-        if len(command) != size:
-            self._commands.reject(now, "has the wrong length", f"{len(command)} numbers, not {size}")
-        elif not all(map(math.isfinite, command.tolist())):
-            self._commands.reject(now, "is not finite")
-        else:
-            self._nominal = command
-            self._commands.accept(now)
-            if self.zones:
-                self.zones.on_command(command)
+        if self._commands.take(command, now) and self.zones:
+            self.zones.on_command(command)
+        if hasattr(message, "header"):
+            self._commands.check_age(message.header, now, self.settings.cmd_timeout)
 
     def _follow_outline(self) -> None:
         if self._outline and self._outline.update(self.settings):
@@ -230,7 +221,7 @@ class Guard:
             return
         feed = self.inputs.feed(topic) if topic in self.robot.ports else None
         if topic == self.command_name:
-            feed = self._commands
+            feed = self._commands.feed
         if feed is None:
             self._unread[topic] = f"{self.topics.get(topic, topic)} was ignored: {why}"
         else:
@@ -243,24 +234,26 @@ class Guard:
         of_outline = self._outline.fault(now, self.settings.source_timeout) if self._outline else None
         return tuple(filter(None, (self._clock_fault, *of_inputs, of_outline, of_command)))
 
-    def _warnings(self) -> tuple[str, ...]:
+    def _warnings(self, live: bool) -> tuple[str, ...]:
         switch = () if self.settings.enabled else (str(_SWITCHED_OFF),)
         outline = self._outline.warnings(self._configured) if self._outline else ()
         zones = self.zones.warnings() if self.zones else ()
-        return (*switch, *self.inputs.warnings(), *outline, *zones, *self._unread.values())
+        late = (self._commands.warning,) if live and self._commands.warning else ()
+        return (*switch, *self.inputs.warnings(), *outline, *zones, *late, *self._unread.values())
 
     def _filter(self, state: Array, scene: Scene, now: float) -> Decision:
         """Zones come first and the controller last, so that all that is sent has passed the stopping check."""
+        nominal = self._commands.latest
         if not self.settings.enabled:
             if self.zones:
                 self.zones.skip_tick()
-            return Decision(self._nominal.copy(), "disabled", (_SWITCHED_OFF,), self._nominal)
-        restriction = self.zones.restriction(self._nominal, now) if self.zones else None
+            return Decision(nominal.copy(), "disabled", (_SWITCHED_OFF,), nominal)
+        restriction = self.zones.restriction(nominal, now) if self.zones else None
         if restriction is None:
-            return self._control(state, self._nominal, scene, now)
+            return self._control(state, nominal, scene, now)
         scene.speed_limits = restriction.speed, restriction.turn
-        slowed = self._nominal * restriction.share + 0.0  # adding zero turns −0 into 0
-        return attribute(self._control(state, slowed, scene, now), restriction, self._nominal)
+        slowed = nominal * restriction.share + 0.0  # adding zero turns −0 into 0
+        return attribute(self._control(state, slowed, scene, now), restriction, nominal)
 
     def _control(self, state: Array, nominal: Array, scene: Scene, now: float) -> Decision:
         pending = self._log.pending(min(self.inputs.state_feed.stamp, now), now, self.settings.latency)
@@ -285,15 +278,6 @@ class Guard:
             return Decision(None, "stopped", (*faults, stop)), braking
         return Decision(stop, "stopped", faults), braking or (self._reckoning.rest.needs_input and not self.halted)
 
-    def _has_arrived(self) -> bool:
-        """Whether the last command was zero, and the robot has stood since. Silence is then no fault."""
-        last = self._commands.received
-        if last is None or self._commands.problem or self._nominal.any():
-            return False
-        if self.robot.is_standing(self.inputs):
-            self._stood_after = last
-        return self._stood_after == last
-
     def _fall_silent(self, decision: Decision, now: float, live: bool, braking: bool, known: bool) -> None:
         """Once commands have ceased and the robot has been stopped for long enough, let a mux hand over."""
         linger = 0.0 if self.halted else self.settings.stop_pub_timeout
@@ -310,7 +294,7 @@ class Guard:
     def _vetoed(self, decision: Decision) -> bool:
         if decision.result is None:
             return decision.state != "disabled"
-        return bool(decision.limiting) and self.robot.is_held(self._nominal, decision.result.u, self.inputs)
+        return bool(decision.limiting) and self.robot.is_held(self._commands.latest, decision.result.u, self.inputs)
 
     def _blocked_for(self, now: float, blocked: bool) -> float:
         if not blocked:
