@@ -2,11 +2,12 @@
 
 import cmath
 import math
+import re
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from helpers import Rig
+from helpers import ROOT, Rig
 
 from hcbf_ros import InputError
 from hcbf_ros.runtime.decision import NO_ACTION, Action
@@ -102,6 +103,14 @@ def test_a_sub_polygon_can_change_while_a_command_stands(paced):
 def test_a_zone_that_cannot_work_is_refused(zone, error):
     with pytest.raises(InputError, match=error):
         load("diff_drive", polygons=["z"], z=zone)
+
+
+def test_the_manuals_zones_are_valid(tmp_path):
+    examples = re.findall(r"```yaml\n([^`]*)```", (ROOT / "docs" / "zones.md").read_text(encoding="utf-8"))
+    assert len(examples) == 3
+    for example in examples:
+        (tmp_path / "zone.yaml").write_text(f"safety_filter:\n  ros__parameters:\n{example}", encoding="utf-8")
+        assert Rig(tmp_path / "zone.yaml").step().state == "passed"
 
 
 def publish(rig, corners, frame="base_link"):
