@@ -17,6 +17,7 @@ from hcbf_ros.perception.sensor import Sensor
 from hcbf_ros.perception.tracker import Tracker
 from hcbf_ros.perception.transforms import Transforms
 from hcbf_ros.plane import Pose
+from hcbf_ros.settings.names import input_of
 from hcbf_ros.settings.parameters import Settings
 
 
@@ -108,7 +109,7 @@ class RangeSources:
 
     def _new_sensor(self, name: str, number: int) -> Sensor:
         self.map.forget_latest(number)
-        return Sensor(name, number, self._topics[name], self._settings, self._poses, self._transforms)
+        return Sensor(name, number, self._topics[input_of(name)], self._settings, self._poses, self._transforms)
 
     def _digest(self, sensor: Sensor, now: float) -> None:
         robot = self._poses.latest

@@ -18,6 +18,7 @@ from hcbf_ros.perception.surroundings import Surroundings
 from hcbf_ros.perception.transforms import Transforms
 from hcbf_ros.plane import Pose
 from hcbf_ros.robots.interface import Inputs, Robot
+from hcbf_ros.settings.names import source_of
 from hcbf_ros.settings.parameters import MAX_COORDINATE
 
 ODOM, OBSTACLES = "odom", "obstacles"
@@ -113,11 +114,12 @@ class PlanarInputs(OdometricInputs):
         elif name == OBSTACLES:
             self.surroundings.on_markers(*read_markers(message), now)
         else:
-            data = inbound.ranges(message, self._settings.sources[name].type)
-            self.surroundings.sources.receive(name, data, now, clock_is_right=self.poses.latest is not None)
+            source = source_of(name)
+            data = inbound.ranges(message, self._settings.sources[source].type)
+            self.surroundings.sources.receive(source, data, now, clock_is_right=self.poses.latest is not None)
 
     def feed(self, name: str) -> Feed | None:
-        return self.state_feed if name == ODOM else self.surroundings.feed(name)
+        return self.state_feed if name == ODOM else self.surroundings.feed(source_of(name))
 
     def configure(self, robot: Robot) -> None:
         super().configure(robot)
