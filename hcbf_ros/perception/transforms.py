@@ -4,10 +4,11 @@ import bisect
 import math
 import operator
 from collections.abc import Iterable
+from itertools import takewhile
 
 import numpy as np
 
-from hcbf_ros.arrays import Array
+from hcbf_ros.arrays import Array, identity
 from hcbf_ros.perception.data import Link
 
 _HISTORY = 10.0  # s of each moving frame's past that are kept, as in tf2
@@ -15,6 +16,7 @@ _MOST_FRAMES = 2000  # a publisher that invents frames must not fill the memory
 _MOST_SAMPLES = 5000  # for each frame, for the same reason
 _SAME_STAMP = 1e-6  # s
 _STILL = 1e-3  # m, or about half as many rad, between two samples of a link that is not moving
+_LAST_ROW = 0.0, 0.0, 0.0, 1.0
 _STAMP = operator.attrgetter("stamp")
 
 
@@ -22,11 +24,19 @@ def mount_matrix(x: float, y: float, z: float, roll: float, pitch: float, yaw: f
     """The 4×4 transform of a pose. Its rotation is `Rz(yaw)·Ry(pitch)·Rx(roll)`, as in URDF."""
     cr, cp, cy = math.cos(roll), math.cos(pitch), math.cos(yaw)
     sr, sp, sy = math.sin(roll), math.sin(pitch), math.sin(yaw)
-    matrix = np.eye(4)
-    matrix[0] = cy * cp, cy * sp * sr - sy * cr, cy * sp * cr + sy * sr, x
-    matrix[1] = sy * cp, sy * sp * sr + cy * cr, sy * sp * cr - cy * sr, y
-    matrix[2] = -sp, cp * sr, cp * cr, z
-    return matrix
+    rows = (
+        (cy * cp, cy * sp * sr - sy * cr, cy * sp * cr + sy * sr, x),
+        (sy * cp, sy * sp * sr + cy * cr, sy * sp * cr - cy * sr, y),
+        (-sp, cp * sr, cp * cr, z),
+        _LAST_ROW,
+    )
+    return np.array(rows, dtype=float)
+
+
+def inverse(matrix: Array) -> Array:
+    """Of a rigid 4×4 transform: the rotation `Rᵀ`, and the translation `−Rᵀ·t`."""
+    *axes, (x, y, z) = matrix[:3].T.tolist()
+    return np.array([*((a, b, c, -(a * x + b * y + c * z)) for a, b, c in axes), _LAST_ROW])
 
 
 def rigid_matrix(translation: Iterable[float], quaternion: Iterable[float]) -> Array:
@@ -44,6 +54,7 @@ class Transforms:
     def __init__(self) -> None:
         self._static: dict[str, tuple[str, Array]] = {}
         self._moving: dict[str, list[Link]] = {}
+        self._fixed: dict[tuple[str, str], Array] = {}  # by (target, source): what static links alone have given
         self.assumed: dict[tuple[str, str], Array] = {}
         """Transforms by (target, source), for frames that TF does not connect."""
         self.wanted = False
@@ -55,6 +66,8 @@ class Transforms:
             known = link.child in self._static or link.child in self._moving
             if not known and len(self._static) + len(self._moving) >= _MOST_FRAMES:
                 continue
+            if static or link.child in self._static:
+                self._fixed.clear()
             if static:
                 self._moving.pop(link.child, None)
                 self._static[link.child] = link.parent, rigid_matrix(link.translation, link.rotation)
@@ -75,16 +88,23 @@ class Transforms:
         """The 4×4 transform from `source` to `target` at `stamp`, or None if that is not known.
 
         A moving link is interpolated. Past its newest sample it stands for up to `patience` seconds; with
-        `only_if_still`, only if it was not moving then.
+        `only_if_still`, only if it was not moving then. The matrix may be shared, so never write to it.
         """
         if target == source:
-            return np.eye(4)
+            return identity(4)
         self.wanted = True
-        up_from_target = self._ancestors(target, stamp, patience, only_if_still)
-        for frame, matrix in self._ancestors(source, stamp, patience, only_if_still).items():
-            if frame in up_from_target:
-                return matrix if frame == target else np.linalg.solve(up_from_target[frame], matrix)
-        return self.assumed.get((target, source))
+        if (fixed := self._fixed.get((target, source))) is not None:
+            return fixed
+        from_target = self._ancestors(target, stamp, patience, only_if_still)
+        from_source = self._ancestors(source, stamp, patience, only_if_still)
+        common = next((frame for frame in from_source if frame in from_target), None)
+        if common is None:
+            return self.assumed.get((target, source))
+        matrix = from_source[common] if common == target else inverse(from_target[common]).dot(from_source[common])
+        children = [frame for chain in (from_target, from_source) for frame in takewhile(common.__ne__, chain)]
+        if all(frame in self._static for frame in children) and len(self._fixed) < _MOST_FRAMES:
+            self._fixed[target, source] = matrix
+        return matrix
 
     def connects(self, target: str, source: str) -> bool:
         """Whether the two frames have ever been in one tree."""
@@ -93,6 +113,8 @@ class Transforms:
     def carries(self, base: str, frame: str) -> bool:
         """Whether a frame rides on the base. One does not if it is reached only through a moving link above the base,
         as the odometry frame and the map's are."""
+        if (base, frame) in self._fixed:
+            return True
         above_frame, moved = self._ancestors(frame, 0.0, math.inf, False), False
         for ancestor in self._ancestors(base, 0.0, math.inf, False):
             if ancestor in above_frame:
@@ -105,7 +127,7 @@ class Transforms:
 
     def _ancestors(self, frame: str, stamp: float, patience: float, only_if_still: bool) -> dict[str, Array]:
         """The transform from `frame` to itself and to each frame above it."""
-        chain = {frame: np.eye(4)}
+        chain = {frame: identity(4)}
         while step := self._static.get(frame) or self._moving_link(frame, stamp, patience, only_if_still):
             parent, matrix = step
             if parent in chain:
