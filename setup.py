@@ -142,13 +142,22 @@ def translate(folder: Path) -> Path:
     sys.stderr.write(re.sub(r".*Use boundscheck\(False\).*\n", "", done.stderr))
     if done.returncode:
         raise CompileError("Cython refuses a kernel: see above, and 'Kernels' in docs/architecture.md")
-    return folder / "compiled.c"
+    return with_inlining_forced(folder / "compiled.c")
+
+
+def with_inlining_forced(source: Path) -> Path:
+    """In a file this large the compiler stops heeding `@cython.inline`, and a loop with a call is not vectorised."""
+    ours = r"^static CYTHON_INLINE (?=[^(\n]*\b__pyx_f_\d+hcbf_ros)"
+    text = re.sub(ours, "static inline __attribute__((always_inline)) ", source.read_text("utf-8"), flags=re.MULTILINE)
+    source.write_text(text, "utf-8")
+    return source
 
 
 def as_a_c_constant(statement: ast.stmt) -> str:
     """For `NAME = cython.declare(cython.TYPE, NUMBER)`, a declaration whose name in C is the number. Else nothing."""
+    text = ast.unparse(statement).replace("float('inf')", "Py_HUGE_VAL")
     found = re.fullmatch(
-        r"(\w+) = cython\.declare\(cython\.(double|Py_ssize_t), (-?\d[\d.e+-]*)\)", ast.unparse(statement)
+        r"(\w+) = cython\.declare\(cython\.(double|float|Py_ssize_t), (-?\d[\d.e+-]*|Py_HUGE_VAL)\)", text
     )
     return f'    const {found[2]} {found[1]} "(({found[2]}) {found[3]})"\n' if found else ""
 

@@ -95,6 +95,8 @@ def _read_scan(
         _note_sight(sight, bearing(base_x, base_y), fan.step, UNKNOWN if isnan(meant) else depth)
         if meant < INFINITY and is_ignored(scanner.rules, mount_x + meant * base_x, mount_y + meant * base_y):
             meant = UNKNOWN
+        if meant < INFINITY and 0 < ranges[given] < scanner.rules.own_range:
+            meant = UNKNOWN
 
         # In the map.
         level_x = levelled(placement, 0, base_x, base_y, base_z)

@@ -10,11 +10,12 @@ import numpy as np
 from hcbf_ros.arrays import Array, identity
 from hcbf_ros.errors import InputError
 from hcbf_ros.perception.data import Cloud, DeadSensorError
+from hcbf_ros.perception.drawing import Frames, Pixels, points_in_band
 from hcbf_ros.perception.layers import Layers
-from hcbf_ros.perception.placement import Placement, Rules
-from hcbf_ros.perception.range_image import Coverage, Pixels, RangeImage, points_in_band
+from hcbf_ros.perception.placement import Placement, Rules, Transform
+from hcbf_ros.perception.range_image import Coverage, RangeImage
 from hcbf_ros.perception.reading import KERB, SECTORS, Reading, masked_sectors
-from hcbf_ros.perception.transforms import mount_matrix
+from hcbf_ros.perception.transforms import inverse, mount_matrix
 from hcbf_ros.plane import Points, Pose, heading, headings
 from hcbf_ros.settings.parameters import Source
 
@@ -55,7 +56,8 @@ class CloudReader:
 
     def __init__(self, source: Source, rules: Rules) -> None:
         self._source, self._rules = source, rules
-        self._coverage, self._pixels, self._layers = Coverage(source.min_range, WORST_BLIND_ZONE), Pixels(), Layers()
+        self._coverage = Coverage(source.min_range, WORST_BLIND_ZONE)
+        self._pixels, self._layers = Pixels(), Layers(_BEAM_UNITS)
         self._returns = self._layers.new_returns()
         self._body_axes = False  # whether the points have shown that they are not in an optical frame's axes
         self._middle_height: float | None = None
@@ -88,10 +90,9 @@ class CloudReader:
 
     def read(self, cloud: Cloud, viewpoint: Viewpoint, placement: Placement, base: Pose, to_map: Array) -> Reading:
         """An empty cloud is clear. `to_map` is the base frame's 4×4 pose in the map."""
-        source, coverage, from_base = self._source, self._coverage, np.linalg.inv(viewpoint.mount)
-        to_sensor = from_base.dot(viewpoint.to_base)
-        image = RangeImage(coverage, np.linalg.inv(to_map.dot(viewpoint.mount)))
-        image.draw(cloud.points, to_sensor, self._rules, placement, self._pixels, viewpoint.own_axes)
+        source, coverage, frames = self._source, self._coverage, _frames(viewpoint, placement)
+        image = RangeImage(coverage, Transform(inverse(to_map.dot(viewpoint.mount))))
+        self._pixels.draw(image, cloud.points, frames, self._rules)
         if cloud.points.size and not self._pixels.measured and source.no_return != "clear":
             raise DeadSensorError("every point is NaN, infinite or zero, as from a dead sensor")
         coverage.true_viewpoint = viewpoint.is_true
@@ -103,18 +104,18 @@ class CloudReader:
         masked = self._are_masked(_BEAM_UNITS, turn)
         looking = self._are_in_view(_BEAM_UNITS, facing) & ~masked if source.field_of_view else np.zeros(_BEAMS, bool)
         fan = self._layers.read(
-            cloud.points, viewpoint.to_base, image, self._pixels, self._rules, placement, looking, masked, self._returns
+            cloud.points, frames, image, self._pixels, self._rules, placement, looking, masked, self._returns
         )
         fan.blind = source.min_range or min(coverage.nearest() * _LEVEL_SHARE, WORST_BLIND_ZONE)
         self._follow_pieces(fan.returning())
-        self._follow_floor(self._layers.ground.nearest_height())
+        self._follow_floor(self._layers.raised.ground.nearest_height())
 
         sight = None
         if source.field_of_view or source.masked_sectors:
             sight = np.where(
                 self._are_in_view(_SECTOR_UNITS, facing) & ~self._are_masked(_SECTOR_UNITS, turn), np.inf, 0
             )
-        in_band = functools.cache(lambda: self._in_band(cloud, viewpoint, to_sensor, base))
+        in_band = functools.cache(lambda: base.place(points_in_band(cloud.points, frames, self._rules)))
         return Reading(fan, self._returns, sight, in_band, self.is_piecewise, image, coverage.row_spacing)
 
     def warnings(self, topic: str, name: str) -> Iterator[str]:
@@ -143,10 +144,6 @@ class CloudReader:
             return Viewpoint(to_base.dot(_OPTICAL_TO_BODY), to_base, True, True)
         return Viewpoint(to_base, to_base.dot(_OPTICAL_TO_BODY.T), True, True)
 
-    def _in_band(self, cloud: Cloud, viewpoint: Viewpoint, to_sensor: Array, base: Pose) -> Points:
-        masked_in = identity(4) if viewpoint.own_axes else to_sensor
-        return np.asarray(base.place(points_in_band(cloud.points, viewpoint.to_base, masked_in, self._rules)))
-
     def _are_in_view(self, directions: Points, facing: complex) -> Array:
         half = min(self._source.field_of_view or math.tau, math.tau) / 2
         return np.asarray((directions * facing.conjugate()).real >= math.cos(half) - 1e-9)
@@ -169,6 +166,15 @@ class CloudReader:
         """Until it has once been where it is taken to be. After that, a lower one is a way down."""
         if not (math.isnan(height) or abs(self._floor - self._rules.floor) < KERB):
             self._floor = height if math.isnan(self._floor) else self._floor + _GAIN * (height - self._floor)
+
+
+def _frames(viewpoint: Viewpoint, placement: Placement) -> Frames:
+    """Masked sectors are angles in the points' own axes, if those are the sensor's; or else in the sensor's."""
+    to_sensor = inverse(viewpoint.mount).dot(viewpoint.to_base)
+    tilt = np.asarray(placement.tilt)
+    to_level = tilt.dot(viewpoint.to_base[:3])
+    to_level[:2, 3] -= tilt[:2].dot(viewpoint.mount[:3, 3])
+    return Frames(to_sensor, viewpoint.to_base, identity(4) if viewpoint.own_axes else to_sensor, to_level)
 
 
 def _learn_spacings(coverage: Coverage) -> None:

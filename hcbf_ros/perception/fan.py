@@ -15,6 +15,16 @@ _SAME_DEPTH = cython.declare(cython.double, 0.02)
 _SAME_DEPTH_SIGMAS = cython.declare(cython.double, 3.0)
 _LEAST_STEP = cython.declare(cython.double, 1e-9)  # rad; lengths are divided by it
 
+# For `bearing`, in single precision. A plain number would turn the arithmetic into double precision.
+QUARTER_TURN = cython.declare(cython.float, 1.5707963267948966)
+HALF_TURN = cython.declare(cython.float, 3.141592653589793)
+_TINY = cython.declare(cython.float, 1e-30)  # m; so that the origin has a bearing too
+_T1 = cython.declare(cython.float, 0.9998660)  # the coefficients of t, t³ and so on
+_T3 = cython.declare(cython.float, -0.3302995)
+_T5 = cython.declare(cython.float, 0.1801410)
+_T7 = cython.declare(cython.float, -0.0851330)
+_T9 = cython.declare(cython.float, 0.0208351)
+
 
 @cython.final
 @cython.cclass
@@ -57,8 +67,9 @@ class Fan:
         self.step = self.spacing = max(abs(step), _LEAST_STEP)
         self.closed, self.handed, self.plane = abs(step) * (beams + 0.5) >= 2 * PI, 1.0, UNKNOWN
         self.noise, self.tolerance = 0.0, _SAME_DEPTH
-        self.x, self.y, self.dx, self.dy = np.empty(beams), np.empty(beams), np.empty(beams), np.empty(beams)
-        self.rise, self.length, self.seen_to = np.zeros(beams), np.empty(beams), np.zeros(beams)
+        numbers: cython.double[:, ::1] = np.zeros((7, beams))
+        self.x, self.y, self.dx, self.dy = numbers[0], numbers[1], numbers[2], numbers[3]
+        self.rise, self.length, self.seen_to = numbers[4], numbers[5], numbers[6]
         self.trusted = np.zeros(beams, dtype=np.uint8)
 
     def set_noise(self, noise: float) -> None:
@@ -86,16 +97,16 @@ class Fan:
 @cython.nogil
 @cython.cdivision(True)  # its divisor is never zero
 @cython.exceptval(check=False)  # it has no index. With no check and no branch, a loop over it can be vectorised
-def bearing(x: float, y: float) -> cython.double:
-    """`atan2(y, x)` to 2e-5 rad, in a quarter of the time: Hastings' polynomial for the arc tangent within ±1."""
-    along, across = abs(x), abs(y)
-    t = min(along, across) / (max(along, across) + 1e-300)
-    squared = t * t
-    angle = t * (
-        0.9998660 + squared * (-0.3302995 + squared * (0.1801410 + squared * (-0.0851330 + squared * 0.0208351)))
-    )
-    angle = PI / 2 - angle if across > along else angle
-    angle = PI - angle if x < 0 else angle
+def bearing(x: cython.float, y: cython.float) -> cython.float:
+    """`atan2(y, x)` to 2e-5 rad: Hastings' polynomial for the arc tangent within ±1. Single precision is enough for
+    that, and lets the processor do four at a time."""
+    along: cython.float = abs(x)
+    across: cython.float = abs(y)
+    t: cython.float = min(along, across) / (max(along, across) + _TINY)
+    squared: cython.float = t * t
+    angle: cython.float = t * (_T1 + squared * (_T3 + squared * (_T5 + squared * (_T7 + squared * _T9))))
+    angle = QUARTER_TURN - angle if across > along else angle
+    angle = HALF_TURN - angle if x < 0 else angle
     return -angle if y < 0 else angle
 
 

@@ -7,14 +7,15 @@ return, and two shelves are two.
 
 import cython
 import numpy as np
-from cython.cimports.libc.math import cos, sin, sqrt
+from cython.cimports.libc.math import cos, sin
 
 from hcbf_ros.arrays import Array
-from hcbf_ros.perception.distances import INFINITY, PI
+from hcbf_ros.perception.distances import INFINITY
+from hcbf_ros.perception.drawing import Frames, Pixels
 from hcbf_ros.perception.fan import THINNEST, UNKNOWN, Fan, index_below, neighbour
-from hcbf_ros.perception.ground import DIRECTIONS, ROUGHNESS, Ground, empty_bins, follow_floor, put_in_bin
-from hcbf_ros.perception.placement import Placement, Rules, levelled
-from hcbf_ros.perception.range_image import COLUMNS, PIXEL, ROWS, Pixels, RangeImage, column_of
+from hcbf_ros.perception.levelling import Raised
+from hcbf_ros.perception.placement import Placement, Rules, levelled, new_x, new_y
+from hcbf_ros.perception.range_image import COLUMNS, PIXEL, RangeImage
 from hcbf_ros.perception.returns import NONE, Returns, add_return, is_on_robot
 
 _LAYERS = cython.declare(cython.Py_ssize_t, 16)
@@ -27,32 +28,23 @@ _SURFACE_DEPTH = cython.declare(cython.double, 0.05)  # m; points this little be
 class Layers:
     """Room to sort one source's clouds in."""
 
-    ground = cython.declare(Ground, visibility="readonly")
-    # The pixels' points that may be obstacles: level offsets from the sensor, and heights above the base's origin.
-    count: cython.Py_ssize_t
-    pixel: cython.Py_ssize_t[::1]
-    beam: cython.Py_ssize_t[::1]
-    ring: cython.Py_ssize_t[::1]
-    x: cython.double[::1]
-    y: cython.double[::1]
-    length: cython.double[::1]
-    height: cython.double[::1]
-    on_robot: cython.uchar[::1]
-    # Shape (COLUMNS, _LAYERS): the nearest of those; and the heights, the number and the steepness of its surface's.
-    nearest: cython.Py_ssize_t[:, ::1]
-    low: cython.double[:, ::1]
-    high: cython.double[:, ::1]
-    pixels: cython.Py_ssize_t[:, ::1]
-    upright: cython.uchar[:, ::1]
-    furthest: cython.double[::1]  # by beam: the level distance of its furthest point of any kind; 0 if it has none
+    raised = cython.declare(Raised, visibility="readonly")
+    cell: cython.int[::1]  # for each raised point: `beam·_LAYERS + layer`
+    # By cell: its nearest raised point; and the heights, the number and the steepness of that surface's points.
+    nearest: cython.int[::1]
+    length: cython.double[::1]  # +Inf in an empty cell
+    low: cython.double[::1]
+    high: cython.double[::1]
+    pixels: cython.int[::1]
+    upright: cython.uchar[::1]
+    beam_units: cython.doublecomplex[::1]  # each beam's direction in the base's level axes
 
-    def __init__(self) -> None:
-        self.ground, self.count, self.furthest = Ground(), 0, np.zeros(COLUMNS)
-        self.pixel, self.beam, self.ring = np.zeros((3, ROWS * COLUMNS), dtype=np.intp)
-        self.x, self.y, self.length, self.height = np.zeros((4, ROWS * COLUMNS))
-        self.on_robot, self.upright = np.zeros(ROWS * COLUMNS, np.uint8), np.zeros((COLUMNS, _LAYERS), np.uint8)
-        self.nearest, self.pixels = np.zeros((2, COLUMNS, _LAYERS), dtype=np.intp)
-        self.low, self.high = np.zeros((2, COLUMNS, _LAYERS))
+    def __init__(self, beam_units: Array) -> None:
+        self.raised, self.beam_units = Raised(), beam_units
+        self.cell = np.zeros(len(self.raised.pixel), dtype=np.intc)
+        self.nearest, self.pixels = np.zeros((2, COLUMNS * _LAYERS), dtype=np.intc)
+        self.length, self.low, self.high = np.full((3, COLUMNS * _LAYERS), np.inf)
+        self.upright = np.zeros(COLUMNS * _LAYERS, np.uint8)
 
     def new_returns(self) -> Returns:
         return Returns(COLUMNS, COLUMNS * _LAYERS)
@@ -60,7 +52,7 @@ class Layers:
     def read(
         self,
         points: Array,
-        to_base: Array,
+        frames: Frames,
         image: RangeImage,
         pixels: Pixels,
         rules: Rules,
@@ -69,64 +61,40 @@ class Layers:
         masked: Array,
         returns: Returns,
     ) -> Fan:
-        """`to_base` takes `points` to the base frame. `looking` and `masked` tell by beam where the sensor is said
-        to look, and not to.
+        """`looking` and `masked` tell by beam where the sensor is said to look, and not to.
 
         The beams run anticlockwise from straight behind the base.
         """
         fan = Fan(COLUMNS, PIXEL, 0.0, INFINITY)
         fan.spacing = image.coverage.column_spacing
-        _level(self, points, to_base, image, pixels, rules, placement)
-        _sort_into_layers(self, image, rules, placement)
-        _join_layers(self, image, placement, fan, returns)
-        _fill_beams(self, fan, looking.view(np.uint8), masked.view(np.uint8), returns)
+        self.raised.find(points, frames, image, pixels, rules, placement)
+        _sort_into_layers(self, self.raised, rules)
+        _aim_beams(self, placement, fan)
+        _join_layers(self, points, frames, pixels, rules, image.coverage.row_spacing, placement.z, fan, returns)
+        _fill_beams(self.raised, fan, looking.view(np.uint8), masked.view(np.uint8), returns)
         return fan
 
 
 @cython.cfunc
 @cython.nogil
-def _level(
-    layers: Layers,
-    points: cython.float[:, :],
-    to_base: cython.double[:, :],
-    image: RangeImage,
-    pixels: Pixels,
-    rules: Rules,
-    placement: Placement,
-) -> cython.void:
-    """Put each pixel's point into the ground's bins, and keep those that are within the height band."""
-    layers.count = 0
-    layers.furthest[:] = 0.0
-    empty_bins(layers.ground)
-    sensor_x, sensor_y = _sensor(placement, 0), _sensor(placement, 1)
-    xx, xy, xz, x0 = to_base[0, 0], to_base[0, 1], to_base[0, 2], to_base[0, 3]
-    yx, yy, yz, y0 = to_base[1, 0], to_base[1, 1], to_base[1, 2], to_base[1, 3]
-    zx, zy, zz, z0 = to_base[2, 0], to_base[2, 1], to_base[2, 2], to_base[2, 3]
-    for index in range(pixels.count):
-        pixel = pixels.pixel[index]
-        if image.depth[pixel] < 0:
-            continue
-        point = pixels.point[pixel]
-        given_x, given_y, given_z = float(points[0, point]), float(points[1, point]), float(points[2, point])
-        base_x = xx * given_x + xy * given_y + xz * given_z + x0
-        base_y = yx * given_x + yy * given_y + yz * given_z + y0
-        base_z = zx * given_x + zy * given_y + zz * given_z + z0
-        x = levelled(placement, 0, base_x, base_y, base_z) - sensor_x
-        y = levelled(placement, 1, base_x, base_y, base_z) - sensor_y
-        beam, length = column_of(x, y), sqrt(x * x + y * y)
-        layers.furthest[beam] = max(layers.furthest[beam], length)
-        if base_z > rules.max_height:
-            continue
-        height = levelled(placement, 2, base_x, base_y, base_z)
-        ring = put_in_bin(layers.ground, beam * DIRECTIONS // COLUMNS, length, height)
-        if base_z < rules.min_height:
-            image.is_floor[pixel] = True
-            continue
-        new = layers.count
-        layers.pixel[new], layers.beam[new], layers.ring[new] = pixel, beam, ring
-        layers.x[new], layers.y[new], layers.length[new], layers.height[new] = x, y, length, height
-        layers.on_robot[new] = is_on_robot(rules.shape, base_x, base_y)
-        layers.count += 1
+def _sort_into_layers(layers: Layers, raised: Raised, rules: Rules) -> cython.void:
+    layers_per_metre = 1 / max(_THINNEST_LAYER, (raised.top - raised.bottom) / _LAYERS)
+    layers.length[:], layers.low[:], layers.high[:] = INFINITY, INFINITY, -INFINITY
+    layers.pixels[:], layers.upright[:] = 0, rules.max_slope == 0
+    for index in range(raised.count):
+        layer = index_below((raised.height[index] - raised.bottom) * layers_per_metre, _LAYERS)
+        cell = raised.beam[index] * _LAYERS + layer
+        is_nearer: cython.int = raised.length[index] < layers.length[cell]
+        layers.nearest[cell] += is_nearer * (index - layers.nearest[cell])  # with no branch, as in `drawing.py`
+        layers.length[cell] = min(layers.length[cell], raised.length[index])
+        layers.cell[index] = cell
+    for index in range(raised.count):
+        cell = layers.cell[index]
+        if raised.length[index] < layers.length[cell] + _SURFACE_DEPTH:
+            layers.low[cell] = min(layers.low[cell], raised.height[index])
+            layers.high[cell] = max(layers.high[cell], raised.height[index])
+            layers.pixels[cell] += 1
+            layers.upright[cell] |= raised.ground.steep[raised.bin[index]]
 
 
 @cython.cfunc
@@ -138,85 +106,85 @@ def _sensor(placement: Placement, axis: cython.Py_ssize_t) -> cython.double:
 
 @cython.cfunc
 @cython.nogil
-def _sort_into_layers(layers: Layers, image: RangeImage, rules: Rules, placement: Placement) -> cython.void:
-    under_sensor = levelled(placement, 2, placement.mount[0, 3], placement.mount[1, 3], rules.floor)
-    for direction in range(DIRECTIONS):
-        follow_floor(layers.ground, direction, under_sensor, rules.max_slope)
-    bottom: float = INFINITY
-    top: float = -INFINITY
-    for index in range(layers.count):
-        floor_height = layers.ground.floor[layers.beam[index] * DIRECTIONS // COLUMNS, layers.ring[index]]
-        if rules.max_slope > 0 and layers.height[index] - floor_height < max(rules.kerb, ROUGHNESS):
-            image.is_floor[layers.pixel[index]] = True
-        else:
-            bottom, top = min(bottom, layers.height[index]), max(top, layers.height[index])
-
-    thickness = max(_THINNEST_LAYER, (top - bottom) / _LAYERS)
-    layers.nearest[:, :] = NONE
-    for index in range(layers.count):
-        if not image.is_floor[layers.pixel[index]]:
-            beam, layer = layers.beam[index], index_below((layers.height[index] - bottom) / thickness, _LAYERS)
-            if layers.nearest[beam, layer] == NONE or layers.length[index] < layers.length[layers.nearest[beam, layer]]:
-                layers.nearest[beam, layer], layers.pixels[beam, layer], layers.upright[beam, layer] = index, 0, False
-                layers.low[beam, layer], layers.high[beam, layer] = layers.height[index], layers.height[index]
-    for index in range(layers.count):
-        if not image.is_floor[layers.pixel[index]]:
-            beam, layer = layers.beam[index], index_below((layers.height[index] - bottom) / thickness, _LAYERS)
-            if layers.length[index] < layers.length[layers.nearest[beam, layer]] + _SURFACE_DEPTH:
-                layers.low[beam, layer] = min(layers.low[beam, layer], layers.height[index])
-                layers.high[beam, layer] = max(layers.high[beam, layer], layers.height[index])
-                layers.pixels[beam, layer] += 1
-                if rules.max_slope == 0 or layers.ground.steep[beam * DIRECTIONS // COLUMNS, layers.ring[index]]:
-                    layers.upright[beam, layer] = True
+def _aim_beams(layers: Layers, placement: Placement, fan: Fan) -> cython.void:
+    facing = cos(placement.poses[0, 2]) + 1j * sin(placement.poses[0, 2])
+    base = placement.poses[0, 0] + 1j * placement.poses[0, 1]
+    sensor = base + facing * (_sensor(placement, 0) + 1j * _sensor(placement, 1))
+    fan.z = placement.z + _sensor(placement, 2)
+    fan.along_x, fan.along_y, fan.aside_x, fan.aside_y = facing.real, facing.imag, -facing.imag, facing.real
+    for beam in range(COLUMNS):
+        unit = facing * layers.beam_units[beam]
+        fan.x[beam], fan.y[beam], fan.dx[beam], fan.dy[beam] = sensor.real, sensor.imag, unit.real, unit.imag
 
 
 @cython.cfunc
 @cython.nogil
-def _join_layers(layers: Layers, image: RangeImage, placement: Placement, fan: Fan, returns: Returns) -> cython.void:
-    """A layer joins the return below it if the two are at one depth, and no row of the sensor fits between them."""
-    cos_yaw, sin_yaw = cos(placement.poses[0, 2]), sin(placement.poses[0, 2])
-    sensor_x, sensor_y = _sensor(placement, 0), _sensor(placement, 1)
-    fan.z, returns.count = placement.z + _sensor(placement, 2), 0
-    fan.along_x, fan.along_y, fan.aside_x, fan.aside_y = cos_yaw, sin_yaw, -sin_yaw, cos_yaw
+def _join_layers(
+    layers: Layers,
+    points: cython.float[:, :],
+    frames: Frames,
+    pixels: Pixels,
+    rules: Rules,
+    row_spacing: float,
+    base_z: float,
+    fan: Fan,
+    returns: Returns,
+) -> cython.void:
+    """A layer joins the return below it if the two are at one depth, and no row of the sensor fits between them.
+
+    `base_z` is the height of the base's origin in the map. A return lies where its nearest point does.
+    """
+    returns.count = 0
     for beam in range(COLUMNS):
-        fan.x[beam] = placement.poses[0, 0] + cos_yaw * sensor_x - sin_yaw * sensor_y
-        fan.y[beam] = placement.poses[0, 1] + sin_yaw * sensor_x + cos_yaw * sensor_y
-        angle = placement.poses[0, 2] - PI + beam * PIXEL
-        fan.dx[beam], fan.dy[beam] = cos(angle), sin(angle)
-        returns.first[beam], below = returns.count, NONE
-        for layer in range(_LAYERS):
-            index = layers.nearest[beam, layer]
-            if index == NONE:
+        returns.first[beam], cell, end = returns.count, beam * _LAYERS, (beam + 1) * _LAYERS
+        while cell < end:
+            if layers.length[cell] == INFINITY:
+                cell += 1
                 continue
-            length, low = layers.length[index], placement.z + layers.low[beam, layer]
-            joins: cython.bint = (
-                below != NONE
-                and abs(length - returns.length[below]) < _SURFACE_DEPTH
-                and low - returns.high[below] < THINNEST + 1.5 * length * image.coverage.row_spacing
-            )
-            if not joins:
-                below = add_return(returns, beam, fan.dx[beam], fan.dy[beam], INFINITY, low)
-                returns.pixels[below], returns.upright[below] = 0, False
-            returns.high[below] = placement.z + layers.high[beam, layer]
-            returns.pixels[below] += layers.pixels[beam, layer]
-            returns.upright[below] = returns.upright[below] or layers.upright[beam, layer]
-            if length < returns.length[below]:
-                returns.length[below] = length
-                returns.on_robot[below], returns.fleeting[below] = layers.on_robot[index], layers.on_robot[index]
-                if length > 0:
-                    returns.dx[below] = (cos_yaw * layers.x[index] - sin_yaw * layers.y[index]) / length
-                    returns.dy[below] = (sin_yaw * layers.x[index] + cos_yaw * layers.y[index]) / length
+            nearest, low, high = cell, layers.low[cell], layers.high[cell]
+            count: cython.Py_ssize_t = 0
+            upright: cython.uchar = False
+            while cell < end:
+                length = layers.length[cell]
+                if length < INFINITY:
+                    at_one_depth: cython.bint = abs(length - layers.length[nearest]) < _SURFACE_DEPTH
+                    if not (at_one_depth and layers.low[cell] - high < THINNEST + 1.5 * length * row_spacing):
+                        break
+                    nearest = cell if length < layers.length[nearest] else nearest
+                    high, count = layers.high[cell], count + layers.pixels[cell]
+                    upright |= layers.upright[cell]
+                cell += 1
+            new = add_return(returns, beam, fan.dx[beam], fan.dy[beam], layers.length[nearest], base_z + low)
+            returns.high[new], returns.pixels[new], returns.upright[new] = base_z + high, count, upright
+            point = pixels.point[layers.raised.pixel[layers.nearest[nearest]]]
+            x, y, z = float(points[0, point]), float(points[1, point]), float(points[2, point])
+            _place_return(returns, new, frames, rules, fan, x, y, z)
     returns.first[COLUMNS] = returns.count
 
 
 @cython.cfunc
 @cython.nogil
+def _place_return(
+    returns: Returns, index: cython.Py_ssize_t, frames: Frames, rules: Rules, fan: Fan, x: float, y: float, z: float
+) -> cython.bint:
+    """Turn it from the middle of its beam to this point of the cloud, and note whether that is on the robot."""
+    on_robot = is_on_robot(rules.shape, new_x(frames.to_base, x, y, z), new_y(frames.to_base, x, y, z))
+    returns.on_robot[index], returns.fleeting[index] = on_robot, on_robot
+    if returns.length[index] > 0:
+        level_x, level_y = new_x(frames.to_level, x, y, z), new_y(frames.to_level, x, y, z)
+        returns.dx[index] = (fan.along_x * level_x + fan.aside_x * level_y) / returns.length[index]
+        returns.dy[index] = (fan.along_y * level_x + fan.aside_y * level_y) / returns.length[index]
+    return on_robot
+
+
+@cython.cfunc
+@cython.nogil
 def _fill_beams(
-    layers: Layers, fan: Fan, looking: cython.uchar[:], masked: cython.uchar[:], returns: Returns
+    raised: Raised, fan: Fan, looking: cython.uchar[:], masked: cython.uchar[:], returns: Returns
 ) -> cython.void:
     """Each beam ends at its nearest return. One that falls between the sensor's own columns does as its neighbours."""
     for beam in range(COLUMNS):
-        fan.length[beam] = INFINITY if looking[beam] or layers.furthest[beam] > 0 else UNKNOWN
+        fan.length[beam] = INFINITY if looking[beam] or raised.furthest[beam] > 0 else UNKNOWN
         fan.trusted[beam], front = not masked[beam], NONE
         for index in range(returns.first[beam], returns.first[beam + 1]):
             returns.front[index] = False
@@ -224,13 +192,13 @@ def _fill_beams(
                 fan.length[beam], front = returns.length[index], index
         if front != NONE:
             returns.front[front] = True
-        fan.seen_to[beam] = min(INFINITY if looking[beam] else layers.furthest[beam], fan.length[beam])
+        fan.seen_to[beam] = min(INFINITY if looking[beam] else raised.furthest[beam], fan.length[beam])
 
     within = index_below(fan.spacing / fan.step + 0.5, COLUMNS)
     for beam in range(COLUMNS):
-        if layers.furthest[beam] > 0:
+        if raised.furthest[beam] > 0:
             continue
         for offset in range(1 - within, within):
             other = neighbour(fan, beam, offset)
-            if layers.furthest[other] > 0 and not fan.length[beam] <= fan.length[other]:
+            if raised.furthest[other] > 0 and not fan.length[beam] <= fan.length[other]:
                 fan.length[beam], fan.seen_to[beam] = fan.length[other], fan.seen_to[other]

@@ -11,6 +11,7 @@ from cython.cimports.libc.math import isnan, sqrt
 
 from hcbf_ros.perception.distances import INFINITY
 from hcbf_ros.perception.fan import THINNEST, Fan, ahead, aside, index_below, nearest_beam, neighbour
+from hcbf_ros.perception.placement import new_x, new_y, new_z
 from hcbf_ros.perception.range_image import (
     ANY_COLUMN,
     BLOCK,
@@ -21,7 +22,6 @@ from hcbf_ros.perception.range_image import (
     column_of,
     is_covered,
     row_position,
-    transformed,
 )
 
 # The verdicts. Of two, the later one in this list prevails.
@@ -237,11 +237,8 @@ def _covered_row(
 @cython.nogil
 def sees(view: View, map_x: float, map_y: float, map_z: float) -> cython.bint:
     """Whether a place lies between two of a cloud's rows."""
-    x, y = (
-        transformed(view.image.from_map, 0, map_x, map_y, map_z),
-        transformed(view.image.from_map, 1, map_x, map_y, map_z),
-    )
-    position = row_position(sqrt(x * x + y * y), transformed(view.image.from_map, 2, map_x, map_y, map_z))
+    x, y = new_x(view.image.from_map, map_x, map_y, map_z), new_y(view.image.from_map, map_x, map_y, map_z)
+    position: float = row_position(sqrt(x * x + y * y), new_z(view.image.from_map, map_x, map_y, map_z))
     row, column = index_below(position, ROWS), column_of(x, y)
     return _covered_row(view.image, row, column, -1) < ROWS and _covered_row(view.image, row + 1, column, 1) < ROWS
 
@@ -250,12 +247,10 @@ def sees(view: View, map_x: float, map_y: float, map_z: float) -> cython.bint:
 @cython.nogil
 def _judge_height(view: View, look: Look, height: float) -> cython.Py_ssize_t:
     """By the sensor's nearest rows below and above. One that runs right through the place will do by itself."""
-    x, y = (
-        transformed(view.image.from_map, 0, look.x, look.y, height),
-        transformed(view.image.from_map, 1, look.x, look.y, height),
-    )
-    z = transformed(view.image.from_map, 2, look.x, look.y, height)
-    depth, position, column = sqrt(x * x + y * y + z * z), row_position(sqrt(x * x + y * y), z), column_of(x, y)
+    x, y = new_x(view.image.from_map, look.x, look.y, height), new_y(view.image.from_map, look.x, look.y, height)
+    z = new_z(view.image.from_map, look.x, look.y, height)
+    position: float = row_position(sqrt(x * x + y * y), z)
+    depth, column = sqrt(x * x + y * y + z * z), column_of(x, y)
     covered_at = ANY_COLUMN if look.lenient else column
     lower = _covered_row(view.image, index_below(position, ROWS), covered_at, -1)
     upper = _covered_row(view.image, index_below(position, ROWS) + 1, covered_at, 1)
@@ -286,7 +281,7 @@ def _row_says(
     nearest, pixel = INFINITY, row * COLUMNS + column
     for offset in range(-within, within + 1):
         other = row * COLUMNS + (column + offset) % COLUMNS
-        if view.image.depth[other] != 0 and view.image.depth[other] < nearest:
+        if view.image.depth[other] < nearest:
             nearest, pixel = view.image.depth[other], other
     tolerance = view.fan.tolerance + depth * view.fan.spacing / 2
     if nearest < depth - tolerance:

@@ -47,4 +47,5 @@ def masked_sectors(source: Source) -> Array:
 def rules_of(source: Source, footprint: Footprint) -> Rules:
     ignored = np.array([complex(*corner) for corner in source.ignored_area], dtype=complex)
     band = source.min_height, source.max_height, math.tan(source.max_slope), KERB
-    return Rules(footprint.shape, masked_sectors(source), ignored, source.no_return == "clear", *band)
+    own = ignored, source.obstacle_min_range
+    return Rules(footprint.shape, masked_sectors(source), *own, source.no_return == "clear", *band)

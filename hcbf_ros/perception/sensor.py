@@ -18,7 +18,7 @@ from hcbf_ros.perception.placement import Placement
 from hcbf_ros.perception.reading import SECTORS, Reading, rules_of
 from hcbf_ros.perception.returns import Returns
 from hcbf_ros.perception.scans import ScanReader, sweep_of
-from hcbf_ros.perception.transforms import Transforms, mount_matrix
+from hcbf_ros.perception.transforms import Transforms, inverse, mount_matrix
 from hcbf_ros.plane import Points, Pose
 from hcbf_ros.settings.parameters import Settings
 
@@ -212,7 +212,7 @@ class Sensor:
             (position, yaw), (z, up) = self._poses.pose_at(data.stamp), self._attitude(data)
             pose = mount_matrix(position.real, position.imag, z, 0.0, 0.0, yaw)
             pose[:3, :3] = pose[:3, :3].dot(tilt_matrix(up))
-            return np.linalg.inv(pose)
+            return inverse(pose)
         return to_base
 
     def _attitude(self, data: Ranging) -> tuple[float, Up]:

@@ -15,8 +15,8 @@ int: Any
 double: Any
 doublecomplex: Any
 float: Any
-p_double: Any
 uchar: Any
+longlong: Any
 
 def cclass(definition: _T) -> _T: ...
 def ccall(definition: _T) -> _T: ...

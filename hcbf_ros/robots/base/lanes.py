@@ -42,8 +42,8 @@ class Lanes:
         right = extent_along(nearby.shape, travel.imag, -travel.real)
         self.half_width, self.is_round = (left + right) / 2 + margin, nearby.shape.corners == 1
         self.front = extent_along(nearby.shape, travel.real, travel.imag) + margin
-        count = len(nearby.index)
-        self.x, self.y, self.radius = np.empty(count), np.empty(count), np.empty(count)
+        discs: cython.double[:, ::1] = np.empty((3, len(nearby.index)))
+        self.x, self.y, self.radius = discs[0], discs[1], discs[2]
         _gather_ahead(self, nearby, meant, (left - right) / 2)
 
     def way_past(self, side: float, most: float, beyond: float, spare: float) -> tuple[float, float, complex] | None:

@@ -53,12 +53,14 @@ class Nearby:
         of the footprint."""
         count = len(obstacles)
         self.shape, self.clearances, self.index = shape, np.empty(count), np.empty(count, dtype=np.intp)
-        self.clearance, self.radius, self.doubt = self.clearances, np.empty(count), np.empty(count)
-        self.centre, self.normal = np.empty(count, dtype=complex), np.empty(count, dtype=complex)
-        self.velocity, flags = np.empty(count, dtype=complex), np.zeros(count, dtype=np.uint8)
+        numbers: cython.double[:, ::1] = np.empty((2, count))
+        vectors: cython.doublecomplex[:, ::1] = np.empty((4, count), dtype=complex)
+        self.clearance, self.radius, self.doubt = self.clearances, numbers[0], numbers[1]
+        self.centre, self.normal, self.velocity, self.mean_velocity = vectors[0], vectors[1], vectors[2], vectors[3]
+        flags = np.zeros(count, dtype=np.uint8)
         if unsettled is not None and len(unsettled):
             flags[unsettled] = True
-        self.unsettled, self.mean_velocity = flags, np.empty(count, dtype=complex)
+        self.unsettled = flags
         _place_obstacles(self, obstacles if obstacles.flags.writeable else obstacles.copy(), position, yaw, delay)
         _list_obstacles(self, within, least_doubt)
 
