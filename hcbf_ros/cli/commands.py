@@ -159,6 +159,8 @@ def import_(options: Namespace) -> int:
     """Print a parameter file made from Nav2's. -p sets a parameter, or fills a <placeholder> of that name."""
     paths = [Path(name).expanduser() for name in options.files]
     draft = import_parameters(paths, overrides_of(options), os.environ.get("ROS_DISTRO", ""))
+    if hasattr(sys.stdout, "reconfigure"):  # it is a file for ROS, whatever the locale
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     print(draft.text(), end="")
     print(draft.summary(), file=sys.stderr)
     return 0

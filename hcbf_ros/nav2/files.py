@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from hcbf_ros.errors import InputError
 from hcbf_ros.settings.sections import FILTER_NODE, ParameterFile, abridged, is_shared, last_part
+from hcbf_ros.settings.validation import MAX_MEMBERS
 
 PLACEHOLDER = re.compile(r"<(\w+)>|\$\(var (\w+)\)|\$\{(\w+)\}|\{\{ *(\w+) *\}\}")
 """What launch files and template engines replace before Nav2 sees the file."""
@@ -63,6 +64,8 @@ class Server:
         """A list of names. Costmaps write theirs in one string, with spaces between."""
         value = self.value(name, [])
         words = value if isinstance(value, list) else str(value).split()
+        if len(words) > MAX_MEMBERS:
+            raise InputError(f"{self.values[name].origin} has {len(words)} names; the limit is {MAX_MEMBERS}")
         return list(dict.fromkeys(str(word).strip() for word in words if word))
 
 

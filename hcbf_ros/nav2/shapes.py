@@ -1,5 +1,7 @@
 """Polygons, in the forms that Nav2's releases take."""
 
+import functools
+
 from hcbf_ros.errors import InputError
 from hcbf_ros.nav2.draft import Draft
 from hcbf_ros.nav2.files import Found
@@ -30,14 +32,20 @@ def corners_of(points: Found, draft: Draft, ours: str) -> Found:
     if draft.is_overridden(ours):
         return points
     rows = rows_of(points, draft, ours)
-    try:
-        check_polygon(points.origin, rows)
-    except InputError as error:
+    if problem := _problem(rows):
         corners = Footprint(Settings(footprint=rows)).corners.tolist() if len(set(rows)) > 2 else []
         rows = tuple((corner.real, corner.imag) for corner in corners)
-        try:
-            check_polygon(points.origin, rows)
-        except InputError:
-            raise InputError(f"{error}. Fix the file, or give --param {ours}:=VALUE") from None
-        draft.to_check.append(f"{error}. Its convex hull is taken, which may cover more than it did in Nav2.")
+        if _problem(rows):
+            raise InputError(f"{points.origin}{problem}. Fix the file, or give --param {ours}:=VALUE")
+        draft.to_check.append(f"{points.origin}{problem}. Its convex hull is taken, which may cover more than in Nav2.")
     return points._replace(value=rows)
+
+
+@functools.lru_cache(maxsize=64)
+def _problem(rows: Table) -> str:
+    """Why the filter refuses a polygon, in words that follow its name."""
+    try:
+        check_polygon("", rows)
+    except InputError as error:
+        return str(error)
+    return ""

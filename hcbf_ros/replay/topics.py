@@ -32,7 +32,7 @@ def with_recorded_sensor(bag: Bag, settings: Settings, chosen: Chosen) -> Settin
 
 
 def find_topics(bag: Bag, robot: Robot, chosen: Chosen) -> dict[str, str]:
-    """The bag's topic for each of `state`, `command`, the sources, `obstacles`, `footprint` and the zones that it has."""
+    """Those that the bag has for `state`, `command`, the sources, `obstacles`, `footprint` and the zones."""
     settings, ports, shapes = robot.settings, input_ports(robot), zone_ports(robot.settings)
     found: dict[str, str] = {}
 

@@ -36,7 +36,13 @@ def read_text(path: Path, limit: int) -> tuple[str, str]:
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError:  # a legacy code page: names and numbers are ASCII in all of them
-        text, encoding = data.decode("cp1252", errors="replace"), "a legacy code page"
+        text, encoding = _with_legacy_bytes(data), "a legacy code page"
     if "\0" in text:
         raise InputError(f"{path} is not a text file")
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n"), encoding
+
+
+def _with_legacy_bytes(data: bytes) -> str:
+    """What is valid UTF-8 stays that, since an editor may have added one line in its own code page."""
+    legacy = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(0x80, 0x100)}
+    return data.decode("utf-8", errors="surrogateescape").translate(legacy)

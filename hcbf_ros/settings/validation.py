@@ -1,6 +1,7 @@
 """From raw names and values to `Settings`, or to an error that names the parameter."""
 
 import functools
+import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import fields
 from typing import Any, NamedTuple
@@ -26,6 +27,7 @@ GROUPS = {"observation_sources": Group("source", "sources", Source), "polygons":
 MAX_MEMBERS = 5_000
 """Of one list of sources or zones. Each has a score of parameters, and a file can list 150,000 of them."""
 
+_MAX_PARAMETERS = 250_000  # the zones' own lists multiply with the list of zones
 _specs_of = functools.cache(specs_of)
 _SPECS = _specs_of(Settings)
 _MOST_COMPARED = 2000  # names that a mistyped one is compared with, beside those of its own source or zone
@@ -41,7 +43,10 @@ def belongs_to_ros(name: str) -> bool:
 
 def specs_given(raw: Mapping[str, Any]) -> dict[str, Spec]:
     """The parameters that there are for the model, the sources and the zones that `raw` names."""
-    return dict(_specs_under("", Settings, raw, _parsed("model", raw)))
+    specs = dict(itertools.islice(_specs_under("", Settings, raw, _parsed("model", raw)), _MAX_PARAMETERS + 1))
+    if len(specs) > _MAX_PARAMETERS:
+        raise InputError(f"the sources and zones have more parameters together than the limit of {_MAX_PARAMETERS}")
+    return specs
 
 
 def specs_of_settings(settings: Settings) -> dict[str, Spec]:

@@ -1,5 +1,8 @@
 """`hcbf import`, on files in the forms that Nav2's releases read."""
 
+import subprocess
+import sys
+
 import pytest
 import yaml
 from nav2_files import BOX, COSTMAP, MONITOR, SMOOTHER, mppi
@@ -116,6 +119,13 @@ def test_text_stays_text(nav2, imported, text):
     file.write_text(file.read_text().replace(": 1e3\n", ": '1e3'\n"))  # which PyYAML leaves bare
     settings, _ = imported(file)
     assert settings.base_frame == settings.state_topic == text and settings.margin == 0.05
+
+
+def test_the_output_is_utf8_in_any_locale(nav2, monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "cp1252")
+    file = nav2(local_costmap=COSTMAP | {"robot_base_frame": "châssis"})
+    done = subprocess.run([sys.executable, "-m", "hcbf_ros.cli", "import", file], capture_output=True, check=True)
+    assert 'base_frame: "châssis"' in done.stdout.decode("utf-8")
 
 
 def test_namespaces_wildcards_aliases_and_repeats_are_read_as_nav2_gets_them(imported, tmp_path):

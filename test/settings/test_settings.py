@@ -89,6 +89,12 @@ def test_mistakes_are_refused_by_name(tmp_path, values, message):
         load(parameter_file(tmp_path / "robot.yaml", **values))
 
 
+def test_one_legacy_byte_does_not_spoil_the_names_in_a_utf8_file(tmp_path):
+    path = parameter_file(tmp_path / "robot.yaml", margin=0.1)
+    path.write_bytes(path.read_bytes() + "    base_frame: châssis\n".encode() + "# 5°\n".encode("cp1252"))
+    assert load(path).base_frame == "châssis"
+
+
 def test_an_unknown_config_lists_the_shipped_ones():
     with pytest.raises(InputError, match=r"Did you mean 'diff_drive'.*agv_multi"):
         load("diffdrive")
