@@ -1,7 +1,10 @@
-"""Users' own models beside cbfpy, on the same states in the same run; and large conflicts on both solvers."""
+"""Users' own models beside cbfpy, on the same states in the same run; and the slowest steps, on both solvers."""
 
+import gc
+import itertools
 import runpy
 import time
+import warnings
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
@@ -10,6 +13,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import quadrotor as large
 import sympy
 from common import header, row
 from rival import Batch, Cbfpy, cbfpy_python, race, ratio, spread
@@ -21,7 +25,7 @@ from hcbf_ros.arrays import Array
 DOCS = Path(__file__).parents[1] / "docs"
 ARM = runpy.run_path(str(DOCS / "arm.py"))
 PERIOD, TICKS, TICKS_PER_COMMAND = 0.02, 1500, 50
-BATCH, RUNS, CONFLICTS = 25, 5, 200
+BATCH, RUNS, CONFLICTS, FENCE_TICKS = 25, 5, 200, 250
 
 
 class Case(NamedTuple):
@@ -170,6 +174,41 @@ def beside_cbfpy(cbfpy: Cbfpy) -> None:
         row(*cells)
 
 
+def at_a_fence() -> None:
+    """The 12-state quadrotor, in closed loop. A step's time is its CPU time, so that other processes do not count."""
+    pilots = {"PD, to a point beyond": large.at_the_fence, "a constant command": lambda _: large.RECKLESS}
+    header(
+        "Quadrotor at a fence",
+        "Lean limited",
+        "Solver",
+        "Median",
+        "Worst",
+        "Relaxed",
+        "Past the fence",
+        "Passed while past",
+    )
+    for (name, pilot), upright, solver in itertools.product(pilots.items(), (False, True), ("daqp", "osqp")):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # that the torques act late
+            safety = SafetyFilter(large.fenced(upright), solver=solver)
+        gc.collect()
+        gc.freeze()  # as the node does; a full collection of SymPy's objects takes longer than any step
+        state, times, statuses, past = np.array(large.START, dtype=float), [], [], []
+        for _ in range(FENCE_TICKS):
+            nominal, started = pilot(state), time.process_time()
+            result = safety.step(state, nominal)
+            times.append(1e3 * (time.process_time() - started))
+            statuses.append(str(result.status))
+            past.append(state[0] - large.FENCE)
+            state = solve_ivp(lambda _, x, u: large.rate(x, u), (0, PERIOD), state, args=(result.u,), rtol=1e-8).y[
+                :, -1
+            ]
+        flattering = sum(status == "passed" and beyond > 0 for status, beyond in zip(statuses, past, strict=True))
+        speed = f"{np.median(times):.1f} ms", f"{max(times):.0f} ms"
+        limited = "yes" if upright else "no"
+        row(name, limited, f"`{solver}`", *speed, statuses.count("relaxed"), f"{max(0, *past):.2f} m", flattering)
+
+
 def large_conflicts() -> None:
     """30 inputs, and five levels of 10 to 30 random rows whose scales differ by up to a factor of 100."""
     rng, inputs = np.random.default_rng(0), 30
@@ -205,4 +244,5 @@ if __name__ == "__main__":
     rival = Cbfpy(cbfpy_python(__doc__))
     beside_cbfpy(rival)
     rival.close()
+    at_a_fence()
     large_conflicts()

@@ -37,7 +37,8 @@ def problems(count: int, conflict: bool, seed: int) -> Batch:
             disc[:2] + out * (disc[2] + rng.uniform(0.2, 1.5) * (0.2 if conflict else 1)), rng.uniform(0.1, 1) * heading
         )
         nominal = heading * rng.uniform(1, 6)
-        if judge.step(state, nominal, discs).status == ("relaxed" if conflict else "filtered"):
+        result = judge.step(state, nominal, discs)
+        if result.slacks.any() == conflict and (conflict or (result.u != nominal).any()):
             states.append(state)
             nominals.append(nominal)
         if len(states) == STATES:

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from hcbf_ros.arrays import Array, finite, matrix, positive_definite, vector
+from hcbf_ros.arrays import Array, finite, floats, matrix, positive_definite, vector
 from hcbf_ros.errors import InputError
 from hcbf_ros.hierarchy.limits import Limits
+from hcbf_ros.hierarchy.open_limits import OpenLimits
 from hcbf_ros.hierarchy.solver import Solver, slacks_at
 
 
@@ -45,10 +46,10 @@ def solve_hierarchy(
 ) -> Solution:
     """Meet each level as well as those before it allow, then minimise `(u − nominal)ᵀ H (u − nominal)`.
 
-    The limits `lower ≤ u ≤ upper` and `polytope = (G, h)`, meaning `G u ≤ h`, are never relaxed.
-    `H` is positive definite, and the identity by default. `solver` is `osqp` or `daqp`.
+    The limits `lower ≤ u ≤ upper` and `polytope = (G, h)`, meaning `G u ≤ h`, are never relaxed. A limit may be
+    infinite. `H` is positive definite, and the identity by default. `solver` is `osqp` or `daqp`.
     """
-    engine = Solver(solver, patience=math.inf)
+    engine = Solver(solver, decimal_work=math.inf)
     nominal = np.atleast_1d(finite("nominal", nominal))
     size = len(nominal)
     if nominal.ndim != 1 or not size:
@@ -62,27 +63,39 @@ def solve_hierarchy(
     weights = np.concatenate([np.zeros(0), *(block.weights for block in blocks)])
     counts = [len(block.b) for block in blocks]
     rank = np.repeat(np.arange(len(blocks), dtype=float), counts)
-    u = engine.solve(limits, A, b, nominal, lambda: (rank, weights)).copy()
-    slacks = np.split(slacks_at(limits, A, b, u), np.cumsum(counts, dtype=int))[:-1]
+    u = limits.search(nominal, lambda box: engine.solve(box, A, b, nominal, lambda: (rank, weights))).copy()
+    slacks = np.split(slacks_at(limits.around(u), A, b, u), np.cumsum(counts, dtype=int))[:-1]
     return Solution(u, slacks, engine.finished_by)
 
 
 def checked_limits(size: int, lower: Any, upper: Any, H: Any, polytope: Any) -> Limits:
     """A caller's limits and metric, refused unless some input lies within them all."""
-    lower, upper = vector("lower", lower, size).copy(), vector("upper", upper, size).copy()
+    lower, upper = _checked_ends("lower", lower, size, -math.inf), _checked_ends("upper", upper, size, math.inf)
     if (lower > upper).any():
         raise InputError(f"lower must not exceed upper, got {lower.tolist()} and {upper.tolist()}")
-    box = Limits(lower, upper, np.eye(size) if H is None else positive_definite("H", H, size))
+    kind = Limits if np.isfinite(lower).all() and np.isfinite(upper).all() else OpenLimits
+    box = kind(lower, upper, np.eye(size) if H is None else positive_definite("H", H, size))
     if polytope is None:
         return box
     if not isinstance(polytope, tuple | list) or len(polytope) != 2:
         raise InputError("polytope must be a pair (G, h), meaning G u <= h")
     G = matrix("polytope G", polytope[0], size)
     h = vector("polytope h", polytope[1], len(G))
-    inside = Solver("daqp").solve(box, -G, -h, box.mid, lambda: (np.zeros(len(h)), np.ones(len(h))))
-    if slacks_at(box, -G, -h, inside).any():
+    solver, one_level = Solver("daqp"), (np.zeros(len(h)), np.ones(len(h)))
+    inside = box.search(box.mid, lambda within: solver.solve(within, -G, -h, box.mid, lambda: one_level))
+    if slacks_at(box.around(inside), -G, -h, inside).any():
         raise InputError("polytope has no point between lower and upper")
+    if kind is OpenLimits:  # every box that stands in must hold a point of the polytope
+        return OpenLimits(lower, upper, box.H, (G, h), inside)
     return Limits(lower, upper, box.H, (G, h))
+
+
+def _checked_ends(name: str, given: Any, size: int, no_limit: float) -> Array:
+    ends = floats(name, given)
+    unlimited = ends == no_limit
+    if not (unlimited | np.isfinite(ends)).all():
+        raise InputError(f"{name} must be finite, or {no_limit} for no limit; got {ends.tolist()}")
+    return np.where(unlimited, no_limit, vector(name, np.where(unlimited, 0.0, ends), size))
 
 
 def _checked_level(name: str, level: Level, size: int) -> Level:

@@ -13,6 +13,8 @@ class Backend(Protocol):
     name: str
     exact: bool
     """Whether answers meet the optimality conditions up to rounding, so that polishing can be skipped."""
+    work: float
+    """What it has spent since this was set to zero, in the unit of `work.py`."""
 
     def begin(self, deadline: float) -> None:
         """A new hierarchy starts. `minimise` raises `OutOfTimeError` after this reading of `time.perf_counter`."""

@@ -16,6 +16,7 @@ from hcbf_ros.hierarchy.deadline import check_deadline
 _NO_BOUND = 1e30  # DAQP's infinity
 _TOLERANCE = 1e-12  # on a row; a tenth of what the certificate allows
 _PULL_ROUNDING = 1e-14  # of the size of q, by which a strong pull blurs the rows
+_QP_WORK = 150.0  # most of it is in certifying the answer; see `work.py`
 
 
 class DaqpBackend:
@@ -24,12 +25,14 @@ class DaqpBackend:
 
     def __init__(self) -> None:
         self._unbounded, self._deadline = np.zeros(0), math.inf
+        self.work = 0.0
 
     def begin(self, deadline: float) -> None:
         self._deadline = deadline
 
     def minimise(self, P: Array, q: Array, G: Array, g: Array, size: float) -> tuple[Array, Array] | None:
         check_deadline(self._deadline, "solving the hierarchy with DAQP")
+        self.work += _QP_WORK
         rows, tolerance = len(g), _TOLERANCE + _PULL_ROUNDING * size
         if rows > len(self._unbounded):
             self._unbounded = np.full(2 * rows, _NO_BOUND)

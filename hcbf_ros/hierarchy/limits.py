@@ -1,7 +1,8 @@
 """The part of a problem that rows do not change: the input limits and the metric."""
 
 import functools
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from hcbf_ros.hierarchy.first_rows import Box
 
 _NOT_DIAGONAL = np.zeros(0)
 _PRECISION = 1e-16  # of doubles; an eigenvalue below this share of the greatest is not known to be positive
+
+Answer = TypeVar("Answer", Array, Array | None)
 
 
 class Scaled(NamedTuple):
@@ -78,6 +81,14 @@ class Limits:
 
     def with_metric(self, H: Array) -> "Limits":
         return Limits(self.lower, self.upper, H, self.polytope)
+
+    def around(self, u: Array) -> "Limits":
+        """A finite box that is wide enough to judge rounding in `u`. Finite limits are their own."""
+        return self
+
+    def search(self, nominal: Array, solve: Callable[["Limits"], Answer]) -> Answer:
+        """What `solve` gives for these limits. It is only ever handed finite ones."""
+        return solve(self)
 
     def contain(self, u: Array) -> bool:
         return bool((self.lower <= u).all() and (u <= self.upper).all()) and self.polytope_contains(u)

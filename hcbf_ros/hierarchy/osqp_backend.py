@@ -23,6 +23,7 @@ _ITERATIONS = 2000  # for one QP
 _BUDGET = 4_000_000  # some 20 ms
 _ITERATION_OVERHEAD = 100  # entries; what an iteration costs on the smallest problem
 _SET_UP_ITERATIONS = 30  # what factorising a QP costs
+_ENTRIES_IN_A_UNIT, _QP_WORK = 200, 200.0  # of `work.py`; and what handing a QP over and certifying it costs
 
 _STATUS = osqp.SolverStatus
 _ANSWERED = (_STATUS.OSQP_SOLVED, _STATUS.OSQP_SOLVED_INACCURATE, _STATUS.OSQP_MAX_ITER_REACHED)
@@ -87,6 +88,7 @@ class OsqpBackend:
     def __init__(self) -> None:
         self._workspaces: dict[tuple[int, int], _Workspace] = {}
         self._budget, self._deadline = _BUDGET, math.inf
+        self.work = 0.0
 
     def begin(self, deadline: float) -> None:
         self._budget, self._deadline = _BUDGET, deadline
@@ -121,7 +123,9 @@ class OsqpBackend:
         if workspace is None:
             workspace = self._workspaces[len(q), capacity] = _Workspace(len(q), capacity)
         answer = workspace.solve(P, q, G, g)
-        self._budget -= (_SET_UP_ITERATIONS + workspace.iterations) * workspace.work
+        entries = (_SET_UP_ITERATIONS + workspace.iterations) * workspace.work
+        self._budget -= entries
+        self.work += _QP_WORK + entries / _ENTRIES_IN_A_UNIT
         return answer
 
 

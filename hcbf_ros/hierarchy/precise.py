@@ -13,9 +13,9 @@ import numpy as np
 
 from hcbf_ros.arrays import Array
 from hcbf_ros.errors import SolverError
-from hcbf_ros.hierarchy.deadline import check_deadline
 from hcbf_ros.hierarchy.limits import Limits
 from hcbf_ros.hierarchy.relaxation import Rows
+from hcbf_ros.hierarchy.work import Allowance
 
 _DIGITS = 200  # half of them count as zero, which leaves room for the ridge and its square
 _DIGITS_PER_DECADE = 8  # of the data's spread; a Newton step multiplies several weighted squares
@@ -23,13 +23,16 @@ _RIDGE = Decimal("1e-45")  # of the least weight; makes a level's minimum unique
 _TRIFLE = 1e-40  # by which a frozen row is loosened
 _PARALLEL_DIGITS = 12  # unit rows that agree in this many are parallel
 _STEPS, _STEPS_PER_ROW = 200, 20  # far more than an active-set method takes, unless it cycles
-_DOING = "solving in decimal arithmetic, since the rows' scales or weights are too far apart for floating point"
+_PRODUCT_WORK = 0.5  # of a product and a sum in _DIGITS digits; see `work.py`
+_PASSES = 4  # over all rows, in a step of the active-set method
+
+DOING = "solving in decimal arithmetic, since the rows' scales or weights are too far apart for floating point"
 
 _exact = np.vectorize(Decimal, otypes=[object])
 
 
 def solve_precisely(
-    limits: Limits, A: Array, b: Array, rank: Array, weights: Array, nominal: Array, deadline: float
+    limits: Limits, A: Array, b: Array, rank: Array, weights: Array, nominal: Array, allowance: Allowance
 ) -> Array:
     """The input for the rows `A u ≥ b`, none of which may be zero on the box."""
     if limits.polytope is not None:  # as the first level, which has no slack since the polytope has a point
@@ -44,15 +47,15 @@ def solve_precisely(
         lower, upper = _exact(limits.lower), _exact(limits.upper)
         mid, half = (upper + lower) / 2, (upper - lower) / 2
         rows = _unit_rows(_exact(A) * half, _exact(b) - _exact(A).dot(mid), _exact(weights))
-        G, g, x = _freeze_levels(rows, rank, deadline)
+        G, g, x = _freeze_levels(rows, rank, allowance)
         pull = half[:, None] * _exact(limits.H)
         P = pull * half + _exact(np.diag((limits.half == 0) * 1.0))
         no_rows = Rows(rows.R[:0], rows.r[:0], rows.weights[:0])
-        x = _descend(P, pull.dot(mid - _exact(nominal)), no_rows, G, g, x, deadline)
+        x = _descend(P, pull.dot(mid - _exact(nominal)), no_rows, G, g, x, allowance)
         return np.clip((mid + half * x).astype(float), limits.lower, limits.upper)
 
 
-def _freeze_levels(rows: Rows, rank: Array, deadline: float) -> tuple[Array, Array, Array]:
+def _freeze_levels(rows: Rows, rank: Array, allowance: Allowance) -> tuple[Array, Array, Array]:
     """`G x ≥ g`, which holds the unit box and every row at its least slack, and a point that meets it."""
     size = rows.R.shape[1]
     identity = _exact(np.eye(size))
@@ -60,10 +63,10 @@ def _freeze_levels(rows: Rows, rank: Array, deadline: float) -> tuple[Array, Arr
     x = origin = _exact(np.zeros(size))
     order = rank.argsort(kind="stable")
     for indices in np.split(order, np.flatnonzero(rank[order][1:] != rank[order][:-1]) + 1):
-        check_deadline(deadline, _DOING)
         level = Rows(rows.R[indices], rows.r[indices], rows.weights[indices])
+        _spend(allowance, level.R.size)
         if (level.R.dot(x) < level.r).any():
-            x = _descend(identity * (min(level.weights) * _RIDGE), origin, level, G, g, x, deadline)
+            x = _descend(identity * (min(level.weights) * _RIDGE), origin, level, G, g, x, allowance)
         # Each frozen row is loosened by a different trifle, so that no vertex is degenerate.
         trifles = _exact(_TRIFLE * np.sqrt(2.0 + indices))
         G, g = np.concatenate((G, level.R)), np.append(g, np.minimum(level.r, level.R.dot(x)) - trifles)
@@ -81,7 +84,7 @@ def _unit_rows(A: Array, b: Array, weights: Array) -> Rows:
     return Rows(A, b / norms, weights * norms * norms)
 
 
-def _descend(P: Array, q: Array, level: Rows, G: Array, g: Array, x: Array, deadline: float) -> Array:
+def _descend(P: Array, q: Array, level: Rows, G: Array, g: Array, x: Array, allowance: Allowance) -> Array:
     """Least `½ xᵀPx + qᵀx + ½ Σ w·max(0, r − R x)²` over `G x ≥ g`, by a primal active-set method.
 
     Each step is Newton's along the active rows. It ends at the line's minimum, or at a row that then becomes
@@ -91,13 +94,14 @@ def _descend(P: Array, q: Array, level: Rows, G: Array, g: Array, x: Array, dead
     tiny = Decimal(10) ** -(decimal.getcontext().prec // 2)
     active: list[int] = []
     for _ in range(_STEPS + _STEPS_PER_ROW * (len(g) + len(r))):
+        _spend(allowance, _PASSES * (R.size + G.size) + R.size * len(x))
         shortfall, smooth = r - R.dot(x), P.dot(x) + q
         broken = shortfall > 0
         weighted = R[broken].T * w[broken]
         curvature, gradient = P, smooth
         if broken.any():  # older numpy gives None for an empty product of objects
             curvature, gradient = P + weighted.dot(R[broken]), smooth - weighted.dot(shortfall[broken])
-        step, multipliers = _newton(curvature, gradient, G[active], deadline)
+        step, multipliers = _newton(curvature, gradient, G[active], allowance)
         length = max(abs(step))
         if length < tiny:
             if not active or min(multipliers) >= 0:
@@ -115,20 +119,24 @@ def _descend(P: Array, q: Array, level: Rows, G: Array, g: Array, x: Array, dead
     raise SolverError("the hierarchy did not converge, even in extended precision")
 
 
-def _newton(curvature: Array, gradient: Array, rows: Array, deadline: float) -> tuple[Array, Array]:
+def _newton(curvature: Array, gradient: Array, rows: Array, allowance: Allowance) -> tuple[Array, Array]:
     """The Newton step along the active rows and their multipliers, by Gauss-Jordan elimination."""
     n, size = len(gradient), len(gradient) + len(rows)
     table = np.full((size, size + 1), Decimal(0), dtype=object)
     table[:n, :n], table[:n, n:size], table[:n, size] = curvature, -rows.T, -gradient
     table[n:, :n] = rows
     for column in range(size):
-        check_deadline(deadline, _DOING)
+        _spend(allowance, table.size)
         pivot = column + int(np.abs(table[column:, column]).argmax())
         row = table[pivot] / table[pivot, column]
         table[pivot] = table[column]
         table = table - np.outer(table[:, column], row)
         table[column] = row
     return table[:n, size], table[n:, size]
+
+
+def _spend(allowance: Allowance, products: int) -> None:
+    allowance.spend(products * _PRODUCT_WORK * (decimal.getcontext().prec / _DIGITS) ** 2)
 
 
 def _line_minimum(slope: Decimal, curvature: Decimal, shortfall: Array, rate: Array, w: Array) -> Decimal:

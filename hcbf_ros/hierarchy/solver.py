@@ -1,7 +1,6 @@
 """One hierarchy after another, on workspaces that are kept between calls."""
 
 import math
-import time
 from collections.abc import Callable
 from typing import TypeAlias
 
@@ -13,8 +12,9 @@ from hcbf_ros.hierarchy.backend import Backend, Uncertified
 from hcbf_ros.hierarchy.cascade import Problem, cascade
 from hcbf_ros.hierarchy.daqp_backend import DaqpBackend
 from hcbf_ros.hierarchy.limits import Limits, ScaledRows
-from hcbf_ros.hierarchy.precise import solve_precisely
+from hcbf_ros.hierarchy.precise import DOING, solve_precisely
 from hcbf_ros.hierarchy.projection import project
+from hcbf_ros.hierarchy.work import Allowance
 
 SOLVERS = ("osqp", "daqp")
 
@@ -23,7 +23,7 @@ NO_SLACK = 1e-9
 
 _OFFSET_ROUNDING = 1e-14  # of a row's value at the middle of the box, which may dwarf its range
 _WORST_CONDITION = 1e9  # of the metric; beyond it floating point is not tried
-_DECIMAL_PATIENCE = 0.5  # s; no robot can use a later answer
+_DECIMAL_WORK = 1e6  # about a second; no robot can use a later answer
 
 Ranking: TypeAlias = Callable[[], tuple[Array, Array]]
 """Gives each row's rank (lowest first; equal ranks share a level) and weight. Called only in a conflict."""
@@ -32,8 +32,8 @@ Ranking: TypeAlias = Callable[[], tuple[Array, Array]]
 class Solver:
     """Solves with the named library, and hands what that cannot certify to a more exact one."""
 
-    def __init__(self, name: str, patience: float = _DECIMAL_PATIENCE) -> None:
-        """Decimal arithmetic, the last resort, raises `OutOfTimeError` after `patience` seconds."""
+    def __init__(self, name: str, decimal_work: float = _DECIMAL_WORK) -> None:
+        """Decimal arithmetic, the last resort, raises `OutOfTimeError` beyond `decimal_work`: see `work.py`."""
         if name not in SOLVERS:
             raise InputError(f"solver must be one of {', '.join(SOLVERS)}, got {name!r}")
         self._backends: list[Backend] = [DaqpBackend()]
@@ -41,11 +41,23 @@ class Solver:
             from hcbf_ros.hierarchy.osqp_backend import OsqpBackend  # slow to import
 
             self._backends.insert(0, OsqpBackend())
-        self.name, self._patience = name, patience
+        self.name, self._decimal_work = name, decimal_work
         self.finished_by = name
-        """The last solver that was needed since the caller set this back to `name`."""
+        """The last solver that was needed since the caller set this back to `name`. Until then, OSQP is not
+        tried again once it has failed: the problems of one step are alike."""
         self.deadline = math.inf
         """The reading of `time.perf_counter` after which no further QP is begun: `OutOfTimeError` is raised."""
+        self._in_decimal = 0.0
+
+    @property
+    def work(self) -> float:
+        """What the solvers have spent since `begin_step`, in the unit of `work.py`."""
+        return self._in_decimal + sum(backend.work for backend in self._backends)
+
+    def begin_step(self, deadline: float) -> None:
+        self.finished_by, self.deadline, self._in_decimal = self.name, deadline, 0.0
+        for backend in self._backends:
+            backend.work = 0.0
 
     def solve(self, limits: Limits, A: Array, b: Array, nominal: Array, ranking: Ranking) -> Array:
         """The input for the rows `A u ≥ b`. It is the `nominal` object itself if that breaks nothing."""
@@ -54,7 +66,8 @@ class Solver:
             return u
 
         rows = limits.scale(A, b)
-        for backend in self._backends if limits.scaled.condition < _WORST_CONDITION else ():
+        backends = self._backends if self.finished_by == self.name else self._backends[-1:]
+        for backend in backends if limits.scaled.condition < _WORST_CONDITION else ():
             backend.begin(self.deadline)
             try:
                 return limits.restore(_solve_scaled(backend, limits, rows, nominal, ranking))
@@ -66,8 +79,10 @@ class Solver:
         if not (np.isfinite(A).all() and np.isfinite(b[kept]).all()):
             raise SolverError("a row overflows")
         rank, weights = ranking()
-        deadline = min(self.deadline, time.perf_counter() + self._patience)
-        return solve_precisely(limits, A[kept], b[kept], rank[kept], weights[kept], nominal, deadline)
+        allowance = Allowance(self._decimal_work, self.deadline, DOING)
+        u = solve_precisely(limits, A[kept], b[kept], rank[kept], weights[kept], nominal, allowance)
+        self._in_decimal += allowance.spent
+        return u
 
 
 def _solve_scaled(backend: Backend, limits: Limits, rows: ScaledRows, nominal: Array, ranking: Ranking) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 
 from hcbf_ros.arrays import Array, vector
 from hcbf_ros.hierarchy.limits import Limits
-from hcbf_ros.hierarchy.solver import NO_SLACK
+from hcbf_ros.hierarchy.solver import NO_SLACK, Solver
 from hcbf_ros.methods.interface import Pending, Scene, delay_of
 from hcbf_ros.settings.parameters import Settings
 
@@ -28,6 +28,8 @@ class Barriers:
     h: Array
     tiers: Array | None = None
     """For each row, a number that outranks the order of the barriers: lower tiers come first."""
+    decay: Array | None = None
+    """α(h) for each barrier, if that is not `gamma·h`."""
 
 
 @dataclass(slots=True)
@@ -66,10 +68,11 @@ class Conditions:
     def __init__(self, state: Array, scene: Scene, barriers: Barriers, goals: list[Goal]) -> None:
         self.state, self.scene, self.barriers, self.goals = state, scene, barriers, goals
 
-    def refine(self, u: Array) -> bool:
+    def refine(self, u: Array, solver: Solver) -> bool:
         """Whether the rows had to change in the light of this answer, so that it must be sought again.
 
-        Rows that are exact never do. Others must stop changing after a bounded number of calls.
+        Rows that are exact never do. Others must stop changing after a bounded number of calls, and may stop
+        sooner if the `solver` has worked hard.
         """
         return False
 
@@ -95,8 +98,13 @@ class Model(ABC):
         """The state after holding `u`."""
 
     @abstractmethod
-    def conditions(self, state: Array, pending: Pending, scene: Scene, pursuit: Pursuit) -> Conditions:
-        """The conditions on a command that takes effect after those that are `pending`."""
+    def conditions(
+        self, state: Array, pending: Pending, scene: Scene, pursuit: Pursuit, nominal: Array | None = None
+    ) -> Conditions:
+        """The conditions on a command that takes effect after those that are `pending`.
+
+        Where several sets of them would keep the robot safe, `nominal` helps to choose.
+        """
 
     @abstractmethod
     def brake(self, state: Array | None) -> Array:
@@ -142,7 +150,9 @@ class ClosedFormModel(Model):
     def move_scene(self, state: Array, scene: Scene, delay: float) -> tuple[Array, Scene]:
         """The predicted state and the scene, once everything but the robot has moved on by `delay` too."""
 
-    def conditions(self, state: Array, pending: Pending, scene: Scene, pursuit: Pursuit) -> Conditions:
+    def conditions(
+        self, state: Array, pending: Pending, scene: Scene, pursuit: Pursuit, nominal: Array | None = None
+    ) -> Conditions:
         if pending:
             state, scene = self.move_scene(self.predict(state, pending), scene, delay_of(pending))
         goals = []

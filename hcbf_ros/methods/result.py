@@ -8,11 +8,11 @@ from hcbf_ros.arrays import Array
 
 class Status(str, enum.Enum):
     PASSED = "passed"
-    """The nominal command, bit for bit."""
+    """The nominal command, bit for bit. No barrier is negative."""
     FILTERED = "filtered"
-    """Changed by a limit, a barrier or the goal. Every barrier holds."""
+    """Changed by a limit, a barrier or the goal. Every barrier holds, but for rounding."""
     RELAXED = "relaxed"
-    """A barrier could not be met, and gave way."""
+    """A barrier is negative; or its condition could not be met, and gave way."""
     INFEASIBLE = "infeasible"
     """A rival method has no answer. The command brakes."""
 
@@ -25,11 +25,14 @@ class Result:
     u: Array
     status: Status
     barriers: Array
-    """Each barrier's value h, once the command takes effect. Configured obstacles come first."""
+    """Each barrier's value h, once the command takes effect. Configured obstacles come first.
+
+    For a barrier whose order was raised it is that of the highest order; or the least, if a lower one is negative."""
     slacks: Array
     """By how much each barrier's condition is missed."""
     limiting: int | None
-    """The index of the barrier that holds the command back most, if one does."""
+    """The index of the barrier that holds the command back most, if one does; or of the most negative one,
+    if the status is owed to that."""
     finished_by: str
     """The solver asked for; or `daqp`, then `decimal`, where its answer could not be certified."""
     lyapunov: tuple[float, ...] = ()
@@ -40,3 +43,10 @@ class Result:
     """What changed the command, where no barrier did and the controller can tell."""
     limiting_name: str = ""
     """For a user's system, the name of that barrier, with the entry's index if it is an array."""
+
+    def own_up(self, barrier: int, rounding: float) -> None:
+        """Let the status say that this barrier is negative. Within `rounding` of zero, it is merely not `passed`."""
+        if self.status in (Status.PASSED, Status.FILTERED) and self.barriers[barrier] < -rounding:
+            self.status, self.limiting = Status.RELAXED, barrier
+        elif self.status is Status.PASSED:
+            self.status, self.limiting = Status.FILTERED, barrier

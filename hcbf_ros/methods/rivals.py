@@ -18,18 +18,19 @@ from hcbf_ros.methods.model import Barriers, Goal, Model
 _NO_DECAY = 1e-200  # a squared decay below this cannot be scaled into any slack
 
 
-def slack_costs(model: Model, h: Array) -> tuple[float, Array]:
+def slack_costs(model: Model, barriers: Barriers) -> tuple[float, Array]:
     """H_Δ's entry for the goals, and its entries for the barriers."""
-    settings, hard = model.settings, np.full(len(h), math.inf)
+    settings, hard = model.settings, np.full(len(barriers.h), math.inf)
     if settings.method == "hard":
         return math.inf, hard
     if settings.method == "clf_cbf":
         return 2 * settings.clf_weight, hard
     if settings.method == "optimal_decay":
-        squares = model.decay(h) ** 2  # a decay of ω·α(h) is a slack of (ω − 1)·α(h)
+        decay = model.decay(barriers.h) if barriers.decay is None else barriers.decay
+        squares = decay**2  # a decay of ω·α(h) is a slack of (ω − 1)·α(h)
         costs = np.divide(2 * settings.decay_weight, squares, out=hard, where=squares > _NO_DECAY)
         return 2 * settings.clf_weight, costs
-    return settings.limit_weight, np.full(len(h), settings.limit_weight**2)
+    return settings.limit_weight, np.full(len(hard), settings.limit_weight**2)
 
 
 def unified(
@@ -51,7 +52,7 @@ def unified(
     # Each barrier has one slack for all its rows, and after them each goal has one.
     count = len(barriers.h)
     owner = np.append(np.arange(len(barriers.b)) % max(count, 1), count + np.arange(len(goals)))
-    goal_cost, costs = slack_costs(model, barriers.h)
+    goal_cost, costs = slack_costs(model, barriers)
     costs[: len(model.weights)] *= model.weights
     costs = np.append(costs, [goal_cost * goal.weight for goal in goals])
     most = np.zeros(len(costs))  # the greatest slack that any input in the box needs

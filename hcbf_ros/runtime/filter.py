@@ -1,8 +1,11 @@
 """`SafetyFilter`: the library's one call per tick."""
 
+import math
 import os
 import warnings
 from typing import Any
+
+import numpy as np
 
 from hcbf_ros.arrays import Array, bounded, vector
 from hcbf_ros.errors import InputError
@@ -14,6 +17,7 @@ from hcbf_ros.robots.custom.system import System
 from hcbf_ros.robots.custom.system_checks import checked_system
 from hcbf_ros.robots.interface import Robot
 from hcbf_ros.robots.kinds import build_robot, kinds_taking
+from hcbf_ros.runtime.pace import Pace
 from hcbf_ros.settings.files import load
 from hcbf_ros.settings.parameters import MAX_COORDINATE, MAX_OBSTACLES
 from hcbf_ros.settings.validation import validate
@@ -44,10 +48,12 @@ class SafetyFilter:
         settings = robot.settings
         self._robot, self._obstacles = robot, configured_obstacles(settings)
         self._remembers = bool(settings.latency or settings.comfort_jerk or settings.has("steer"))
-        self._log, self._ticks = CommandLog(), 0
-        self._data_size, self._timed = 0, False
+        self._log, self._pace = CommandLog(), Pace(settings)
+        self._data_size, self._timed, self._custom = 0, False, isinstance(robot, CustomRobot)
         if isinstance(robot, CustomRobot):
             self._data_size, self._timed = robot.model.layout.data, robot.model.layout.timed
+            # Until our first command acts, the input is zero.
+            self._log.record(-math.inf, robot.model.cruise(np.zeros(robot.model.layout.size)), 0.0)
             for warning in robot.model.system.warnings:
                 warnings.warn(warning, stacklevel=3)
 
@@ -67,7 +73,8 @@ class SafetyFilter:
         `obstacles` are rows `x, y[, radius[, vx, vy]]` in the state's frame, added to the configured ones.
         `goal` replaces, for this call, the AGV's configured `x, y` or the car's set speed.
         `lead_speed` is the measured speed of the car ahead, in m/s.
-        `data`, and `time` in seconds, are those at the state's instant, for a `System` that declares them.
+        `data`, and `time` in seconds, are those at the state's instant, for a `System` that declares them. Any `System`
+        may be given `time`: the filter then warns if the steps are too far apart for `rate`.
         """
         settings, controller = self._robot.settings, self._robot.controller
         state = vector("state", state, controller.states, largest=MAX_COORDINATE)
@@ -82,14 +89,15 @@ class SafetyFilter:
         if self._data_size or data is not None:
             scene.data = _declared("data", data, self._data_size)
         if self._timed or time is not None:
-            scene.time = float(_declared("time", time, self._timed)[0])
+            scene.time = float(_declared("time", time, self._custom)[0])
+            self._pace.note(scene.time)
         if not self._remembers:
             return controller.decide(state, [], nominal, scene)
-        now, scene.previous = self._ticks * settings.period, self._log.last
+        now, scene.previous = self._pace.now, self._log.last
         scene.sent, scene.now = self._log, now
         result = controller.decide(state, self._log.pending(now, now, settings.latency), nominal, scene)
         self._log.record(now, result.u.copy(), settings.latency + settings.period)
-        self._ticks += 1
+        self._pace.ticks += 1
         return result
 
     def _require(self, argument: str) -> None:

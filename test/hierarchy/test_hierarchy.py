@@ -1,3 +1,6 @@
+import itertools
+import time
+
 import numpy as np
 import pytest
 from helpers import SOLVERS
@@ -121,10 +124,36 @@ def test_every_solver_gives_up_at_the_deadline_and_works_afterwards(name, H, doi
     assert solver.solve(*problem) == pytest.approx([0.5, 1])
 
 
+def test_an_offline_answer_does_not_depend_on_the_clock(monkeypatch):
+    monkeypatch.setattr(time, "perf_counter", itertools.count(step=1e6).__next__)
+    solver, limits = Solver("osqp"), Limits(-np.ones(2), np.ones(2), np.diag([1, 1e12]))
+    u = solver.solve(limits, np.eye(2), np.array([0.5, 2]), np.zeros(2), lambda: (np.arange(2.0), np.ones(2)))
+    assert u == pytest.approx([0.5, 1]) and solver.finished_by == "decimal"
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("far", [0.5, 3e3, 2e6])
+def test_limits_may_be_infinite(solver, far):
+    def answer(levels, **more):
+        return solve_hierarchy(levels, [0, -1], [-np.inf, 0], [np.inf, np.inf], solver=solver, **more)
+
+    assert answer([Level([[-1, 1]], [2 * far])]).u == pytest.approx([-far - 0.5, far - 0.5])
+    assert answer([], polytope=([[1, 0]], [-far])).u == pytest.approx([-far, 0])
+    conflict = answer([Level([[1, 0]], [far]), Level([[-1, 0]], [0])])
+    assert conflict.u == pytest.approx([far, 0]) and np.ravel(conflict.slacks) == pytest.approx([0, far])
+
+
+def test_a_row_that_only_an_absurd_input_could_meet_is_relaxed_within_infinite_limits():
+    solution = solve_hierarchy([Level([[1e-17]], [1])], [2], [-np.inf], [np.inf])
+    assert abs(solution.u[0]) <= 20 and solution.slacks[0] == pytest.approx(1)
+
+
 def test_the_decimal_finish_has_a_limit_of_its_own():
     limits = Limits(-np.ones(2), np.ones(2), np.diag([1, 1e12]))
     with pytest.raises(OutOfTimeError, match="too far apart"):
-        Solver("daqp", patience=-1).solve(limits, np.eye(2), np.ones(2), np.zeros(2), lambda: (np.zeros(2), np.ones(2)))
+        Solver("daqp", decimal_work=10).solve(
+            limits, np.eye(2), np.ones(2), np.zeros(2), lambda: (np.zeros(2), np.ones(2))
+        )
 
 
 def test_nan_from_daqp_is_never_returned(monkeypatch):
@@ -141,7 +170,7 @@ def test_nan_from_daqp_is_never_returned(monkeypatch):
         ({"nominal": ["1", "2"]}, "nominal"),
         ({"lower": [0]}, "lower"),
         ({"lower": [6, 0]}, "lower must not exceed upper"),
-        ({"upper": [np.inf, 1]}, "upper"),
+        ({"upper": [-np.inf, 1]}, "upper must be finite, or inf"),
         ({"H": [[1, 2], [2, 1]]}, "H must be positive definite"),
         ({"levels": [Level([[1, np.nan]], [0])]}, r"levels\[0\].A"),
         ({"levels": [Level([[1, 0]], [0, 1])]}, r"levels\[0\].b"),

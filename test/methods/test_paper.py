@@ -136,7 +136,8 @@ def test_always_feasible_and_slack_only_where_zero_is_out_of_reach(solver):
         result = safety.step(state, [0, 0])
         least = max(b - 7 * abs(a).sum(), 0)
         relaxed += least > 0
-        assert result.slacks[0] == pytest.approx(least, abs=1e-7) and (result.status == "relaxed") == (least > 0)
+        assert result.slacks[0] == pytest.approx(least, abs=1e-7)
+        assert (result.status == "relaxed") == (least > 0 or result.barriers[0] < 0)
         assert (result.goal_slacks[0] == 0) == all_rows_can_hold(*state) or least
     assert relaxed
 

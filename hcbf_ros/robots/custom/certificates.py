@@ -14,6 +14,7 @@ from hcbf_ros.robots.custom.functions import Function
 from hcbf_ros.robots.custom.quick import all_finite
 
 _MOMENT = 1e-5  # s; half the span of the central difference for what the data and the time add to a rate
+_SINGLE_MOMENT = 2e-3  # s; likewise, for functions in single precision
 _CLOCK_RESOLUTION = 1e-12  # of the time's value; the span grows with it, so that Unix time does not round it away
 _HAIR = 1e-9  # in the states' units; how far to step off a point where a formula is 0/0, or its slope is infinite
 
@@ -46,6 +47,7 @@ class Certificates:
     def __init__(self, layout: Layout, parts: Sequence[Certificate]) -> None:
         self.layout, self.parts = layout, parts
         self.names = [name for part in parts for name in part.names]
+        self.single = any(part.value.single for part in parts)
 
     def values(self, state: Array) -> Array:
         arguments = self.layout.arguments(state)
@@ -85,7 +87,7 @@ class Certificates:
         rates = reading.gradients.dot(drift[:states])
         if len(drift) == states or not drift[states:].any():
             return rates
-        moment = _MOMENT
+        moment = _SINGLE_MOMENT if self.single else _MOMENT
         if self.layout.timed:
             moment = max(moment, _CLOCK_RESOLUTION * abs(state[-1]))
             moment = (state[-1] + moment) - state[-1]  # as the clock can represent it
@@ -102,3 +104,20 @@ class Certificates:
             return part.value.undefined(self.names[entry])
         self.gradients(state)  # for its failure
         return part.gradient.undefined(f"the gradient of {self.names[entry]}")
+
+
+class SomeEntries(Certificates):
+    """Those entries of other certificates that an array of indices picks."""
+
+    def __init__(self, of: Certificates, picked: Array) -> None:
+        self.layout, self.single, self.names = of.layout, of.single, [of.names[index] for index in picked]
+        self._of, self._picked = of, picked
+
+    def values(self, state: Array) -> Array:
+        return self._of.values(state)[self._picked]
+
+    def gradients(self, state: Array) -> Array:
+        return self._of.gradients(state)[self._picked]
+
+    def undefined(self, state: Array, entry: int) -> InputError:
+        return self._of.undefined(state, int(self._picked[entry]))

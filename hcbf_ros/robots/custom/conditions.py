@@ -9,14 +9,15 @@ hierarchy is solved again. Throughout, `h` is the least that a disturbance can h
 import numpy as np
 
 from hcbf_ros.arrays import Array
-from hcbf_ros.hierarchy.solver import slacks_at
+from hcbf_ros.hierarchy.solver import Solver, slacks_at
 from hcbf_ros.methods.interface import Scene
-from hcbf_ros.methods.model import Barriers, Conditions, Goal
+from hcbf_ros.methods.model import Conditions, Goal
 from hcbf_ros.robots.custom.goals import sampled_goals
 from hcbf_ros.robots.custom.hold import Hold, Trial
 from hcbf_ros.robots.custom.quick import every
 
 _ROUNDS = 8  # of linearising; Newton's method takes two or three
+_SURE_ROUNDS, _MOST_WORK = 3, 15e3  # later rounds begin only until the step has spent this: see `work.py`
 _IMPROVING_ROUNDS = 4  # after these, an answer that is safe is taken as it is
 _FRESH_ROUNDS = 3  # after these, earlier rows are kept, which ends any swinging between the sides of a corner
 _SETTLED = 1e-4  # of an input's half range; an answer this close to the last is the same
@@ -27,13 +28,13 @@ class HeldConditions(Conditions):
 
     def __init__(self, hold: Hold, scene: Scene, goals: list[Goal], with_sampled_goals: bool) -> None:
         start = hold.start
-        super().__init__(start.state, scene, Barriers(start.A, start.b, start.h), goals)
+        super().__init__(start.state, scene, start.rows(start.A, start.b), goals)
         self._hold, self._with_sampled_goals = hold, with_sampled_goals
         self._round = 0
         self._guess: Array | None = None
         self._later: list[tuple[Array, Array]] = []
 
-    def refine(self, u: Array) -> bool:
+    def refine(self, u: Array, solver: Solver) -> bool:
         hold = self._hold
         with np.errstate(all="ignore"):
             trial = hold.attempt(u)
@@ -41,7 +42,8 @@ class HeldConditions(Conditions):
             if (settled and trial.defined) or (trial.safe and not self._could_improve(u)):
                 return False
             self._linearise(trial)
-        return self._round <= _ROUNDS  # if not, the rows now tell by how much `u` falls short
+        # If no round is left, the rows now tell by how much `u` falls short.
+        return self._round <= _ROUNDS and (self._round <= _SURE_ROUNDS or hold.work + solver.work < _MOST_WORK)
 
     def _could_improve(self, u: Array) -> bool:
         """Whether an answer that is safe may still be the wrong one."""
@@ -60,7 +62,7 @@ class HeldConditions(Conditions):
         self._later = kept + hold.rows_about(trial)
         blocks = [(start.A, hold.tangent_bounds(trial)), *self._later]
         A, b = (np.concatenate(part) for part in zip(*blocks, strict=True))
-        self.barriers = Barriers(A, b, start.h)
+        self.barriers = start.rows(A, b)
         if self._with_sampled_goals:
             self.goals = sampled_goals(hold.system, start.state, trial.u, trial.checks[-1].motion, hold.duration)
         self._round, self._guess = self._round + 1, trial.u

@@ -57,6 +57,11 @@ class Dynamics:
         """Whether a held input moves the full state along a straight line."""
         return all(part.constant is not None for part in self.functions)
 
+    @functools.cached_property
+    def single(self) -> bool:
+        """Whether `rate` has only single precision."""
+        return any(part.single for part in self.functions)
+
     def drift(self, state: Array) -> Array:
         """The full state's rate with no input, of shape (size,)."""
         return self._with_outside(self.f(*self.layout.arguments(state)), state)

@@ -22,6 +22,7 @@ from hcbf_ros.robots.custom.step_control import StepControl
 _SHORTEST = 1e-12  # of the duration; where even such a step is undefined, the dynamics' domain ends
 _TRIES = 300  # steps, taken or rejected; enough for three cycles of a strongly nonlinear oscillation
 _NUDGE = 1e-7  # of 1 + |value|, for the Jacobian: near the root of the machine's precision
+_SINGLE_NUDGE = 3e-4  # likewise, for dynamics in single precision
 _LARGEST_NUDGE = 1e-3  # a large value, such as Unix time or a map coordinate, does not mean a coarse scale
 _STEEP = 1e3  # 1/s; a slope beyond this is measured again with twice the nudge
 _SAME_SLOPE = 0.25  # relative; that of a jump halves
@@ -39,6 +40,8 @@ class Motion(NamedTuple):
     """`∂ẋ/∂x` in the last step, of shape (states, states)."""
     fastest: float
     """In 1/s. No mode of `jacobian` is faster."""
+    tries: int = 1
+    """The steps that were tried, by the integration that gave this motion."""
 
     def then(self, later: "Motion") -> "Motion":
         """This motion followed by another under the same input."""
@@ -54,21 +57,22 @@ def integrate(dynamics: Dynamics, state: Array, u: Array, duration: float, deadl
         return Motion(end, identity(states), effect, np.zeros((states, states)), 0.0)
 
     motion: Motion | None = None
-    left, control, start = duration, StepControl(duration), _Linearised(dynamics, state, u)
-    for _ in range(_TRIES):
+    left, control, start = duration, StepControl(duration, dynamics.single), _Linearised(dynamics, state, u)
+    for tries in range(1, _TRIES + 1):
         check_deadline(deadline, "integrating the system")
         length = min(control.length, left)
         step = start.step(length)
         if step is None:
             if length <= _SHORTEST * duration:
                 no_effect = np.zeros_like(dynamics.effect(state))
-                return motion or Motion(state, identity(states), no_effect, np.zeros((states, states)), 0.0)
+                motion = motion or Motion(state, identity(states), no_effect, np.zeros((states, states)), 0.0)
+                return motion._replace(tries=tries)
             control.shrink(length)
         elif control.accepts(length, step.errors, step.change, start.fastest):
             motion = step.motion if motion is None else motion.then(step.motion)
             left -= length
             if left <= 0:
-                return motion
+                return motion if tries == 1 else motion._replace(tries=tries)
             start = _Linearised(dynamics, motion.state, u)
     raise SolverError(
         f"f and g could not be integrated over {duration:.3g} s in {_TRIES} steps: "
@@ -88,7 +92,8 @@ class _Linearised:
 
     def __init__(self, dynamics: Dynamics, state: Array, u: Array) -> None:
         self._dynamics, self._state, self._u = dynamics, state, u
-        nudges = np.minimum(_NUDGE + _NUDGE * np.abs(state), _LARGEST_NUDGE)
+        nudge = _SINGLE_NUDGE if dynamics.single else _NUDGE
+        nudges = np.minimum(nudge + nudge * np.abs(state), _LARGEST_NUDGE)
         self._rate, jacobian = self._rate_and_slopes(nudges)
         fastest = row_norm(jacobian)
         if not fastest <= _STEEP:

@@ -19,6 +19,8 @@ class Function:
         self.name, self.shape, self._given = name, shape, given
         self.failure: Exception | None = None
         """Why the last call gave NaN, if it raised."""
+        self.single = False
+        """Whether it computes in single precision, so that its finite differences need longer steps."""
         self.constant: Array | None = None
         if not callable(given):
             try:
@@ -40,7 +42,7 @@ class Function:
         own = [argument.copy() if isinstance(argument, np.ndarray) else argument for argument in arguments]
         try:
             value = np.array(self._given(*own))
-        except (ArithmeticError, ValueError) as error:
+        except (ArithmeticError, ValueError, LookupError) as error:  # the last from beyond the edge of a table
             self.failure = error
             return np.full(self.shape or (), math.nan)
         except Exception as error:

@@ -12,6 +12,7 @@ from hcbf_ros.robots.custom.flow import Motion
 from hcbf_ros.robots.custom.quick import all_finite
 
 _NUDGE = 1e-4  # of input, for the curvature by finite differences of the gradient
+_SINGLE_NUDGE = 0.1  # likewise, for a gradient in single precision
 
 
 def instant_goals(system: CheckedSystem, state: Array) -> list[Goal]:
@@ -34,9 +35,10 @@ def sampled_goals(system: CheckedSystem, state: Array, guess: Array, motion: Mot
     certificates, inputs = system.goals, len(guess)
     now, end = _defined_reading(system, state), certificates.read(motion.state)
     effect = motion.effect[:, :inputs]
+    nudge = _SINGLE_NUDGE if certificates.single else _NUDGE
     shifts = np.zeros((inputs, len(state)))
-    shifts[:, : len(effect)] = _NUDGE * effect.T
-    bends = np.stack([certificates.gradients(motion.state + shift) - end.gradients for shift in shifts], 1) / _NUDGE
+    shifts[:, : len(effect)] = nudge * effect.T
+    bends = np.stack([certificates.gradients(motion.state + shift) - end.gradients for shift in shifts], 1) / nudge
     if not (all_finite(bends) and all_finite(end.values)):
         return instant_goals(system, state)
 

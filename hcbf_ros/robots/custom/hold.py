@@ -19,6 +19,10 @@ _LEEWAY = 1e-3  # of what a barrier may lose in the hold; never enough to take i
 _ROUNDING = 1e-9  # of what the input can change in the hold
 _PHASE = 0.5  # rad of an oscillation between two checks, between which it strays by 3% of its amplitude
 _CHECKS_IN_A_CYCLE = math.ceil(math.tau / _PHASE)
+# Of a row's range. A fainter effect of an input that acts late is within the error of the derivatives. A relaxed row
+# would drive that input to its limit for nothing, and only decimal arithmetic could tell to which.
+_FAINT = 1e-4
+_STEP_WORK = 300.0  # of one step of integration, for a dozen states in SymPy; see `work.py`
 _BISECTIONS = 12  # to within 1/4096 of the way to an input limit
 _RETREATS = 4  # barriers for which a trial searches the way back into their domain; the others get all of it
 
@@ -54,6 +58,8 @@ class Hold:
         self.duration, self._period, self._deadline = HOLD_TICKS * period, period, deadline
         self._times: list[float] | None = None
         self._settling = 0.0  # 1/s; how fast the fastest mode dies away
+        self.work = 0.0
+        """What the trials have spent, in the unit of `work.py`."""
 
     @property
     def stiff(self) -> bool:
@@ -62,17 +68,17 @@ class Hold:
 
     def attempt(self, u: Array) -> Trial:
         check_deadline(self._deadline, "trying its answer on the system")
-        dynamics, state = self.system.dynamics, self.start.state
-        whole = integrate(dynamics, state, u, self.duration, self._deadline)
+        state = self.start.state
+        whole = self._integrate(state, u, self.duration)
         if self._times is None:
             self._times = self._plan_checks(whole)
         checks: list[Check] = []
         for time in self._times:
             if checks:
                 last = checks[-1]
-                motion = last.motion.then(integrate(dynamics, last.motion.state, u, time - last.time, self._deadline))
+                motion = last.motion.then(self._integrate(last.motion.state, u, time - last.time))
             else:
-                motion = integrate(dynamics, state, u, time, self._deadline)
+                motion = self._integrate(state, u, time)
             checks.append(self._check(time, motion))
         checks.append(self._check(self.duration, whole))
         shortfall = np.max([check.shortfall for check in checks], axis=0) if self._times else checks[0].shortfall
@@ -90,8 +96,10 @@ class Hold:
         """For each check, `A u ≥ b`: its condition over its time, to first order in the input about the trial's."""
         blocks, undefined = [], []
         for check in trial.checks:
-            reading = check.reading or self.system.barriers.read(check.motion.state, check.values)
+            reading = check.reading or self.start.barriers.read(check.motion.state, check.values)
             A = reading.gradients.dot(check.motion.effect[:, : len(trial.u)] / check.time)
+            reach = np.abs(A) * self.limits.half
+            A[(reach < _FAINT * reach.sum(axis=1, keepdims=True)) & (self.start.A == 0)] = 0.0
             b = A.dot(trial.u) + check.shortfall / check.time
             blocks.append((A, b))
             undefined.append(~np.isfinite(b))
@@ -117,6 +125,11 @@ class Hold:
         ease = np.clip(np.nan_to_num(in_a_tick / in_the_hold), 1.0, self._settling * self._period)
         return start.b - (ease - 1) * np.maximum(start.decay, 0.0)
 
+    def _integrate(self, state: Array, u: Array, duration: float) -> Motion:
+        motion = integrate(self.system.dynamics, state, u, duration, self._deadline)
+        self.work += _STEP_WORK * motion.tries
+        return motion
+
     def _plan_checks(self, motion: Motion) -> list[float]:
         """The instants before the end of the hold at which fast modes call for a check. Most systems have none."""
         if motion.fastest * self.duration <= _PHASE:
@@ -133,7 +146,7 @@ class Hold:
         return sorted(time for time in times if time < self.duration)
 
     def _check(self, time: float, motion: Motion) -> Check:
-        start, barriers = self.start, self.system.barriers
+        start, barriers = self.start, self.start.barriers
         least = values = barriers.values(motion.state)
         reading, spread = None, spread_after(start.spread, motion, self.system.dynamics.inputs)
         if spread.size:

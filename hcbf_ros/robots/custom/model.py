@@ -1,19 +1,22 @@
 """A user's `System` as a model. Its state is the full one: the state, the run-time data and the time."""
 
+import contextlib
+
 import numpy as np
 
 from hcbf_ros.arrays import Array
+from hcbf_ros.errors import FAILURES
 from hcbf_ros.hierarchy.api import checked_limits, solve_hierarchy
 from hcbf_ros.hierarchy.deadline import check_deadline
 from hcbf_ros.methods.interface import Pending, Scene
-from hcbf_ros.methods.model import Barriers, Conditions, Model, Pursuit, metric
+from hcbf_ros.methods.model import Conditions, Model, Pursuit, metric
 from hcbf_ros.robots.custom.checked import CheckedSystem
 from hcbf_ros.robots.custom.conditions import HeldConditions
 from hcbf_ros.robots.custom.flow import integrate
 from hcbf_ros.robots.custom.goals import instant_goals
 from hcbf_ros.robots.custom.hold import Hold
 from hcbf_ros.robots.custom.quick import all_finite
-from hcbf_ros.robots.custom.start import start_of_hold
+from hcbf_ros.robots.custom.start import start_of_hold, with_one_side_each
 from hcbf_ros.settings.parameters import Settings
 
 
@@ -24,14 +27,16 @@ class Custom(Model):
         H = metric(settings, inputs) if settings.input_weight else declared.H
         self.limits = checked_limits(inputs, declared.lower, declared.upper, H, declared.polytope)
         self.system, self.layout = system, system.dynamics.layout
-        self.states, self.names = self.layout.states, system.barriers.names
-        pairs = zip(declared.barriers, system.barriers.parts, strict=True)
-        owners = [barrier for barrier, part in pairs for _ in part.names]
+        self.states, self.names = self.layout.states, [name for names in system.entries for name in names]
+        pairs = zip(declared.barriers, system.entries, strict=True)
+        owners = [barrier for barrier, names in pairs for _ in names]
         self.levels = [barrier.level for barrier in owners]
         self.weights = [barrier.weight for barrier in owners]
         self._idle = self._within_limits(np.zeros(inputs))
 
     def full_state(self, state: Array, scene: Scene) -> Array:
+        if self.layout.size == self.states:
+            return state.copy()
         data = scene.data if self.layout.data else ()
         return np.concatenate((state, data, [scene.time] * self.layout.timed))
 
@@ -39,28 +44,46 @@ class Custom(Model):
         with np.errstate(all="ignore"):
             return integrate(self.system.dynamics, state, u, duration).state
 
-    def conditions(self, state: Array, pending: Pending, scene: Scene, pursuit: Pursuit) -> Conditions:
-        system = self.system
-        acting = [(duration, self._idle if u is None else u) for duration, u in pending]
+    def conditions(
+        self, state: Array, pending: Pending, scene: Scene, pursuit: Pursuit, nominal: Array | None = None
+    ) -> Conditions:
+        system, period = self.system, self.settings.period
+        limits = self.limits if nominal is None else self.limits.around(nominal)
+        acting = [(duration, self.input_in_silence(state) if u is None else u) for duration, u in pending]
         if not system.goals.names:
             pursuit = Pursuit.NONE
         with np.errstate(all="ignore"):  # NaN is looked for wherever a user's function may give it
-            start = start_of_hold(system, self.limits, self.decay, state, acting, scene.deadline)
+            start = start_of_hold(system, limits, self._decay_of_sides, period, state, acting, scene.deadline)
+            if system.unions is not None:
+                start = with_one_side_each(start, system.unions, limits, nominal)
             goals = instant_goals(system, start.state) if pursuit is Pursuit.INSTANT else []
         check_deadline(scene.deadline, "evaluating the system's functions")
         if not self.settings.sampled_data:
-            return Conditions(start.state, scene, Barriers(start.A, start.b, start.h), goals)
-        hold = Hold(system, self.limits, start, self.settings.period, scene.deadline)
+            return Conditions(start.state, scene, start.rows(start.A, start.b), goals)
+        hold = Hold(system, limits, start, period, scene.deadline)
         return HeldConditions(hold, scene, goals, with_sampled_goals=pursuit is Pursuit.SAMPLED)
 
-    def decay(self, h: Array) -> Array:
-        decay = self.system.alpha(h)
+    def _decay_of_sides(self, h: Array) -> Array:
+        decay = self.system.alphas(h)
         if not self.settings.sampled_data:
             return decay
         most = np.abs(h) / self.hold  # more would carry h past zero within the hold
         return np.minimum(np.maximum(decay, -most), most)
 
     def cruise(self, state: Array) -> Array:
+        return self._idle.copy()
+
+    def input_in_silence(self, state: Array) -> Array:
+        """What is taken to have acted while nothing was sent: zero or the brake, whichever changes the state less.
+
+        So a puck was coasting, and a drone was hovering.
+        """
+        if self.system.brake is not None:
+            with contextlib.suppress(*FAILURES), np.errstate(all="ignore"):
+                brake = self.brake(state)
+                braked, idle = (self.system.dynamics.rate(state, u)[: self.states] for u in (brake, self._idle))
+                if braked.dot(braked) < idle.dot(idle):
+                    return brake
         return self._idle.copy()
 
     def brake(self, state: Array | None) -> Array:

@@ -5,6 +5,7 @@ import numpy as np
 from hcbf_ros.arrays import Array, greatest
 
 _ABSOLUTE_ERROR, _RELATIVE_ERROR = 1e-7, 1e-3  # in the state's units, and of its change; the estimate is an order high
+_SINGLE_ERROR = 1e-6  # in single precision the estimate holds rounding of about this size, for rates near 10
 _SHRINK, _GROW = 0.1, 5.0  # the most by which one step's length differs from the last's
 _CAUTION = 0.8  # of the length that would just meet the tolerance
 _STEPS_OVER_JUMPS = 16  # in the whole duration
@@ -20,7 +21,9 @@ class StepControl:
     of a sixteenth of the duration. The result is then accurate to about the jump times such a step.
     """
 
-    def __init__(self, duration: float) -> None:
+    def __init__(self, duration: float, single: bool) -> None:
+        """`single` says that the dynamics have only single precision."""
+        self._absolute = _SINGLE_ERROR if single else _ABSOLUTE_ERROR
         self.length = self._longest = self._duration = duration
         """For the next try."""
         self._jumps: Array | float = 0.0  # the error per second that passes, for each state
@@ -32,7 +35,7 @@ class StepControl:
 
     def accepts(self, length: float, errors: Array, change: Array, fastest: float) -> bool:
         """Judge a try. `fastest` bounds the rates of the linearised modes, in 1/s."""
-        tolerance = (_ABSOLUTE_ERROR + self._jumps * length) + _RELATIVE_ERROR * change
+        tolerance = (self._absolute + self._jumps * length) + _RELATIVE_ERROR * change
         excess = greatest(errors / tolerance)
         if excess > 1 and fastest * length < 1 and self._note_jumps(length, errors, errors > tolerance):
             self.length = self._longest = self._duration / _STEPS_OVER_JUMPS

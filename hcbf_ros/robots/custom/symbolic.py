@@ -14,16 +14,18 @@ from sympy.core.function import AppliedUndef
 
 from hcbf_ros.arrays import Array
 from hcbf_ros.errors import InputError
+from hcbf_ros.robots.custom.alphas import is_list
 from hcbf_ros.robots.custom.functions import Formula
-from hcbf_ros.robots.custom.system import Barrier, Lyapunov, System, entry_names, label
+from hcbf_ros.robots.custom.sides import sides_of
+from hcbf_ros.robots.custom.system import Barrier, Compiled, Lyapunov, Raised, System, entry_names, label
 from hcbf_ros.robots.custom.vanishing import vanishes
 
 
-def compile_system(system: System) -> tuple[System, Any]:
-    """The system as plain functions, and its `Dynamics.whole_rate`."""
+def compile_system(system: System) -> Compiled:
     compiler = _Compiler(system)
     data = len(compiler.data)
-    compiled = replace(
+    barriers = [compiler.barrier(label(barrier, index), barrier) for index, barrier in enumerate(system.barriers)]
+    plain = replace(
         system,
         states=len(compiler.states),
         data=data,
@@ -32,10 +34,10 @@ def compile_system(system: System) -> tuple[System, Any]:
         g=compiler.function("g", compiler.g, compiler.g.shape),
         disturbance=compiler.function("disturbance", compiler.E, compiler.E.shape) if compiler.E.cols else None,
         data_rate=compiler.function("data_rate", compiler.data_rate, (data,), of_state=False) if data else None,
-        barriers=[compiler.barrier(label(barrier, index), barrier) for index, barrier in enumerate(system.barriers)],
+        barriers=[barrier for barrier, _ in barriers],
         goals=[compiler.goal(label(goal, index), goal) for index, goal in enumerate(system.goals)],
     )
-    return compiled, compiler.whole_rate()
+    return Compiled(plain, [raised for _, raised in barriers], compiler.lower_orders(), compiler.whole_rate())
 
 
 class _Compiler:
@@ -51,6 +53,7 @@ class _Compiler:
             raise InputError("a symbol stands twice in states, data and time")
         self._real = {symbol: sympy.Symbol(f"z_{index}", real=True) for index, symbol in enumerate(given)}
         self.states, self.data, self.time = ([self._real[symbol] for symbol in part] for part in (states, data, time))
+        self._lower_orders: list[Any] = []
 
         self.f, self.g = self._matrix("f", system.f), self._matrix("g", system.g)
         if self.f.shape != (len(states), 1) or self.g.rows != len(states):
@@ -82,39 +85,60 @@ class _Compiler:
             return sympy.lambdify([self.states + self.data + self.time, u], rate, "math", cse=True)
         return None
 
-    def barrier(self, name: str, barrier: Barrier) -> Barrier:
+    def barrier(self, name: str, barrier: Barrier) -> tuple[Barrier, Raised]:
         given = self._matrix(name, barrier.h)
         if not len(given):
             raise InputError(f"{name} has no entries")
         names = entry_names(name, given.shape)
-        entries = [self._raised(entry, h, barrier.alpha) for entry, h in zip(names, given, strict=True)]
-        h, gradient = self._with_gradients(name, entries, given.shape)
-        return replace(barrier, h=h, gradient=gradient)
+        entries = [self._chains(entry, h, barrier.alpha) for entry, h in zip(names, given, strict=True)]
+        chains = [chain for entry in entries for chain in entry]
+        self._lower_orders += [link for chain in chains for link in chain[:-1]]
+        h, gradient = self._with_gradients(name, [chain[-1] for chain in chains])
+        orders = [[len(chain) for chain in entry] for entry in entries]
+        return replace(barrier, h=h, gradient=gradient), Raised(given.shape, orders)
+
+    def lower_orders(self) -> tuple[Any, Any] | None:
+        """Those of all barriers so far."""
+        return self._with_gradients("a barrier's lower order", self._lower_orders) if self._lower_orders else None
 
     def goal(self, name: str, goal: Lyapunov) -> Lyapunov:
         given = self._matrix(name, goal.V)
-        V, gradient = self._with_gradients(name, list(given), (len(given),))
+        V, gradient = self._with_gradients(name, list(given))
         return replace(goal, V=V, gradient=gradient)
 
-    def _with_gradients(self, name: str, entries: list[Any], shape: tuple[int, ...]) -> tuple[Any, Any]:
+    def _with_gradients(self, name: str, entries: list[Any]) -> tuple[Any, Any]:
         slopes = [slope for entry in entries for slope in self._gradient(name, entry, self.states)]
-        gradient = self.function(f"the gradient of {name}", slopes, (*shape, len(self.states)))
-        return self.function(name, entries, shape), gradient
+        gradient = self.function(f"the gradient of {name}", slopes, (len(entries), len(self.states)))
+        return self.function(name, entries, (len(entries),)), gradient
 
-    def _raised(self, name: str, h: Any, alpha: Any) -> Any:
-        """Replace `h` by `ḣ + α(h)` until the input appears in its derivative. `ḣ` is under the worst disturbance."""
-        for _ in self.states:
+    def _chains(self, name: str, h: Any, alpha: Any) -> list[list[Any]]:
+        """A chain for each side of a union; or one, for any other barrier, and for a union that needs no raising."""
+        sides = sides_of(h)
+        if len(sides) > 1:
+            with contextlib.suppress(InputError):  # a side may be a constant, as in a clipped barrier
+                chains = [self._chain(name, side, alpha) for side in sides]
+                if any(len(chain) > 1 for chain in chains):
+                    return chains
+        return [self._chain(name, h, alpha)]
+
+    def _chain(self, name: str, h: Any, alpha: Any) -> list[Any]:
+        """`h`, then `ḣ + α(h)`, and so on until the input appears in a derivative, under the worst disturbance."""
+        chain = [h]
+        for order in range(len(self.states)):
             gradient = sympy.Matrix([self._gradient(name, h, self.states)])
             with _explained(name):
                 if not vanishes(gradient, self.g, list(self._real.values())):
-                    return h
+                    return chain
             outside = zip(self._gradient(name, h, self.data + self.time), [*self.data_rate, 1], strict=False)
             rate = (gradient * self.f)[0] + sum(slope * speed for slope, speed in outside)
             worst_push = sum(_magnitude(push) for push in gradient * self.E)
+            # A list that is too short is refused once the order is known.
+            own = alpha[min(order, len(alpha) - 1)] if is_list(alpha) else alpha
             try:
-                h = rate - worst_push + (alpha(h) if callable(alpha) else alpha * h)
+                h = rate - worst_push + (own(h) if callable(own) else own * h)
             except Exception as error:
                 raise InputError(f"{name}: alpha must accept a SymPy expression: {error}") from None
+            chain.append(h)
         raise InputError(f"the input cannot affect {name}: it appears in none of its time derivatives")
 
     def _gradient(self, name: str, value: Any, symbols: list[Any]) -> list[Any]:
@@ -122,8 +146,9 @@ class _Compiler:
             gradient = [value.diff(symbol) for symbol in symbols]
         if any(entry.has(sympy.DiracDelta) for entry in gradient):
             raise InputError(
-                f"{name} jumps, or has a corner that the input reaches only through a derivative. For Abs, Min or "
-                "Max, give each side as an entry of a Matrix; otherwise write a smooth form"
+                f"{name} jumps, or has a corner that the input reaches only through a derivative. If every side must "
+                "hold, as in Min(a, b) or 1 - Abs(x), give each side as an entry of a Matrix. If one is enough, as "
+                "outside a box, write Max(a, b) of smooth sides that the input affects. Otherwise write a smooth form"
             )
         if any(entry.has(sympy.Derivative) for entry in gradient):
             raise InputError(f"SymPy cannot differentiate {name}: write a smooth form, or use plain functions")
@@ -150,23 +175,41 @@ class _Compiler:
             raise InputError(f"{name} must be made of SymPy expressions, as states is: {error}") from None
         if not all(isinstance(entry, sympy.Expr) for entry in matrix):
             raise InputError(f"{name} must be made of SymPy expressions, as states is")
-        if strangers := matrix.free_symbols - set(self._real):
-            raise InputError(
-                f"{name} uses {sorted(map(str, strangers))}, which are not in states: "
-                "substitute numbers, or declare them as data or time"
-            )
-        if unknown := [call for call in matrix.atoms(AppliedUndef) if not hasattr(call, "_imp_")]:
-            raise InputError(f"{name} uses {sorted(map(str, unknown))}, which have no definition: write them out")
+        self._require_known(name, matrix)
         with _explained(name):
             real = matrix.xreplace(self._real)
             return real.replace(sympy.Abs, _magnitude) if real.has(sympy.Abs) else real
 
+    def _require_known(self, name: str, matrix: Any) -> None:
+        calls = {call for call in matrix.atoms(AppliedUndef) if not hasattr(call, "_imp_")}
+        calls |= {part for part in matrix.atoms(sympy.Derivative) if part.expr in calls}
+        if unknown := calls - set(self._real):
+            raise InputError(
+                f"{name} uses {sorted(map(str, unknown))}, which have no definition: "
+                "write them out, or list them in states or data"
+            )
+        blanks = {symbol: sympy.Dummy() for symbol in self._real}  # so that the `t` in a state `q(t)` does not count
+        if strangers := matrix.xreplace(blanks).free_symbols - set(blanks.values()):
+            raise InputError(
+                f"{name} uses {sorted(map(str, strangers))}, which are not in states: "
+                "substitute numbers, or declare them as data or time"
+            )
+
 
 def _symbols(given: Any, complaint: str, least: int = 0) -> list[Any]:
     symbols = list(given) if np.iterable(given) else [None]
-    if len(symbols) < least or not all(isinstance(symbol, sympy.Symbol) for symbol in symbols):
+    if len(symbols) < least or not all(map(_is_variable, symbols)):
         raise InputError(complaint)
     return symbols
+
+
+def _is_variable(given: Any) -> bool:
+    """A symbol; or, as `dynamicsymbols` gives, an undefined function of one, or its derivative."""
+    if isinstance(given, sympy.Derivative):
+        given = given.expr
+    if isinstance(given, AppliedUndef):
+        return len(given.args) == 1 and isinstance(given.args[0], sympy.Symbol)
+    return isinstance(given, sympy.Symbol)
 
 
 def _magnitude(value: Any) -> Any:

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 
 @dataclass(frozen=True, eq=False)
@@ -12,17 +12,23 @@ class Barrier:
 
     `h` and its `gradient` by the state are functions, or `h` is a SymPy expression and needs no gradient.
     If `h` is an array or a SymPy matrix, each entry is a barrier, and `gradient` has shape (*h.shape, states).
-    `alpha` is a gain or a class-K function. The lowest `level` is the most important, and within a level
-    `weight` prices slack. Barriers without a level follow, each in one of its own, lowest `h` first.
+    In SymPy, `Max(sides)` is a union: any one side keeps it safe.
+
+    `alpha` is a gain or a class-K function; or a list with one for each order, that of `h` itself first. The
+    lowest `level` is the most important, and within a level `weight` prices slack. Barriers without a level follow,
+    each in one of its own, lowest `h` first.
+
+    `check=False` skips the checks of the gradient, and of the input's effect, at construction.
     """
 
     h: Any
     gradient: Any = None
     _: KW_ONLY
-    alpha: float | Callable[[Any], Any] = 1.0
+    alpha: float | Callable[[Any], Any] | Sequence[float | Callable[[Any], Any]] = 1.0
     level: int | None = None
     weight: float = 1.0
     name: str = ""
+    check: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +42,7 @@ class Lyapunov:
     level: int = 0
     weight: float = 1.0
     name: str = ""
+    check: bool = True
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -44,6 +51,7 @@ class System:
 
     If `states` is a count, `f` and `g` are functions that give shapes (states,) and (states, inputs). An array
     will do for a function that is constant. If `states` is a list of SymPy symbols, they are lists of expressions.
+    A limit may be infinite.
 
     `disturbance` is E, of shape (states, k), for an unknown `w` with each entry within ±1. A flat list of
     numbers is its diagonal: the most by which each state's rate may be off.
@@ -54,6 +62,9 @@ class System:
 
     `brake(x)` is the input that brings the system to rest; zero by default. It takes the state alone, since it
     has to work when the data is missing.
+
+    `check_at` is a state, or rows of states, about which the functions are tried at construction, instead of about
+    the origin. Each is followed by its data and its time, if the system has those.
     """
 
     states: int | Sequence[Any]
@@ -70,6 +81,7 @@ class System:
     data: int | Sequence[Any] = 0
     data_rate: Any = None
     time: Any = False
+    check_at: Any = None
 
 
 def label(item: Barrier | Lyapunov, index: int) -> str:
@@ -81,3 +93,24 @@ def entry_names(name: str, shape: tuple[int, ...]) -> list[str]:
     """`name[i, j]` for each entry of an array, in the order of `ravel`. Axes of length 1 get no index."""
     indices = itertools.product(*(range(length) for length in shape if length != 1))
     return [f"{name}{list(index)}" if index else name for index in indices]
+
+
+class Raised(NamedTuple):
+    """What became of a `Barrier`'s entries. Its `h` now has a value for each side of each."""
+
+    shape: tuple[int, ...]
+    """Of the entries."""
+    orders: list[list[int]]
+    """For each entry, the order of each of its sides."""
+
+
+class Compiled(NamedTuple):
+    """A `System` as plain functions, with what SymPy has derived from it."""
+
+    system: System
+    raised: list[Raised] | None = None
+    """For each `Barrier`."""
+    lower_orders: tuple[Any, Any] | None = None
+    """The value and the gradient of every order below its side's highest: by barrier, entry, side, then order."""
+    whole_rate: Any = None
+    """See `Dynamics`."""

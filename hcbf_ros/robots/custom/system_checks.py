@@ -6,62 +6,85 @@ its robot may work far from them.
 
 import math
 import numbers
-from collections.abc import Callable
+from collections.abc import Sequence
 from typing import Any, cast
 
 import numpy as np
 
-from hcbf_ros.arrays import Array, finite
+from hcbf_ros.arrays import Array, floats
 from hcbf_ros.errors import InputError, missing_extra
 from hcbf_ros.hierarchy.api import checked_limits
+from hcbf_ros.robots.custom.alphas import is_list
+from hcbf_ros.robots.custom.assembly import assemble
 from hcbf_ros.robots.custom.certificates import Certificate, Certificates
 from hcbf_ros.robots.custom.checked import CheckedSystem
 from hcbf_ros.robots.custom.dynamics import Dynamics, Layout
 from hcbf_ros.robots.custom.functions import Function, as_function
+from hcbf_ros.robots.custom.gradient_check import check_gradient
 from hcbf_ros.robots.custom.late_inputs import late_input_warnings
-from hcbf_ros.robots.custom.quick import all_finite
 from hcbf_ros.robots.custom.samples import Samples
-from hcbf_ros.robots.custom.system import Barrier, Lyapunov, System, entry_names, label
-
-_STEP = 1e-6  # of the central differences that a gradient is compared with
-_MISMATCH = 1e-3  # of 1 + |slope|; more is a wrong gradient
-_NOISE = 1e-8  # of |value|; what rounding adds to such a difference
-_KINKED_SHARE = 0.25  # of the samples, where a kink may spoil the comparison
+from hcbf_ros.robots.custom.system import Barrier, Compiled, Lyapunov, System, entry_names, label
 
 
 def checked_system(declared: System) -> CheckedSystem:
     """The system as plain functions, with shapes, gradients and the input's effect tried."""
     _check_declarations(declared)
-    inputs = finite("lower", declared.lower).size
+    inputs = floats("lower", declared.lower).size
     limits = checked_limits(inputs, declared.lower, declared.upper, None, None)
-    symbolic = not _is_count(declared.states)
-    system, whole_rate = _compiled(declared) if symbolic else (declared, None)
-    layout = _layout(system)
-    samples = Samples(layout)
+    compiled = Compiled(declared) if _is_count(declared.states) else _compiled(declared)
+    system, layout = compiled.system, _layout(compiled.system)
+    samples = Samples(layout, system.check_at)
     with np.errstate(all="ignore"):
-        dynamics = _dynamics(system, inputs, samples, whole_rate)
-        g = samples.values(dynamics.g)
-        barriers, goals = [], []
-        for index, barrier in enumerate(system.barriers):
-            name = label(barrier, index)
-            part = _certificate(name, barrier.h, barrier.gradient, samples, derived=symbolic)
-            if not symbolic:  # SymPy has raised the barrier's order until the input appeared
-                _check_effect(part, g, samples)
-            shown = entry_names(barrier.name or f"barrier {index}", part.value.shape or ())
-            barriers.append(Certificate(part.value, part.gradient, shown))
-        for index, goal in enumerate(system.goals):
-            part = _certificate(label(goal, index), goal.V, goal.gradient, samples, derived=symbolic)
-            if len(part.names) != 1:
-                raise InputError(f"{label(goal, index)} must be one number: give a Lyapunov for each entry")
-            _check_effect(part, g, samples)
-            goals.append(part)
+        dynamics = _dynamics(system, inputs, samples, compiled.whole_rate)
+        trial = _Trial(samples, samples.values(dynamics.g), derived=compiled.raised is not None)
+        parts = [trial.barrier(label(barrier, index), barrier) for index, barrier in enumerate(system.barriers)]
+        goals = [trial.goal(label(goal, index), goal) for index, goal in enumerate(system.goals)]
         brake = None if system.brake is None else Function("brake", system.brake, (inputs,))
         if brake is not None:
             samples.values(brake, slice(1))
-        alphas = [_alpha(label(barrier, index), barrier.alpha) for index, barrier in enumerate(system.barriers)]
-        stacked = Certificates(layout, barriers)
-        warnings = late_input_warnings(dynamics, stacked, limits, samples)
-    return CheckedSystem(declared, dynamics, stacked, alphas, Certificates(layout, goals), brake, warnings)
+        sides = assemble(compiled, layout, parts)
+        warnings = (*trial.warnings, *late_input_warnings(dynamics, sides.barriers, limits, samples))
+    return CheckedSystem(declared, dynamics, *sides, Certificates(layout, goals), brake, warnings)
+
+
+class _Trial:
+    """Tries barriers and goals. `derived` says that their gradients are SymPy's, and so are right."""
+
+    def __init__(self, samples: Samples, g: Array, derived: bool) -> None:
+        self._samples, self._g, self._derived = samples, g, derived
+        self.warnings: list[str] = []
+
+    def barrier(self, name: str, barrier: Barrier) -> Certificate:
+        part = self._certificate(name, barrier.h, barrier.gradient, barrier.check)
+        if barrier.check and not self._derived:  # SymPy has raised the barrier's order until the input appeared
+            _check_effect(part, self._g, self._samples)
+        return part
+
+    def goal(self, name: str, goal: Lyapunov) -> Certificate:
+        part = self._certificate(name, goal.V, goal.gradient, goal.check)
+        if len(part.names) != 1:
+            raise InputError(f"{name} must be one number: give a Lyapunov for each entry")
+        if goal.check:
+            _check_effect(part, self._g, self._samples)
+        return part
+
+    def _certificate(self, name: str, value: Any, gradient: Any, check: bool) -> Certificate:
+        samples = self._samples
+        if not callable(value):
+            raise InputError(f"{name} must be a function of the state, unless states is a list of SymPy symbols")
+        function = as_function(name, value, None)
+        shape = samples.values(function).shape[1:]
+        if 0 in shape:
+            raise InputError(f"{name} has no entries")
+        slope = as_function(f"the gradient of {name}", gradient, (*shape, samples.layout.states))
+        certificate = Certificate(function, slope, entry_names(name, shape))
+        if not self._derived:
+            samples.note_precision(function)
+        if check and not self._derived:
+            self.warnings += check_gradient(certificate, samples)
+        else:
+            samples.values(slope)
+        return certificate
 
 
 def _check_declarations(system: System) -> None:
@@ -69,9 +92,12 @@ def _check_declarations(system: System) -> None:
         if not isinstance(items, list | tuple) or not all(isinstance(item, kind) for item in items):
             raise InputError(f"{name} must be a list of {kind.__name__}")
     for index, barrier in enumerate(system.barriers):
-        gain = {} if callable(barrier.alpha) else {"alpha": barrier.alpha}
+        alphas: dict[str, Any] = {"alpha": barrier.alpha}
+        if is_list(barrier.alpha) and len(listed := cast(Sequence[Any], barrier.alpha)):
+            alphas = {f"alpha[{order}]": alpha for order, alpha in enumerate(listed)}
+        gains = {key: alpha for key, alpha in alphas.items() if not callable(alpha)}
         level = 0 if barrier.level is None else barrier.level
-        _check_numbers(label(barrier, index), level, weight=barrier.weight, **gain)
+        _check_numbers(label(barrier, index), level, weight=barrier.weight, **gains)
     for index, goal in enumerate(system.goals):
         _check_numbers(label(goal, index), goal.level, weight=goal.weight, rate=goal.rate)
     has_data = np.size(system.data) > 0 and not (_is_count(system.data) and system.data == 0)
@@ -93,7 +119,7 @@ def _is_count(value: Any) -> bool:
     return isinstance(value, int | np.integer)
 
 
-def _compiled(system: System) -> tuple[System, Any]:
+def _compiled(system: System) -> Compiled:
     try:
         from hcbf_ros.robots.custom.symbolic import compile_system
     except ImportError:
@@ -119,6 +145,9 @@ def _dynamics(system: System, inputs: int, samples: Samples, whole_rate: Any) ->
     data_rate = as_function("data_rate", system.data_rate, (layout.data,)) if layout.data else None
     if data_rate is not None:
         samples.values(data_rate, slice(1, None))
+    if whole_rate is None:
+        for function in (f, g):
+            samples.note_precision(function)
     disturbance = None if system.disturbance is None else _disturbance(system.disturbance, samples)
     return Dynamics(layout, inputs, f, g, disturbance, data_rate, whole_rate)
 
@@ -136,40 +165,6 @@ def _disturbance(given: Any, samples: Samples) -> Function:
     return Function("disturbance", lambda *arguments: np.diag(function(*arguments).ravel()), (states, states))
 
 
-def _certificate(name: str, value: Any, gradient: Any, samples: Samples, derived: bool) -> Certificate:
-    """`derived` says that the gradient is SymPy's, and need not be compared with finite differences."""
-    if not callable(value):
-        raise InputError(f"{name} must be a function of the state, unless states is a list of SymPy symbols")
-    function = as_function(name, value, None)
-    shape = samples.values(function).shape[1:]
-    if 0 in shape:
-        raise InputError(f"{name} has no entries")
-    slope = as_function(f"the gradient of {name}", gradient, (*shape, samples.layout.states))
-    certificate = Certificate(function, slope, entry_names(name, shape))
-    if derived:
-        samples.values(slope)
-    else:
-        _check_gradient(certificate, samples)
-    return certificate
-
-
-def _check_gradient(certificate: Certificate, samples: Samples) -> None:
-    """Arrays here have the shape (samples, entries, states)."""
-    near, states = samples.near(), samples.layout.states
-    given = near.values(certificate.gradient).reshape(len(near.states), -1, states)
-
-    def moved(distance: float) -> Array:
-        shifts = distance * np.eye(states, samples.layout.size)
-        return np.stack([near.shifted(shift).values(certificate.value) for shift in shifts], -1).reshape(given.shape)
-
-    ahead = moved(_STEP)
-    numeric = (ahead - moved(-_STEP)) / (2 * _STEP)
-    wrong = np.abs(given - numeric) > _MISMATCH * (1 + np.abs(numeric)) + _NOISE * np.abs(ahead)
-    missing = ~np.isfinite(given) & np.isfinite(numeric)
-    for entry in np.flatnonzero((wrong.any(axis=2).mean(axis=0) > _KINKED_SHARE) | missing.any(axis=2).all(axis=0)):
-        raise InputError(f"the gradient of {certificate.names[entry]} disagrees with finite differences")
-
-
 def _check_effect(certificate: Certificate, g: Array, samples: Samples) -> None:
     """Refuse an entry that has a slope, but nowhere along an input. `g` has shape (samples, states, inputs)."""
     gradients = samples.values(certificate.gradient).reshape(len(g), -1, samples.layout.states)
@@ -179,29 +174,6 @@ def _check_effect(certificate: Certificate, g: Array, samples: Samples) -> None:
     for entry in np.flatnonzero(sloped & ~affected):
         raise InputError(
             f"the input cannot affect {certificate.names[entry]} directly: its gradient times g is zero at every "
-            "state tried. Add a velocity term, as in ḣ + k·h, or give a barrier in SymPy, from which that is derived"
+            "state tried. Add a velocity term, as in ḣ + k·h, or give a barrier in SymPy, from which that is derived. "
+            "If the input does act elsewhere, give such a state as System(check_at=), or pass check=False"
         )
-
-
-def _alpha(name: str, given: Any) -> Callable[[Array], Array]:
-    """α for an array of values. A function that takes only one number at a time is called for each."""
-    if not callable(given):
-        gain = float(given)
-        return lambda h: gain * h
-    of_one = Function(f"the alpha of {name}", given, ())
-
-    def of_each(h: Array) -> Array:
-        return np.array([of_one(value) for value in h.tolist()])
-
-    trial = np.array([-1.0, 0.0, 0.1, 1.0])
-    below, zero, small, large = expected = of_each(trial)
-    if not (all_finite(expected) and below < zero == 0 < small <= large):
-        raise InputError(f"{name}: alpha must rise through alpha(0) = 0, from negative values too")
-
-    def of_all(h: Array) -> Array:
-        return of_each(h) if len(h) == 1 else Function(of_one.name, given, h.shape)(h)
-
-    try:
-        return of_all if np.allclose(of_all(trial), expected, rtol=1e-12, atol=0) else of_each
-    except InputError:
-        return of_each

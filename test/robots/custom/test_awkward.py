@@ -217,7 +217,7 @@ def test_an_error_in_a_users_function_at_run_time_is_named():
         return {True: 1 - x[1]}[bool(x[0] < 5e3)]
 
     safety = SafetyFilter(replace(CART, barriers=[Barrier(h, [0, -1], name="table")]))
-    with pytest.raises(InputError, match=r"table failed.*KeyError"):
+    with pytest.raises(InputError, match=r"table is undefined.*KeyError"):
         safety.step([1e4, 0], [0])
     with pytest.raises(InputError, match=r"goals\[0\] failed at every state tried.*shapes"):
         SafetyFilter(replace(CART, goals=[Lyapunov(lambda x: x + np.ones(3), [0, 1])]))

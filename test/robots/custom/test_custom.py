@@ -47,10 +47,11 @@ def test_the_pendulum_stays_within_its_stops_between_samples_too(solver, alpha):
 def test_sympy_derives_the_higher_order_barrier_that_is_given_by_hand(sympy):
     derived, given = SafetyFilter(load_system(PENDULUM)), SafetyFilter(BY_HAND)
     for x, v, u in np.random.default_rng(0).uniform([-1, -3, -30], [1, 3, 30], (50, 3)):
-        assert derived.step([x, v], [u]).u == pytest.approx(given.step([x, v], [u]).u, abs=1e-6)
+        if abs(4 * x + v) <= 4:  # elsewhere only the derived one knows how near the stop is
+            assert derived.step([x, v], [u]).u == pytest.approx(given.step([x, v], [u]).u, abs=1e-6)
 
 
-@pytest.mark.parametrize("name", ["pendulum", "arm", "moving_obstacle"])
+@pytest.mark.parametrize("name", ["pendulum", "arm", "moving_obstacle", "distance_grid", "drone"])
 def test_an_example_is_and_prints_what_its_page_shows(sympy, capsys, name):
     path = ROOT / "docs" / f"{name}.py"
     runpy.run_path(str(path), run_name="__main__")
