@@ -4,6 +4,7 @@ Multiplying by a unit vector turns by its angle, and multiplying by its conjugat
 """
 
 import cmath
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeAlias
 
@@ -68,13 +69,26 @@ def as_discs(points: Points, radii: Array | float) -> Array:
 
 def as_twist(values: Sequence[float] | Array) -> Twist:
     """From `v, ω` or `vx, vy, ω`."""
-    sideways = float(values[1]) if len(values) == 3 else 0.0
-    return float(values[0]), sideways, float(values[-1])
+    return float(values[0]), float(values[1]) if len(values) == 3 else 0.0, float(values[-1])
 
 
 def scaled(twist: Twist, share: float) -> Twist:
     """The same arc at a share of the speed."""
     return twist[0] * share, twist[1] * share, twist[2] * share
+
+
+def speed_of(twist: Twist) -> float:
+    """m/s of travel."""
+    return math.hypot(twist[0], twist[1])
+
+
+def midway(one: Twist, other: Twist) -> Twist:
+    return (one[0] + other[0]) / 2, (one[1] + other[1]) / 2, (one[2] + other[2]) / 2
+
+
+def exceeds(twist: Twist, most: Twist) -> bool:
+    """Whether any speed is greater in size than its limit."""
+    return abs(twist[0]) > most[0] or abs(twist[1]) > most[1] or abs(twist[2]) > most[2]
 
 
 class Pose(NamedTuple):
@@ -85,8 +99,8 @@ class Pose(NamedTuple):
 
     def place(self, points: Any) -> Any:
         """From this frame to the outer one."""
-        return self.position + points * heading(self.yaw)
+        return self.position + points * cmath.rect(1.0, self.yaw)
 
     def local(self, points: Any) -> Any:
         """From the outer frame to this one."""
-        return (points - self.position) * heading(-self.yaw)
+        return (points - self.position) * cmath.rect(1.0, -self.yaw)

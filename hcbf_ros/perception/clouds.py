@@ -11,6 +11,7 @@ from hcbf_ros.arrays import Array, identity
 from hcbf_ros.errors import InputError
 from hcbf_ros.perception.data import Cloud, DeadSensorError
 from hcbf_ros.perception.drawing import Frames, Pixels, points_in_band
+from hcbf_ros.perception.known_rays import KnownRays
 from hcbf_ros.perception.layers import Layers
 from hcbf_ros.perception.placement import Placement, Rules, Transform
 from hcbf_ros.perception.range_image import Coverage, RangeImage
@@ -57,7 +58,7 @@ class CloudReader:
     def __init__(self, source: Source, rules: Rules) -> None:
         self._source, self._rules = source, rules
         self._coverage = Coverage(source.min_range, WORST_BLIND_ZONE)
-        self._pixels, self._layers = Pixels(), Layers(_BEAM_UNITS)
+        self._pixels, self._rays, self._layers = Pixels(), KnownRays(), Layers(_BEAM_UNITS)
         self._returns = self._layers.new_returns()
         self._body_axes = False  # whether the points have shown that they are not in an optical frame's axes
         self._middle_height: float | None = None
@@ -90,9 +91,14 @@ class CloudReader:
 
     def read(self, cloud: Cloud, viewpoint: Viewpoint, placement: Placement, base: Pose, to_map: Array) -> Reading:
         """An empty cloud is clear. `to_map` is the base frame's 4×4 pose in the map."""
-        source, coverage, frames = self._source, self._coverage, _frames(viewpoint, placement)
+        source, coverage = self._source, self._coverage
+        to_sensor = inverse(viewpoint.mount).dot(viewpoint.to_base)
+        frames = _frames(viewpoint, to_sensor, placement)
         image = RangeImage(coverage, Transform(inverse(to_map.dot(viewpoint.mount))))
-        self._pixels.draw(image, cloud.points, frames, self._rules)
+        batches = self._pixels.begin(cloud.points, frames, self._rules)
+        for number, rays in enumerate(self._rays.for_each(batches, to_sensor)):
+            self._pixels.add(number, rays)
+        self._pixels.finish(image)
         if cloud.points.size and not self._pixels.measured and source.no_return != "clear":
             raise DeadSensorError("every point is NaN, infinite or zero, as from a dead sensor")
         coverage.true_viewpoint = viewpoint.is_true
@@ -115,7 +121,7 @@ class CloudReader:
             sight = np.where(
                 self._are_in_view(_SECTOR_UNITS, facing) & ~self._are_masked(_SECTOR_UNITS, turn), np.inf, 0
             )
-        in_band = functools.cache(lambda: base.place(points_in_band(cloud.points, frames, self._rules)))
+        in_band = functools.partial(_in_band, cloud.points, frames, self._rules, base)
         return Reading(fan, self._returns, sight, in_band, self.is_piecewise, image, coverage.row_spacing)
 
     def warnings(self, topic: str, name: str) -> Iterator[str]:
@@ -168,13 +174,16 @@ class CloudReader:
             self._floor = height if math.isnan(self._floor) else self._floor + _GAIN * (height - self._floor)
 
 
-def _frames(viewpoint: Viewpoint, placement: Placement) -> Frames:
+def _frames(viewpoint: Viewpoint, to_sensor: Array, placement: Placement) -> Frames:
     """Masked sectors are angles in the points' own axes, if those are the sensor's; or else in the sensor's."""
-    to_sensor = inverse(viewpoint.mount).dot(viewpoint.to_base)
     tilt = np.asarray(placement.tilt)
     to_level = tilt.dot(viewpoint.to_base[:3])
     to_level[:2, 3] -= tilt[:2].dot(viewpoint.mount[:3, 3])
     return Frames(to_sensor, viewpoint.to_base, identity(4) if viewpoint.own_axes else to_sensor, to_level)
+
+
+def _in_band(points: Array, frames: Frames, rules: Rules, base: Pose) -> Points:
+    return np.asarray(base.place(points_in_band(points, frames, rules)))
 
 
 def _learn_spacings(coverage: Coverage) -> None:

@@ -27,8 +27,6 @@ _NO_STEPS = cython.declare(cython.float, 2e9)  # stands for the depth of a point
 _OWN_KEY = cython.declare(cython.double, 1.5e15)  # for the robot's own parts: above the key of every measurement
 _NO_KEY = cython.declare(cython.double, 2e15)  # for nothing: below the key of every other point
 _MOST_COORDINATE = cython.declare(cython.float, 1e15)  # m; more stands for infinity, and its square would overflow
-_DENSE = cython.declare(cython.Py_ssize_t, 50000)  # points; a smaller cloud is cheap anyway
-_SAME_MOUNT = cython.declare(cython.double, 1e-6)  # m or rad
 _ON_ITS_RAY = cython.declare(cython.float, 1e-3)  # rad; a ninth of a pixel
 
 
@@ -75,13 +73,12 @@ class Frames:
     """From a cloud's points to other frames."""
 
     to_sensor: Transform  # the sensor's axes
-    sensor_matrix: Any  # the same, with shape (4, 4)
     to_base: Transform
     to_masked: Transform  # the frame in which the masked sectors are angles
     to_level: Transform  # level offsets from the sensor, along the base's yaw; and heights above the base's origin
 
     def __init__(self, to_sensor: Array, to_base: Array, to_masked: Array, to_level: Array) -> None:
-        self.to_sensor, self.sensor_matrix, self.to_base = Transform(to_sensor), to_sensor, Transform(to_base)
+        self.to_sensor, self.to_base = Transform(to_sensor), Transform(to_base)
         self.to_masked, self.to_level = Transform(to_masked), Transform(to_level)
 
 
@@ -99,38 +96,31 @@ class Pixels:
     row_used: cython.uchar[::1]  # whether any point has ever fallen in it
     batch: Batch
     found: Rays  # the pixels that have just been worked out
-    known: list[Rays]  # by batch, for a dense cloud
-    known_for: Any  # the transform to the sensor for which those hold
+    # The cloud that is being drawn.
+    points: cython.float[:, :]
+    frames: Frames
+    rules: Rules
 
     def __init__(self) -> None:
-        self.count, self.measured = 0, 0
+        self.count, self.measured, self.batch, self.found = 0, 0, Batch(), Rays()
         self.pixel, self.point = np.zeros((2, ROWS * COLUMNS), dtype=np.intc)
         self.keys, self.row_used = np.full(ROWS * COLUMNS, _NO_KEY), np.zeros(ROWS, dtype=np.uint8)
-        self.batch, self.found, self.known, self.known_for = Batch(), Rays(), [], np.zeros((4, 4))
 
-    def draw(self, image: RangeImage, points: Array, frames: Frames, rules: Rules) -> None:
-        """`points` has shape (3, count)."""
-        view: cython.float[:, :] = points
-        if view.shape[1] > _MOST_POINTS:
+    def begin(self, points: Array, frames: Frames, rules: Rules) -> int:
+        """`points` has shape (3, count). Gives the number of its batches. Then `add` each, and `finish`."""
+        if points.shape[1] > _MOST_POINTS:
             raise ValueError(f"it has more than {_MOST_POINTS} points")
-        batches: cython.Py_ssize_t = (view.shape[1] + BATCH - 1) // BATCH
-        has_rays: cython.bint = view.shape[1] >= _DENSE and self._expect(batches, frames.sensor_matrix)
-        self.measured = 0
-        for number in range(batches):
-            _load_batch(self.batch, view, number * BATCH)
-            rays: Rays = self.known[number] if has_rays else self.found
-            self.measured += _draw_batch(self, rays, has_rays, frames, rules)
-        _collect(self, image)
+        self.points, self.frames, self.rules, self.measured = points, frames, rules, 0
+        return (self.points.shape[1] + BATCH - 1) // BATCH
 
-    def _expect(self, batches: int, to_sensor: Array) -> bool:
-        """Whether rays can be kept. They can if the cloud's frame is centred on the sensor."""
-        if np.abs(to_sensor[:3, 3]).max() > _SAME_MOUNT:
-            return False
-        if np.abs(to_sensor - self.known_for).max() > _SAME_MOUNT:
-            self.known, self.known_for = [], to_sensor
-        while len(self.known) < batches:
-            self.known.append(Rays())
-        return True
+    def add(self, number: cython.int, known: Any) -> None:
+        """`known` are the `Rays` that are kept for the batch of this number; or None."""
+        _load_batch(self.batch, self.points, number * BATCH)
+        rays: Rays = self.found if known is None else known
+        self.measured += _draw_batch(self, rays, known is not None, self.frames, self.rules)
+
+    def finish(self, image: RangeImage) -> None:
+        _collect(self, image)
 
 
 def points_in_band(points: Array, frames: Frames, rules: Rules) -> Array:

@@ -17,7 +17,7 @@ class Footprint:
         self.round = not settings.footprint
         self.radius = settings.robot_radius if self.round else 0.0
         self.corners: Points = np.array([0j] if self.round else _hull([complex(*row) for row in settings.footprint]))
-        self._corner_list = self.corners.tolist()
+        self._corner_list: list[complex] = self.corners.tolist()
         self.reach = float(np.abs(self.corners).max()) + self.radius
         """The distance from the origin to the farthest part."""
         self.shape = Shape(self.corners, self.radius)
@@ -26,6 +26,11 @@ class Footprint:
         """How far the shape extends along a unit direction."""
         back = direction.conjugate()
         return float(max([(corner * back).real for corner in self._corner_list])) + self.radius
+
+    def leading_reach(self, direction: complex) -> float:
+        """From the origin to the furthest corner that lies ahead along a direction; 0 if none does."""
+        back = direction.conjugate()
+        return max([abs(corner) for corner in self._corner_list if (corner * back).real > 0], default=0.0)
 
     def nearest(self, points: Points) -> tuple[Array, Points]:
         """Each point's distance, negative inside, and the outward unit normal where the shape is nearest."""

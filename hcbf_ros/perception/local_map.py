@@ -34,12 +34,12 @@ _SUCCESSION, _SUCCESSIVE_MESSAGES = 0.25, 1.5  # s, or so many intervals of a sl
 
 class Obstacles(NamedTuple):
     rows: Array
-    """`x, y, radius` in the odometry frame. The other arrays are over these."""
+    """`x, y, radius` in the odometry frame. The next two arrays are over these."""
     sources: Array
     latest: Array
     """Of its source's latest message."""
     unsettled: Array
-    """Small, and seen so seldom that it may yet turn out to be nothing."""
+    """The indices of the rows that are small, and seen so seldom that they may yet turn out to be nothing."""
 
 
 class Lane(NamedTuple):
@@ -101,8 +101,9 @@ class LocalMap:
         """The latest returns, and what is remembered near enough to matter. `position` is in the odometry frame."""
         odometry = self.frame.odometry
         if self._picked is None or abs(position - self._picked[1]) > _PICK_SLACK or odometry != self._picked[2]:
-            picked = self.points.pick(odometry.place(position), self._horizon + _PICK_SLACK, *odometry)
-            self._picked = Obstacles(*picked), position, odometry
+            within = self._horizon + _PICK_SLACK
+            rows, sources, latest, is_unsettled = self.points.pick(odometry.place(position), within, *odometry)
+            self._picked = Obstacles(rows, sources, latest, is_unsettled.nonzero()[0]), position, odometry
         return self._picked[0]
 
     def has_unseen_near(self, position: complex, radius: float, doubted_only: bool) -> bool:

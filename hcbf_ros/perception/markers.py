@@ -42,6 +42,8 @@ class Markers:
         return len(self._kept)
 
     def take(self, changes: Sequence[Solid | Deletion], now: float, patience: float) -> None:
+        if not self._kept:
+            return
         self._delete([name for name, kept in self._kept.items() if kept.expires < now])
         self._overfull = False
         self.feed.accept(now)
@@ -67,13 +69,12 @@ class Markers:
                 self._place(kept, now, patience)
 
     def fault(self) -> Reason | None:
-        cause = f"{self.feed.topic} is unusable"
         if self._overfull:
-            return Reason(cause, f"there are more markers than the limit of {MAX_MARKERS}")
-        unplaced = (
-            Reason(cause, f"marker {name}: {kept.problem}") for name, kept in self._kept.items() if kept.problem
-        )
-        return next(unplaced, self.feed.problem)
+            return self._unusable(f"there are more markers than the limit of {MAX_MARKERS}")
+        for name, kept in self._kept.items():
+            if kept.problem:
+                return self._unusable(f"marker {name}: {kept.problem}")
+        return self.feed.problem
 
     def carry(self, jump: Pose) -> None:
         self._tracks.carry(jump)
@@ -87,6 +88,9 @@ class Markers:
         lists = {name: kept.discs for name, kept in self._kept.items() if kept.discs is not None}
         names += [name for name, discs in lists.items() for _ in discs]
         return [f"marker {name}" for name in names], join_obstacles(rows, *lists.values())
+
+    def _unusable(self, why: str) -> Reason:
+        return Reason(f"{self.feed.topic} is unusable", why)
 
     def _in_namespace(self, namespace: str) -> list[str]:
         return [name for name, kept in self._kept.items() if namespace in ("", kept.solid.namespace)]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hcbf_ros.arrays import greatest
 from hcbf_ros.perception.bodies import Outline
 from hcbf_ros.perception.fan import Fan
 from hcbf_ros.perception.look import View
@@ -41,7 +42,7 @@ class Body(NamedTuple):
 
     @property
     def radius(self) -> float:
-        return max(float(np.abs(self.places - self.centre).max()), _LEAST_RADIUS)
+        return max(greatest(np.abs(self.places - self.centre)), _LEAST_RADIUS)
 
 
 class _Earlier(NamedTuple):

@@ -5,7 +5,7 @@ from collections import deque
 from typing import NamedTuple
 
 from hcbf_ros.perception.data import Odometry, Up
-from hcbf_ros.plane import Pose, Twist, heading
+from hcbf_ros.plane import Pose, Twist, as_twist, exceeds, heading, midway
 
 _TWIST_NOISE = (0.5, 0.5, 1.5)  # m/s, m/s, rad/s; a step between two samples that is never taken for a spike
 _BEYOND_BELIEF = 3.0  # times its limit: no speed or acceleration of a real robot is that far off its configuration
@@ -35,7 +35,8 @@ class PoseHistory:
     def configure(self, bounds: MotionBounds, timeout: float) -> None:
         self._keep = 2 * timeout + 1  # s; covers the oldest data that can still count, and its sweep
         self._accel = bounds.accelerations
-        self._fastest = [_BEYOND_BELIEF * (top + noise) for top, noise in zip(bounds.speeds, _TWIST_NOISE, strict=True)]
+        tops = zip(bounds.speeds, _TWIST_NOISE, strict=True)
+        self._fastest = as_twist([_BEYOND_BELIEF * (top + noise) for top, noise in tops])
 
     def clear(self) -> None:
         self._samples, self._suspect = deque(), False
@@ -52,11 +53,11 @@ class PoseHistory:
         dt = max(sample.stamp - last.stamp, 1e-9)
         sample = self._without_spike(last, sample, dt)
 
-        (vx, vy, turn), (old_vx, old_vy, old_turn) = sample.twist, last.twist
-        mean = (vx + old_vx) / 2, (vy + old_vy) / 2, (turn + old_turn) / 2
+        mean = midway(last.twist, sample.twist)
         expected = _coast(last, mean, dt)
         yaw_error = math.remainder(sample.yaw - expected.yaw, math.tau)
-        sample = sample._replace(yaw=expected.yaw + yaw_error)  # unwrapped, so that it can be interpolated
+        if abs(sample.yaw - expected.yaw) > math.pi:  # unwrapped, so that it can be interpolated
+            sample = sample._replace(yaw=expected.yaw + yaw_error)
         jump = None
         if self._is_jump(abs(sample.position - expected.position), yaw_error, mean, dt):
             jump = _between(expected, sample)
@@ -96,7 +97,7 @@ class PoseHistory:
 
     def _start_anew(self, last: Odometry | None, sample: Odometry) -> Pose | None:
         """After a long gap only a return to the very origin is taken for a jump."""
-        if self._is_absurd(sample.twist):
+        if exceeds(sample.twist, self._fastest):
             raise Implausible
         self._samples = deque([sample])
         if last is None or abs(sample.position) > _AT_ORIGIN or abs(last.position) < 2 * _AT_ORIGIN:
@@ -105,16 +106,14 @@ class PoseHistory:
 
     def _without_spike(self, last: Odometry, sample: Odometry, dt: float) -> Odometry:
         """One wild twist is replaced by the one before. A second is believed, unless it is impossible."""
-        absurd = self._is_absurd(sample.twist)
-        axes = zip(sample.twist, last.twist, self._accel, _TWIST_NOISE, strict=True)
-        wild = absurd or any(abs(new - old) > _BEYOND_BELIEF * accel * dt + noise for new, old, accel, noise in axes)
+        absurd = exceeds(sample.twist, self._fastest)
+        wild = absurd
+        for new, old, accel, noise in zip(sample.twist, last.twist, self._accel, _TWIST_NOISE, strict=True):
+            wild = wild or abs(new - old) > _BEYOND_BELIEF * accel * dt + noise
         if absurd and self._suspect:
             raise Implausible
         self._suspect = wild and not self._suspect
         return sample._replace(twist=last.twist) if self._suspect else sample
-
-    def _is_absurd(self, twist: Twist) -> bool:
-        return any(abs(speed) > most for speed, most in zip(twist, self._fastest, strict=True))
 
     def _is_jump(self, position_error: float, yaw_error: float, twist: Twist, dt: float) -> bool:
         """Whether a pose is further from where its twist leads than noise and acceleration explain."""

@@ -6,7 +6,7 @@
 import cython
 import numpy as np
 
-from hcbf_ros.arrays import Array
+from hcbf_ros.arrays import Array, least
 from hcbf_ros.perception.fan import HALF_TURN, QUARTER_TURN, bearing
 from hcbf_ros.perception.placement import Transform
 
@@ -53,7 +53,7 @@ class Coverage:
         return np.flatnonzero(self.column_used) * PIXEL
 
     def nearest(self) -> float:
-        return float(np.min(self.least_depth))
+        return least(np.asarray(self.least_depth).ravel())
 
 
 @cython.final

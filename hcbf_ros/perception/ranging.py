@@ -28,11 +28,12 @@ class RangeSources:
         self.picked = self.map.obstacles(0j)
         """The obstacles that were last asked for."""
         self._lapsed: list[str] = []
+        self._warnings: tuple[str, ...] | None = None  # as of the last message or change of settings
         self.drop()
 
     def configure(self, settings: Settings) -> None:
         """What a source has shown goes if it would now be read in another way."""
-        before, self._settings = self._settings, settings
+        before, self._settings, self._warnings = self._settings, settings, None
         self.map.configure(settings)
         for name, sensor in self.sensors.items():
             old, new = before.sources[name], settings.sources[name]
@@ -54,6 +55,7 @@ class RangeSources:
         self.map.expire(math.inf)
         self.map.frame.forget_standing()
         self.tracker.clear()
+        self._warnings = None
 
     def receive(self, name: str, data: Ranging, now: float, clock_is_right: bool) -> None:
         sensor = self.sensors[name]
@@ -76,15 +78,10 @@ class RangeSources:
         self.map.expire(now)
         return faults
 
-    def warnings(self) -> Iterator[str]:
-        yield from self._lapsed
-        for sensor in self.sensors.values():
-            yield from sensor.warnings()
-            if self.tracker.is_hampered(sensor.number):
-                yield (
-                    f"odometry disagrees so much with the walls in {sensor.feed.topic} that people may not be tracked. "
-                    f"They still are obstacles. Check the wheels for slip, and {sensor.name}'s stamps and mount"
-                )
+    def warnings(self) -> tuple[str, ...]:
+        if self._warnings is None:
+            self._warnings = tuple(self._warnings_of_sensors())
+        return (*self._lapsed, *self._warnings)
 
     def carry(self, jump: Pose) -> None:
         self.map.frame.carry(jump)
@@ -107,12 +104,23 @@ class RangeSources:
         told = [sight for sight in sights if sight is not None]
         return None if not told else told[0] if len(told) == 1 else np.max(told, axis=0)
 
+    def _warnings_of_sensors(self) -> Iterator[str]:
+        for sensor in self.sensors.values():
+            yield from sensor.warnings()
+            if self.tracker.is_hampered(sensor.number):
+                yield (
+                    f"odometry disagrees so much with the walls in {sensor.feed.topic} that people may not be tracked. "
+                    f"They still are obstacles. Check the wheels for slip, and {sensor.name}'s stamps and mount"
+                )
+
     def _new_sensor(self, name: str, number: int) -> Sensor:
         self.map.forget_latest(number)
         return Sensor(name, number, self._topics[input_of(name)], self._settings, self._poses, self._transforms)
 
     def _digest(self, sensor: Sensor, now: float) -> None:
-        robot = self._poses.latest
+        if not sensor.is_waiting:
+            return
+        robot, self._warnings = self._poses.latest, None
         if robot is None or now - robot.stamp > self._settings.source_timeout:  # there is no telling where it was
             sensor.await_odometry()
             return

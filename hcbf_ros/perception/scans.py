@@ -55,7 +55,7 @@ class ScanReader:
             self._many_unknown = bool(unknown > SECTORS * self._masked_share)
             if self._scans % _CHECKED_EVERY == 0 and self._source.no_return == "unknown":
                 self._never_returned = bool(self._scanner.never_returned().sum() >= _HIDDEN_DEGREES)
-        points = fan.ends if pooled == 1 else functools.cache(lambda: self._every_point(scan, placement))
+        points = fan.ends if pooled == 1 else functools.partial(self._every_point, scan, placement)
         return Reading(fan, self._returns, sight, points, is_piece)
 
     def read_arc(self, arc: Arc, placement: Placement) -> Reading:
@@ -71,7 +71,7 @@ class ScanReader:
         reading = self.read(scan, placement)
         reading.fan.reach = 0.0
         reading.returns.stand_for_an_echo()
-        points = functools.cache(lambda: self._arc_points(scan, arc.field_of_view, placement))
+        points = functools.partial(self._arc_points, scan, arc.field_of_view, placement)
         return reading._replace(is_piece=False, points=points)
 
     def warnings(self, topic: str, name: str) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """One range source: its freshness, its mount, and its messages on their way to becoming views."""
 
+import functools
 import math
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -32,6 +33,17 @@ _SCAN_TIME = 0.1  # s of clouds that count as much as one scan. A cloud does not
 _MOVED = 2e-3  # m between two messages, from which beams pass a place at other distances than before
 
 
+class _Piece:
+    """What one message shows. Only zones ask for its points, so they are worked out when they first do."""
+
+    def __init__(self, stamp: float, find_points: Callable[[], Points]) -> None:
+        self.stamp, self._find_points = stamp, find_points
+
+    @functools.cached_property
+    def points(self) -> Points:
+        return self._find_points()
+
+
 class Sensor:
     def __init__(
         self, name: str, number: int, topic: str, settings: Settings, poses: PoseHistory, transforms: Transforms
@@ -49,7 +61,7 @@ class Sensor:
         self.measured_at, self._origin = -math.inf, 0j
         self.earlier: deque[View] = deque(maxlen=2)
         """Its last views: one may have missed a thing."""
-        self._pieces: list[tuple[float, Callable[[], Points]]] = []
+        self._pieces: list[_Piece] = []
         self._sees_itself = False
         self._sight: Array | None = np.zeros(SECTORS)
         self._sighted_at = np.full(SECTORS, -math.inf)
@@ -63,6 +75,11 @@ class Sensor:
     @property
     def has_measured(self) -> bool:
         return self.measured_at > -math.inf
+
+    @property
+    def is_waiting(self) -> bool:
+        """Whether any message has yet to be read."""
+        return bool(self._waiting)
 
     def configure(self, settings: Settings) -> None:
         self._settings, self.source = settings, settings.sources[self.name]
@@ -141,7 +158,8 @@ class Sensor:
 
     def latest_points(self) -> Points:
         """All that its latest view shows, in the map."""
-        return np.concatenate([points() for _, points in self._pieces])
+        pieces = [piece.points for piece in self._pieces]
+        return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
 
     def fault(self, now: float) -> Reason | None:
         return self.feed.fault(now, self.timeout) if self.source.enabled else None
@@ -170,8 +188,8 @@ class Sensor:
         if 0 < elapsed < self.timeout:
             self.interval += (_GAIN if self.interval else 1.0) * (elapsed - self.interval)
         self._note_sight(reading, stamp)
-        self._pieces = [piece for piece in self._pieces if reading.is_piece and 0 <= stamp - piece[0] < _TURN]
-        self._pieces.append((stamp, reading.points))
+        self._pieces = [piece for piece in self._pieces if reading.is_piece and 0 <= stamp - piece.stamp < _TURN]
+        self._pieces.append(_Piece(stamp, reading.points))
         has_moved = abs(fan.origin() - self._origin) > _MOVED
         self.measured_at, self._origin = stamp, fan.origin()
         weight = 1.0 if reading.image is None else min(max(elapsed, 0.0) / _SCAN_TIME, 1.0)

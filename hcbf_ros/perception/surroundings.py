@@ -88,7 +88,8 @@ class Surroundings:
         return [*self.sources.faults(now), late or markers.fault()]
 
     def warnings(self) -> tuple[str, ...]:
-        return (*self.sources.warnings(), *filter(None, [self._marker_warning]))
+        warnings = self.sources.warnings()
+        return (*warnings, self._marker_warning) if self._marker_warning else warnings
 
     def table(self, position: complex, stamp: float) -> Array:
         """All obstacles as they were at `stamp`, the instant of the state, for a robot at `position`."""
@@ -96,10 +97,13 @@ class Surroundings:
         if self.sources.sensors:
             tables.append(self.sources.obstacles(position))
         self.returns = slice(len(self._configured), sum(map(len, tables)))
-        self.unsettled = self.sources.picked.unsettled.nonzero()[0] + self.returns.start
-        if self.sources.tracker.tracks:
+        self.unsettled = self.sources.picked.unsettled
+        if self.returns.start:
+            self.unsettled = self.unsettled + self.returns.start
+        if self.sources.tracker.has_tracks:
             self._names, rows, unsure = self.sources.tracker.table(stamp, self.sources.map.frame.odometry)
-            self.unsettled = np.append(self.unsettled, np.array(unsure, dtype=int) + self.returns.stop)
+            if unsure:
+                self.unsettled = np.append(self.unsettled, np.array(unsure) + self.returns.stop)
             tables.append(rows)
         self.tracks = slice(self.returns.stop, self.returns.stop + len(self._names))
         if self._markers:

@@ -173,6 +173,8 @@ class Tracker:
     def __init__(self) -> None:
         self._followers: dict[int, _Follower] = {}
         self._numbers = itertools.count(1)
+        self.has_tracks = False
+        """Whether any counts."""
 
     @property
     def tracks(self) -> list[Track]:
@@ -181,6 +183,7 @@ class Tracker:
 
     def clear(self) -> None:
         self._followers.clear()
+        self.has_tracks = False
 
     def update(self, source: int, view: View, returns: Returns, yaw: float) -> list[tuple[int, int]]:
         """Take a message that the map has taken in. `yaw` is the base's, in the map.
@@ -190,7 +193,9 @@ class Tracker:
         """
         if source not in self._followers:
             self._followers[source] = _Follower(self._numbers)
-        return self._followers[source].update(view, returns, yaw)
+        vanishing = self._followers[source].update(view, returns, yaw)
+        self.has_tracks = bool(self.tracks)
+        return vanishing
 
     def table(self, stamp: float, odometry: Pose) -> Table:
         """The tracks that count, at `stamp`, in the frame that is at `odometry` in the map."""

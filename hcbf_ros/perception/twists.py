@@ -3,7 +3,7 @@
 import math
 
 from hcbf_ros.perception.data import Odometry
-from hcbf_ros.plane import Twist, dot, heading
+from hcbf_ros.plane import Twist, dot, heading, midway
 
 _WINDOW = 0.3  # s over which motion is summed; long enough to even out noise and a pose that updates in steps
 _LONGEST_STEP = 0.5  # s between two samples that can be compared
@@ -49,6 +49,8 @@ class TwistCheck:
         last, self._last = self._last, sample
         if last is not None and 0 < sample.stamp - last.stamp < _LONGEST_STEP:
             self._compare(last, sample, top_speeds)
+        if not (self._travel.understated or self._turn.understated or self._world_frame):
+            return sample
         velocity, turn = complex(*sample.twist[:2]), sample.twist[2]
         if self._travel.understated:
             velocity = self._travel.rate * heading(-sample.yaw)
@@ -60,7 +62,7 @@ class TwistCheck:
 
     def warning(self, topic: str) -> str:
         if self._travel.understated or self._turn.understated:
-            return f"{topic}'s twist does not account for its poses, so speeds are taken from those: mend its publisher"
+            return f"{topic}'s twist does not account for its poses, so speeds are taken from those: fix its publisher"
         if self._world_frame:
             return f"{topic}'s twist is in the world frame, and is turned to suit. It should be in child_frame_id"
         return ""
@@ -68,14 +70,13 @@ class TwistCheck:
     def _compare(self, last: Odometry, sample: Odometry, top_speeds: Twist) -> None:
         dt, step = sample.stamp - last.stamp, sample.position - last.position
         turned = math.remainder(sample.yaw - last.yaw, math.tau)
-        vx, vy, turn = ((old + new) / 2 * dt for old, new in zip(last.twist, sample.twist, strict=True))
-        fastest, fastest_turn = _JUMP_SPEEDS * math.hypot(*top_speeds[:2]), _JUMP_SPEEDS * top_speeds[2]
-        if (
-            max(abs(step), math.hypot(vx, vy)) > fastest * dt + _JUMP
-            or max(abs(turned), abs(turn)) > fastest_turn * dt + _JUMP
-        ):
+        vx, vy, turn = midway(last.twist, sample.twist)
+        in_world, turn = complex(vx, vy) * dt, turn * dt  # what the twist claims, were it in the world frame
+        longest = _JUMP_SPEEDS * math.hypot(top_speeds[0], top_speeds[1]) * dt + _JUMP
+        widest = _JUMP_SPEEDS * top_speeds[2] * dt + _JUMP
+        if abs(step) > longest or abs(in_world) > longest or abs(turned) > widest or abs(turn) > widest:
             return
-        in_world, in_body = complex(vx, vy), complex(vx, vy) * heading(last.yaw + turned / 2)
+        in_body = in_world * heading(last.yaw + turned / 2)
         if abs(step) > _FRAME_SPEED * dt and abs(in_world - in_body) > _FRAMES_APART * abs(step):
             self._vote(abs(step - in_world), abs(step - in_body))
         self._travel.add(step, in_world if self._world_frame else in_body, dt)

@@ -33,7 +33,7 @@ class Stop(NamedTuple):
 
     def excess(self, settings: Settings) -> float:
         """m by which it was longer than these settings allow for."""
-        braking = min(-settings.max_decel[axis] for axis in settings.axes[:-1])
+        braking = -max(settings.max_decel[: 2 if settings.holonomic else 1])
         return self.distance - self.speed * (settings.latency + self.speed / (2 * braking))
 
     def advice(self) -> str:
@@ -58,7 +58,7 @@ class BrakingWatch:
         (then, before), self._sent = self._sent, (now, command)
         if now == then or before is None:
             return
-        moving = bool(np.count_nonzero(before))
+        moving = any(before.tolist())
         if moving or now < then:
             self._trace = None
         elif self._moving_command and self._straight:
@@ -81,8 +81,10 @@ class BrakingWatch:
 
     def warning(self, settings: Settings) -> str:
         """About the worst of the last few stops, if that was worse than configured."""
-        stop = max(self.stops, key=lambda stop: stop.excess(settings), default=None)
-        if stop is None or stop.excess(settings) <= _TOLERANCE + _TOLERATED_SHARE * stop.distance:
+        if not self.stops:
+            return ""
+        stop = max(self.stops, key=lambda stop: stop.excess(settings))
+        if stop.excess(settings) <= _TOLERANCE + _TOLERATED_SHARE * stop.distance:
             return ""
         return (
             f"the base took {stop.distance:.2f} m to stop from {stop.speed:.2f} m/s, which is "

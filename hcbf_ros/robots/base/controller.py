@@ -13,7 +13,7 @@ from hcbf_ros.errors import InputError
 from hcbf_ros.methods.interface import Pending, Scene
 from hcbf_ros.methods.result import Result, Status
 from hcbf_ros.perception.footprint import Footprint
-from hcbf_ros.plane import Twist, as_twist, scaled
+from hcbf_ros.plane import STILL, Twist, as_twist, exceeds, scaled, speed_of
 from hcbf_ros.robots.base.admission import Admission
 from hcbf_ros.robots.base.check import Situation, StopCheck
 from hcbf_ros.robots.base.deadband import Deadband
@@ -47,7 +47,7 @@ class BaseController:
         self._proposer = Proposer(settings, self.footprint, drive, self.envelope)
         self._admission = Admission(settings, self.footprint, drive, self._check)
         self._floor, self._deadband = Floor(self._check.margin), Deadband(settings)
-        self._absurd = [_ABSURD * (speed + 1) for speed in settings.top_speeds]
+        self._absurd = as_twist([_ABSURD * (speed + 1) for speed in settings.top_speeds])
         origin_outside_by = max(float(self.footprint.nearest(np.zeros(1, dtype=complex))[0][0]), 0.0)
         self._swept_by_a_turn = 0.0 if self.footprint.round else self.footprint.reach + origin_outside_by
         self._last: tuple[Forecast, Twist] | None = None
@@ -55,8 +55,9 @@ class BaseController:
 
     def decide(self, state: Array, pending: Pending, nominal: Array, scene: Scene) -> Result:
         forecast, asked = self._forecast(state, pending, scene), as_twist(nominal.tolist())
-        elapsed = self._elapsed(scene)
-        if self._last and (scene.previous is None or as_twist(scene.previous.tolist()) != self._last[1]):
+        previous = None if scene.previous is None else as_twist(scene.previous.tolist())
+        elapsed, self._has_steered = self._elapsed(scene), True
+        if self._last and previous != self._last[1]:
             self._easing = Easing(self._drive, self.footprint.reach)  # something else was sent, as in a replay
         bounds = self._caps.bounds(scene)
         limited = self._caps.within_limits(asked, bounds, scene)
@@ -64,7 +65,7 @@ class BaseController:
         wish = self._caps.within_sight(allowed, scene)
         nearby = self._nearby(forecast, wish, scene)
         barriers = nearby.clearances - self._settings.margin  # before the floor narrows any point
-        situation = self._situation(forecast, nearby, scene)
+        situation = self._situation(forecast, nearby, scene, previous or STILL)
         solver = self._proposer.solver
         solver.finished_by, solver.deadline = solver.name, scene.deadline
 
@@ -84,19 +85,22 @@ class BaseController:
         if command == asked:
             return result
         result.u, result.status = np.array([command[axis] + 0.0 for axis in self._axes]), Status.FILTERED
-        causes = {
-            _OUT_OF_SIGHT: wish != allowed or slowed != proposal.command or command != candidate,
-            "easing back to the command": eased != slowed or steered.share < 1,
-            "giving back the heading that steering took": steered.command != wish,
-            "the speed limits": limited != asked,
-        }
-        result.limiting, result.note = limiting, next((cause for cause in causes if causes[cause]), "the deadband")
+        result.limiting, result.note = limiting, "the deadband"
+        if wish != allowed or slowed != proposal.command or command != candidate:
+            result.note = _OUT_OF_SIGHT
+        elif eased != slowed or steered.share < 1:
+            result.note = "easing back to the command"
+        elif steered.command != wish:
+            result.note = "giving back the heading that steering took"
+        elif limited != asked:
+            result.note = "the speed limits"
         if limiting is not None and not any(command) and (depth := self._check.overshoot(situation, limiting)):
             result.status, result.slacks[limiting] = Status.RELAXED, depth
         return result
 
     def stop(self, state: Array | None, pending: Pending, scene: Scene | None) -> Array:
-        self._begin_anew()
+        if self._has_steered:
+            self._begin_anew()
         return np.zeros(self.inputs)
 
     def stopping_paths(self) -> Paths | None:
@@ -104,6 +108,7 @@ class BaseController:
         return None if self._last is None else self._last[0].stopping_paths(self._last[1], timed=True)
 
     def _begin_anew(self) -> None:
+        self._has_steered = False  # whether steering and easing have a past to forget
         self._steering = Steering(self._settings, self.footprint, self._drive, self.envelope)
         self._easing = Easing(self._drive, self.footprint.reach)
 
@@ -115,7 +120,7 @@ class BaseController:
     def _forecast(self, state: Array, pending: Pending, scene: Scene) -> Forecast:
         x, y, yaw, *velocity = state.tolist()
         measured = Sample(0.0, complex(x, y), math.remainder(yaw, math.tau), as_twist(velocity))
-        if any(abs(speed) > most for speed, most in zip(measured.twist, self._absurd, strict=True)):
+        if exceeds(measured.twist, self._absurd):
             raise InputError(f"state has a velocity of {velocity}, far beyond max_velocity")
         return self._drive.forecast(measured, pending, scene)
 
@@ -124,8 +129,8 @@ class BaseController:
         pose, doubt = (start.position, start.yaw), self._settings.obstacle_speed_error
         return Nearby(self.footprint.shape, scene.obstacles, *pose, start.time, within, doubt, scene.unsettled)
 
-    def _situation(self, forecast: Forecast, nearby: Nearby, scene: Scene) -> Situation:
-        is_standing = (scene.previous is None or not scene.previous.any()) and self._is_at_rest(forecast.measured.twist)
+    def _situation(self, forecast: Forecast, nearby: Nearby, scene: Scene, previous: Twist) -> Situation:
+        is_standing = not any(previous) and self._is_at_rest(forecast.measured.twist)
         floor = self._floor.follow(nearby, scene, is_standing)
         return Situation(forecast, nearby, Unseen(self._settings, self.footprint, self._drive, scene, forecast), floor)
 
@@ -135,7 +140,7 @@ class BaseController:
     def _reach_of_stop(self, wish: Twist, forecast: Forecast) -> float:
         """m from the footprint beyond which no fixed obstacle can matter to any stop."""
         start, measured, settings = forecast.start, forecast.measured, self._settings
-        speed = max(settings.back_out_speed, *(math.hypot(*twist[:2]) for twist in (wish, start.twist, measured.twist)))
+        speed = max(settings.back_out_speed, speed_of(wish), speed_of(start.twist), speed_of(measured.twist))
         turn = max(abs(start.twist[2]), abs(measured.twist[2]), settings.top_speeds[2])
         side = speed / math.sqrt(2) if settings.holonomic else 0.0  # a diagonal asks most of the wheels
         lingering = self._drive.lingering((side or speed, side, turn)).travel

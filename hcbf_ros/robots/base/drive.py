@@ -87,9 +87,12 @@ class Drive(ABC):
     def lingering(self, twist: Twist) -> Lingering: ...
 
     def forecast(self, measured: Sample, pending: Pending, scene: Scene) -> Forecast:
-        rows = [(seconds, *(_CARRIES_ON if sent is None else as_twist(sent.tolist()))) for seconds, sent in pending]
+        in_flight: list[float] = []
+        for seconds, sent in pending:
+            in_flight.append(seconds)
+            in_flight += _CARRIES_ON if sent is None else as_twist(sent.tolist())
         state = np.array((measured.position.real, measured.position.imag, measured.yaw, *measured.twist))
-        motion = self.motion(state, np.array(rows).reshape(-1, 4), scene)
+        motion = self.motion(state, np.array(in_flight).reshape(-1, 4), scene)
         return Forecast(measured, Sample(*motion.start()), motion, self.settings.period)
 
     def followable(self, twist: Twist, bounds: Bounds) -> Twist:
@@ -102,8 +105,10 @@ class Drive(ABC):
 
 
 def clipped(twist: Twist, bounds: Bounds) -> Twist:
-    (vx, vy, turn), (low, high) = twist, bounds
-    return min(max(vx, low[0]), high[0]), min(max(vy, low[1]), high[1]), min(max(turn, low[2]), high[2])
+    (vx, vy, turn), ((low_x, low_y, low_turn), (high_x, high_y, high_turn)) = twist, bounds
+    if low_x <= vx <= high_x and low_y <= vy <= high_y and low_turn <= turn <= high_turn:
+        return twist
+    return min(max(vx, low_x), high_x), min(max(vy, low_y), high_y), min(max(turn, low_turn), high_turn)
 
 
 def share_within(twist: Twist, bounds: Bounds) -> float:

@@ -31,9 +31,9 @@ class BaseInputs(PlanarInputs):
 
     def on_odometry(self, sample: Odometry, now: float) -> None:
         super().on_odometry(sample, now)
-        if self.poses.latest is not None and not self.state_feed.problem:
-            self._braking.note_odometry(self.poses.latest, now, self._settings.track)
-            self.surroundings.sources.map.frame.follow(self.poses.latest)
+        if (latest := self.poses.latest) is not None and not self.state_feed.problem:
+            self._braking.note_odometry(latest, now, self._settings.track)
+            self.surroundings.sources.map.frame.follow(latest)
 
     def note_sent(self, command: Array | None, now: float) -> None:
         self._braking.note_sent(command, now)
@@ -71,7 +71,8 @@ class BaseInputs(PlanarInputs):
 
     def _understood(self, sample: Odometry) -> Odometry:
         sample = self._of_the_base(self._twists.checked(sample, self._top_speeds))
-        return sample if self._settings.holonomic else sample._replace(twist=(sample.twist[0], 0.0, sample.twist[2]))
+        vx, vy, turn = sample.twist
+        return sample._replace(twist=(vx, 0.0, turn)) if vy and not self._settings.holonomic else sample
 
     def _of_the_base(self, sample: Odometry) -> Odometry:
         """Odometry may be that of another frame on the robot, such as a tracking camera's or an axle's."""

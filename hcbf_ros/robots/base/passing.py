@@ -5,7 +5,7 @@ import math
 from typing import NamedTuple
 
 from hcbf_ros.perception.footprint import Footprint
-from hcbf_ros.plane import Pose, dot, heading
+from hcbf_ros.plane import Pose, heading
 from hcbf_ros.robots.base.check import Situation
 from hcbf_ros.robots.base.course import Course
 from hcbf_ros.robots.base.edge_watch import EdgeWatch
@@ -74,7 +74,7 @@ class Passing:
     def room_to_turn(self, ahead: complex, situation: Situation) -> tuple[float, int | None]:
         """m that the base can go straight on before a leading corner could not swing past; and what is ahead."""
         margin = self._lane_margin(situation)
-        leading = max((abs(corner) for corner in self._footprint.corners.tolist() if dot(ahead, corner) > 0), default=0)
+        leading = self._footprint.leading_reach(ahead)
         lanes = Lanes(situation.nearby, ahead, ahead, margin)
         room = lanes.room_to_turn(leading + self._footprint.radius + margin, _GRAZING)
         return room, lanes.obstacle if lanes.obstacle >= 0 else None

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from hcbf_ros.arrays import Array
+from hcbf_ros.arrays import Array, greatest, least
 from hcbf_ros.methods.braking import safe_speed
 from hcbf_ros.methods.interface import Scene
 from hcbf_ros.methods.model import HOLD_TICKS
@@ -47,12 +47,12 @@ class Unseen:
         legs = math.ceil((self._reaction + half_stop) / STEP)
         times = np.arange(legs + 1) * ((self._reaction + half_stop) / legs)
         speeds = self._entering_speeds(self._arc(command, times), command)
-        too_fast = speeds > self._settings.unseen_speed + _MEASURABLE
-        if not too_fast.any():
+        if greatest(speeds) <= self._settings.unseen_speed + _MEASURABLE:
             return command
+        too_fast = speeds > self._settings.unseen_speed + _MEASURABLE
         crawls = self._settings.unseen_speed / speeds[too_fast]
         shares = safe_speed(times[:-1][too_fast] + crawls * crawls * half_stop, 0.5 / half_stop, self._reaction)
-        return scaled(command, min(float(np.maximum(shares, crawls).min()), 1.0))
+        return scaled(command, min(least(np.maximum(shares, crawls)), 1.0))
 
     def is_entered_too_fast(self, command: Twist) -> bool:
         """Whether that happens on the stop after a tick of this command, under any law; and more than on a stop now."""
@@ -60,7 +60,7 @@ class Unseen:
             return False
 
         def fastest(held: Twist) -> float:
-            return float(self._entering_speeds(self._forecast.stopping_paths(held, timed=True), command).max())
+            return greatest(self._entering_speeds(self._forecast.stopping_paths(held, timed=True), command))
 
         speed = fastest(command) - _MEASURABLE
         return speed > self._settings.unseen_speed and speed > fastest(STILL)
