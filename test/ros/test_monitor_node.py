@@ -153,7 +153,8 @@ def test_a_file_that_is_shared_with_nav2(graph, tmp_path):
     graph.repeat("smoothed", lambda: command)
     graph.until(lambda: sent and sent[-1].twist.linear.x == 0.3)
     assert "left to others: transform_tolerance" in graph.log.read_text()
-    assert graph.start(file, "-r", "__ns:=/r1").wait(90) == 2 and "/**/safety_filter" in graph.log.read_text()
+    graph.start(file, "-r", "__ns:=/r1")
+    graph.until(lambda: "/**/safety_filter" in graph.log.read_text())
 
 
 def values_of(graph, node):

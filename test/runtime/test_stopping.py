@@ -111,6 +111,14 @@ def test_a_brake_that_fails_is_not_replaced_by_zero_and_is_tried_again():
     assert loop.until_silent() and abs(loop.speed) < 0.01
 
 
+def test_the_stop_of_last_resort_is_the_brake_of_a_fresh_state_or_nothing():
+    loop = Loop("drone", speed=0.5)
+    robot, inputs = loop.guard.robot, loop.guard.inputs
+    assert robot.last_stop(inputs, loop.now) is None
+    loop.run(TICK)
+    assert robot.last_stop(inputs, loop.now) == pytest.approx([7.81]) and robot.last_stop(inputs, loop.now + 1) is None
+
+
 def test_a_system_without_a_brake_gets_zero_and_then_silence():
     loop = Loop("puck_without_a_brake", speed=0.86)
     assert loop.run(TICK, blind=True)[0].command.tolist() == [0.0]
