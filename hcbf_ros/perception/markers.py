@@ -42,8 +42,6 @@ class Markers:
         return len(self._kept)
 
     def take(self, changes: Sequence[Solid | Deletion], now: float, patience: float) -> None:
-        if not self._kept:
-            return
         self._delete([name for name, kept in self._kept.items() if kept.expires < now])
         self._overfull = False
         self.feed.accept(now)
@@ -63,6 +61,8 @@ class Markers:
 
     def refresh(self, now: float, patience: float) -> None:
         """Drop what has expired, follow the frames of locked markers, and retry those that lacked a transform."""
+        if not self._kept:
+            return
         self._delete([name for name, kept in self._kept.items() if kept.expires < now])
         for kept in self._kept.values():
             if kept.problem or kept.solid.frame_locked:
