@@ -4,6 +4,7 @@ import contextlib
 import math
 import numbers
 import re
+import reprlib
 from dataclasses import dataclass, field, fields
 from typing import Any, TypeVar, cast
 
@@ -16,6 +17,7 @@ Numbers = tuple[float, ...]
 Table = tuple[Numbers, ...]
 
 T = TypeVar("T")
+_LONGEST_SHOWN = 60  # characters of a value that an error repeats
 NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
@@ -50,11 +52,11 @@ class Spec:
             return self._text(name, value)
         if self.kind == "bool":
             if str(value).strip().lower() not in ("true", "false"):
-                raise InputError(f"{name} must be true or false, got {value!r}")
+                raise InputError(f"{name} must be true or false, got {_shown(value)}")
             return str(value).strip().lower() == "true"
         number = self._number(name, value)
         if self.kind == "int" and not number.is_integer():
-            raise InputError(f"{name} must be a whole number, got {value!r}")
+            raise InputError(f"{name} must be a whole number, got {_shown(value)}")
         return int(number) if self.kind == "int" else number
 
     def allowed(self) -> str:
@@ -69,20 +71,20 @@ class Spec:
         if hasattr(value, "__fspath__"):
             value = str(value)
         if not isinstance(value, str):
-            raise InputError(f"{name} must be text, got {value!r}")
+            raise InputError(f"{name} must be text, got {_shown(value)}")
         if not self.choices:
             return value.strip()
         if value.strip().lower() not in self.choices:
-            hint = nearest_name(value, self.choices)
-            raise InputError(f"{name} must be one of {self.allowed()}, got '{value}'. Did you mean '{hint}'?")
+            hint = nearest_name(value[:_LONGEST_SHOWN], self.choices)
+            raise InputError(f"{name} must be one of {self.allowed()}, got {_shown(value)}. Did you mean '{hint}'?")
         return value.strip().lower()
 
     def _number(self, name: str, value: Any) -> float:
         if isinstance(value, str) and NUMBER.fullmatch(value.strip()):
             value = float(value)
         if isinstance(value, bool) or not isinstance(value, numbers.Real):
-            hint = " (write a decimal point, not a comma)" if re.search(r"\d,\d", str(value)) else ""
-            raise InputError(f"{name} must be a number, got {value!r:.60}{hint}")
+            hint = " (write a decimal point, not a comma)" if re.search(r"\d,\d", _shown(value)) else ""
+            raise InputError(f"{name} must be a number, got {_shown(value)}{hint}")
         if not abs(cast(float, value)) < 1e100:
             raise InputError(f"{name} must be finite, got {value}")
         if not self.low <= float(value) <= self.high:
@@ -93,14 +95,20 @@ class Spec:
         items = _as_list(_unpacked(value))
         if self.sizes and len(items) not in self.sizes:
             wanted = " or ".join(map(str, self.sizes))
-            raise InputError(f"{name} must have {wanted} numbers, got {len(items)}: {value!r:.60}")
+            raise InputError(f"{name} must have {wanted} numbers, got {len(items)}: {_shown(value)}")
         return tuple(self._number(name, item) for item in items)
 
     def _table(self, name: str, value: Any) -> tuple[tuple[float, ...], ...]:
         rows = _as_list(_unpacked(value))
         if not all(isinstance(row, list | tuple | np.ndarray) for row in rows):
-            raise InputError(f'{name} must be rows of numbers, as in "[[1, 2], [3, 4]]", got {value!r:.60}')
+            raise InputError(f'{name} must be rows of numbers, as in "[[1, 2], [3, 4]]", got {_shown(value)}')
         return tuple(self._numbers(f"each row of {name}", row) for row in rows)
+
+
+def _shown(value: Any) -> str:
+    """For an error. Aliases within a quoted list can make a value far too large to write out."""
+    text = repr(value[:_LONGEST_SHOWN]) if isinstance(value, str) else reprlib.repr(value)
+    return text[: _LONGEST_SHOWN + 2]
 
 
 def _unpacked(value: Any) -> Any:
