@@ -62,6 +62,8 @@ def explain(result: Result, limiting: str) -> Reason:
         return _PASSED
     if result.status is Status.INFEASIBLE:
         return Reason("the method's QP is infeasible, so the robot brakes")
+    if result.status is Status.RELAXED and not result.slacks.any():
+        return Reason(f"the barrier of {limiting} is negative", f"h = {result.barriers.min():.3g}")
     if result.status is Status.RELAXED:
         return Reason(f"no command keeps clear of {limiting} as required", f"short by {result.slacks.max():.3g}")
     if limiting:

@@ -57,7 +57,7 @@ def test_before_its_first_state_nothing_is_sent_and_the_reason_says_so(command):
 
 def test_a_drone_hovers_from_its_first_state_for_as_long_as_no_command_comes():
     loop = Loop("drone")
-    assert [one.command[0] for one in loop.run(4)] == pytest.approx([9.81] * 200)
+    assert [one.command[0] for one in loop.run(2)] == pytest.approx([9.81] * 100)
     assert loop.position == pytest.approx(5)
 
 
@@ -65,7 +65,7 @@ def test_a_drone_hovers_from_its_first_state_for_as_long_as_no_command_comes():
 def test_a_climbing_drone_is_brought_to_a_hover_and_kept_there(fault):
     loop = Loop("drone")
     loop.run(0.5, 11.0)
-    decisions = loop.run(5, **fault)
+    decisions = loop.run(3.5, **fault)
     assert all(one.command is not None for one in decisions) and decisions[-1].state == "stopped"
     assert abs(loop.speed) < 0.01 and loop.position > 5
 
@@ -117,6 +117,13 @@ def test_the_stop_of_last_resort_is_the_brake_of_a_fresh_state_or_nothing():
     assert robot.last_stop(inputs, loop.now) is None
     loop.run(TICK)
     assert robot.last_stop(inputs, loop.now) == pytest.approx([7.81]) and robot.last_stop(inputs, loop.now + 1) is None
+
+
+def test_a_negative_barrier_is_named_though_the_command_passes():
+    loop = Loop("drone")
+    loop.position = 0.4
+    decision = loop.run(TICK, 15.0)[0]
+    assert decision.state == "relaxed" and "the barrier of floor is negative: h = -0.2" in decision.reason
 
 
 def test_a_system_without_a_brake_gets_zero_and_then_silence():

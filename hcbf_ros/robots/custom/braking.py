@@ -27,7 +27,7 @@ class Braking:
         if measured is None or (scene.previous is None and now - stamp > timeout):
             return _NO_STATE, False
         state = model.full_state(measured, scene)
-        state, pending = past.carry(model, state, stamp, now, self._input_in_silence(state))
+        state, pending = past.carry(model, state, stamp, now, model.input_in_silence(state))
         if past.is_lost:
             return _NO_STATE, False
         try:
@@ -36,16 +36,6 @@ class Braking:
             return Reason("nothing is sent, since the system's brake failed", str(error)), True
         rates = self._rate(state, command), self._rate(state, model.cruise(state))
         return command, not past.rest.is_reached(*rates, stamp, timeout)
-
-    def _input_in_silence(self, state: Array) -> Array:
-        """What is taken to have acted while nothing was sent: zero or the brake, whichever changes the state less.
-
-        So a puck was coasting, and a drone was hovering.
-        """
-        candidates = [self._model.cruise(state)]
-        with contextlib.suppress(*FAILURES):
-            candidates.append(self._model.brake(state))
-        return min(candidates, key=lambda u: math.hypot(*self._rate(state, u).tolist()))
 
     def _rate(self, state: Array, u: Array) -> Array:
         """`ẋ`, without that of the data and the time. NaN where it is undefined."""
