@@ -124,6 +124,19 @@ def test_every_solver_gives_up_at_the_deadline_and_works_afterwards(name, H, doi
     assert solver.solve(*problem) == pytest.approx([0.5, 1])
 
 
+def test_an_answer_on_two_rows_needs_no_library_and_is_the_librarys():
+    rng, on_two = np.random.default_rng(0), 0
+    for _ in range(150):
+        limits = Limits(-np.ones(3), np.ones(3), np.diag(10 ** rng.uniform(-1, 1, 3)))
+        scales = 10 ** rng.uniform(-6, 6, 4)
+        A, b, nominal = rng.normal(size=(4, 3)), 0.3 * rng.normal(size=4), rng.uniform(-0.5, 0.5, 3)
+        u = limits.box.answer(A * scales[:, None], b * scales, nominal, True)
+        if u is not None:
+            on_two += np.count_nonzero(abs(A @ u - b) < 1e-12) == 2
+            assert u == pytest.approx(solve_hierarchy([Level(A, b)], nominal, limits.lower, limits.upper, limits.H).u)
+    assert on_two > 20
+
+
 def test_an_offline_answer_does_not_depend_on_the_clock(monkeypatch):
     monkeypatch.setattr(time, "perf_counter", itertools.count(step=1e6).__next__)
     solver, limits = Solver("osqp"), Limits(-np.ones(2), np.ones(2), np.diag([1, 1e12]))
