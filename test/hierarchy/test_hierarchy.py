@@ -163,15 +163,14 @@ def test_a_row_that_only_an_absurd_input_could_meet_is_relaxed_within_infinite_l
 
 def test_the_decimal_finish_has_a_limit_of_its_own():
     limits = Limits(-np.ones(2), np.ones(2), np.diag([1, 1e12]))
-    with pytest.raises(OutOfTimeError, match="too far apart"):
-        Solver("daqp", decimal_work=10).solve(
-            limits, np.eye(2), np.ones(2), np.zeros(2), lambda: (np.zeros(2), np.ones(2))
-        )
+    problem = limits, np.eye(2), np.array([0.5, 2]), np.zeros(2), lambda: (np.zeros(2), np.ones(2))
+    with pytest.raises(OutOfTimeError, match=r"limit of work.*too far apart"):
+        Solver("daqp", decimal_work=10).solve(*problem)
 
 
 def test_nan_from_daqp_is_never_returned(monkeypatch):
     monkeypatch.setattr(DaqpBackend, "minimise", lambda _, P, q, G, g, size: (q * np.nan, g * np.nan))
-    solution = solve_hierarchy([Level([[1, 0], [0, 1]], [1, 3])], [0, 2], *BOX, solver="daqp")
+    solution = solve_hierarchy([Level([[1, 0], [0, 1]], [1, 3])], [-99, 2], *BOX, solver="daqp")
     assert solution.u == pytest.approx([1, 3])
     assert solution.finished_by == "decimal"
 

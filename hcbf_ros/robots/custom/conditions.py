@@ -39,11 +39,15 @@ class HeldConditions(Conditions):
         with np.errstate(all="ignore"):
             trial = hold.attempt(u)
             settled = self._guess is not None and every(np.abs(u - self._guess) <= _SETTLED * hold.limits.half)
-            if (settled and trial.defined) or (trial.safe and not self._could_improve(u)):
+            if (settled and trial.defined) or (trial.safe and not (self._could_improve(u) and self._has_time(solver))):
                 return False
+            again = self._has_time(solver)
             self._linearise(trial)
-        # If no round is left, the rows now tell by how much `u` falls short.
-        return self._round <= _ROUNDS and (self._round <= _SURE_ROUNDS or hold.work + solver.work < _MOST_WORK)
+        return again  # if not, the rows now tell by how much `u` falls short
+
+    def _has_time(self, solver: Solver) -> bool:
+        """For another round. Work is counted, so the clock has no say."""
+        return self._round < _SURE_ROUNDS or (self._round < _ROUNDS and self._hold.work + solver.work < _MOST_WORK)
 
     def _could_improve(self, u: Array) -> bool:
         """Whether an answer that is safe may still be the wrong one."""

@@ -19,6 +19,7 @@ _NEAR = _EACH * len(_NEAR_SCALES)
 _FURTHER_TRIES = 2000  # to find the domain of a function that fails at every sample
 _BUGS = (NameError, AttributeError, TypeError)  # errors that never mean "outside my domain"
 _BELOW_SINGLE, _ABOVE_SINGLE = 1e-10, 1e-3  # relative changes of a state; single precision resolves 6e-8
+_CLEAR_CHANGE = 1e-7  # of a value; double precision would then resolve the effect of the lesser change too
 _PRECISION_SAMPLES = slice(_EACH, 2 * _EACH, 2)  # eight, at the middle scale
 
 
@@ -82,7 +83,7 @@ class Samples:
         return np.array([np.broadcast_to(value, function.shape) for value in values])
 
     def note_precision(self, function: Function, takes: slice = slice(None)) -> None:
-        """Mark a function with an entry that mostly follows a small change of its arguments, but never a tiny one."""
+        """Mark a function with an entry that follows a small change of its arguments, but mostly not a tiny one."""
         if function.constant is not None:
             return
         states = self.states[_PRECISION_SAMPLES]
@@ -91,8 +92,9 @@ class Samples:
         here, tiny, small = (
             few.shifted(share * askew).values(function, takes) for share in (0.0, _BELOW_SINGLE, _ABOVE_SINGLE)
         )
-        follows_tiny, follows_small = np.abs(tiny - here) > 0, np.abs(small - here) > 0
-        function.single = bool((follows_small.sum(axis=0) > 2 * follows_tiny.sum(axis=0) + 1).any())
+        follows = np.abs(small - here) > _CLEAR_CHANGE * np.abs(here)
+        stuck = follows & (tiny == here)
+        function.single = bool((2 * stuck.sum(axis=0) > follows.sum(axis=0) + 1).any())
 
     def _works_somewhere(self, function: Function, takes: slice) -> bool:
         """Each state has a scale of its own here, as a place on a map and a speed have."""

@@ -72,6 +72,12 @@ def test_a_system_in_single_precision_gives_the_answers_of_one_in_double():
         assert rough.step(state, [0], data=[stop]).u == pytest.approx(exact.step(state, [0], data=[stop]).u, abs=2e-3)
 
 
+@pytest.mark.parametrize("term", [np.sin, np.sign, lambda v: np.tanh(20 * v), lambda v: 1 + np.exp(-50 * v * v)])
+def test_double_precision_is_not_taken_for_single(term):
+    assert not checked_system(replace(PLANE, f=lambda x: [x[1], term(x[1])])).dynamics.single
+    assert checked_system(replace(PLANE, f=lambda x: [x[1], single(np.sin)(x[0]) + term(0.1)])).dynamics.single
+
+
 @pytest.mark.parametrize("corner", [-2, 0, 3, 500])
 def test_a_spline_of_a_grid_is_accepted_wherever_the_grid_lies(corner):
     cells, centre = np.linspace(corner, corner + 4, 41), [corner + 2] * 2
