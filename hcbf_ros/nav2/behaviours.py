@@ -8,10 +8,11 @@ from hcbf_ros.settings.spec import Spec
 
 _NUMBER = Spec(0.0, "", "double")
 _SPIN = 1.0  # rad/s; the default max_rotational_vel
-_BACK_UP = 0.15  # m/s; in Nav2's own behaviour trees
+_BACK_UP_SPEED = 0.15  # m/s; in Nav2's own behaviour trees
 _DOCKING = {"v_linear_max": 0.25, "v_angular_max": 0.75}  # its defaults, in m/s and rad/s
 
 FORWARD, REVERSE, TURN = "forward", "reverse", "turn"
+BACK_UP = "BackUp"
 
 
 class Need(NamedTuple):
@@ -30,7 +31,7 @@ def needs(files: Nav2Files, draft: Draft) -> list[Need]:
         server = files.server("recoveries_server")
     found = []
     if _has_behaviour(server, "backup"):
-        found.append(Need(REVERSE, _BACK_UP, "BackUp", True))
+        found.append(Need(REVERSE, _BACK_UP_SPEED, BACK_UP, True))
     if _has_behaviour(server, "spin") and draft["model"] != "ackermann":
         found.append(Need(TURN, _speed(server, "max_rotational_vel", _SPIN, draft), "Spin", True))
     if (docking := files.server("docking_server")).has_section:

@@ -1,7 +1,7 @@
 """Nav2's parameter files, read as its servers would get them, with the place that each value came from."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -30,9 +30,10 @@ class Found(NamedTuple):
 class Server:
     """One node's parameters, by dotted name."""
 
-    def __init__(self, values: Mapping[str, Found], has_section: bool) -> None:
+    def __init__(self, values: Mapping[str, Found], sections: Collection[int]) -> None:
+        """`sections` are the numbers of those that name the node."""
         self.values = {name: found for name, found in values.items() if found.value is not None}
-        self.has_section = has_section
+        self._sections, self.has_section = sections, bool(sections)
         self._members: dict[str, list[Found]] = {}
         for name, found in self.values.items():
             self._members.setdefault(name.rpartition(".")[0], []).append(found)
@@ -40,6 +41,10 @@ class Server:
     def find(self, *names: str) -> Found | None:
         """The first of these parameters that is given."""
         return next((self.values[name] for name in names if name in self.values), None)
+
+    def is_own(self, found: Found) -> bool:
+        """Whether a parameter stands in a section that names the node, and not in one for all nodes."""
+        return found.place is not None and found.place[0] in self._sections
 
     def of_member(self, member: str) -> list[Found]:
         """The parameters of a source, a zone, or a shape of a velocity polygon."""
@@ -109,7 +114,7 @@ class Nav2Files:
                 if other and other.place and other.place[0] > index and other.value != value:
                     doubt = f"a later {other.origin} is {other.value!s:.80}, which wins without Nav2's launch file"
                 values[key] = Found(value, f"{file.path.name}: {last_part(pattern)}.{key}", doubt, (index, key))
-        return Server(values, bool(own))
+        return Server(values, own)
 
     def _filled(self, value: Any) -> Any:
         if isinstance(value, list):

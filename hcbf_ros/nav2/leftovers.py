@@ -63,8 +63,15 @@ def note_leftovers(monitor: Server, draft: Draft) -> None:
         elif member not in listed and member != name and (key in _OF_MEMBERS or monitor.find(f"{member}.type")):
             groups["unlisted"][member] = None
         else:
-            groups["unknown"][f"{name} ({found.value!s:.40})"] = None
-    ignored, unlisted, unknown = (", ".join(groups[kind]) for kind in ("ignored", "unlisted", "unknown"))
+            is_for_others = monitor.has_section and not monitor.is_own(found) and member not in listed
+            groups["shared" if is_for_others else "unknown"][f"{name} ({found.value!s:.40})"] = None
+    ignored, unlisted, shared, unknown = (
+        ", ".join(groups[kind]) for kind in ("ignored", "unlisted", "shared", "unknown")
+    )
+    if shared:
+        draft.left_out.append(
+            f"{shared}: given to all nodes, and not known as the monitor's. They have no effect here."
+        )
     if ignored:
         draft.left_out.append(f"{ignored}: the monitor does not use these here either, so nothing changes.")
     if unlisted:

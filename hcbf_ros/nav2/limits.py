@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from hcbf_ros.errors import InputError
-from hcbf_ros.nav2.behaviours import FORWARD, REVERSE, TURN, Need, needs
+from hcbf_ros.nav2.behaviours import BACK_UP, FORWARD, REVERSE, TURN, Need, needs
 from hcbf_ros.nav2.body import controller_prefixes
 from hcbf_ros.nav2.draft import Draft
 from hcbf_ros.nav2.files import Found, Nav2Files
@@ -14,9 +14,9 @@ _PER_AXIS = Spec((), "", "double[]", sizes=(3, 6))  # with six, the last three a
 _X, _Y, _THETA = range(3)
 _AXES = ("x", "y", "θ")
 _TURN_RATES = "wz_max max_vel_theta max_rot_vel max_angular_vel v_angular_max rotate_to_heading_angular_vel"
-_FORWARD = "vx_max max_vel_x max_linear_vel desired_linear_vel v_linear_max"
+_FORWARD_SPEEDS = "vx_max max_vel_x max_linear_vel desired_linear_vel v_linear_max"
 _CONTROLLERS_NAMES = {
-    "max_velocity": (_FORWARD, "vy_max max_vel_y", _TURN_RATES),
+    "max_velocity": (_FORWARD_SPEEDS, "vy_max max_vel_y", _TURN_RATES),
     "min_velocity": ("vx_min min_vel_x min_linear_vel max_vel_x_backwards", "min_vel_y vy_max max_vel_y", _TURN_RATES),
     "max_accel": ("ax_max acc_lim_x max_linear_accel", "ay_max acc_lim_y", "az_max acc_lim_theta max_angular_accel"),
     "max_decel": ("ax_min decel_lim_x max_linear_decel", "ay_min decel_lim_y", "decel_lim_theta max_angular_decel"),
@@ -80,16 +80,14 @@ def _limit(files: Nav2Files, draft: Draft, name: str, axis: int, wanted: list[Ne
     else:
         limit = max(_of_the_controllers(files, draft, name, axis), default=None) or _unstated(draft, name, axis)
     for need in wanted:
-        if need.motion == _MOTIONS.get((name, axis)) and need.speed > limit.size:
+        if need.motion != _MOTIONS.get((name, axis)) or need.speed <= limit.size:
+            continue
+        if need.user == BACK_UP:  # whose speed is in its goal, not in these files
+            limit = _Limit(max(need.speed, draft["max_velocity"][_X]), "as forward in x, so that BackUp can reverse")
+        else:
             limit = _Limit(need.speed, f"{need.user} in {_AXES[axis]}")
-            if smoothed:
-                draft.to_check.append(
-                    f"{name} in {_AXES[axis]} is wider than the smoother's, which {need.user} passes by."
-                )
-            if need.user == "BackUp":  # whose speed is in its goal, not in these files
-                limit = _Limit(
-                    max(need.speed, draft["max_velocity"][_X]), "as forward in x, so that BackUp can reverse"
-                )
+        if smoothed:
+            draft.to_check.append(f"{name} in {_AXES[axis]} is wider than the smoother's, which {need.user} bypasses.")
     return limit
 
 
@@ -98,10 +96,11 @@ def _braking(files: Nav2Files, draft: Draft, axis: int) -> _Limit:
     if stated := _of_the_controllers(files, draft, "max_decel", axis):
         return min(stated)
     smoothed = _of_the_smoother(files, draft, "max_accel", axis)
-    if speeding_up := _of_the_controllers(files, draft, "max_accel", axis) + [smoothed] * bool(
-        smoothed and smoothed.size
-    ):
-        limit = min(filter(None, speeding_up))
+    speeding_up = _of_the_controllers(files, draft, "max_accel", axis)
+    if smoothed and smoothed.size:
+        speeding_up.append(smoothed)
+    if speeding_up:
+        limit = min(speeding_up)
         note = f"max_decel in {_AXES[axis]}: these files have none, so the acceleration of {limit.size:g} is taken."
     else:
         limit = _Limit(_GENTLE_BRAKING[axis], f"a cautious guess in {_AXES[axis]}")
@@ -134,7 +133,7 @@ def _of_the_controllers(files: Nav2Files, draft: Draft, name: str, axis: int) ->
         words = _CONTROLLERS_NAMES[name][axis].split()
         reverses = any(controller.is_true(prefix + key, False) for key in ("allow_reversing", "allow_backward"))
         if (name, axis) == ("min_velocity", _X) and reverses and not controller.find(*(prefix + one for one in words)):
-            words = _FORWARD.split()
+            words = _FORWARD_SPEEDS.split()
         if not controller.find(f"{prefix}primary_controller"):  # only a rotation shim has two limits that both count
             words = [word for word in words if controller.find(prefix + word)][:1]
         for word in words:

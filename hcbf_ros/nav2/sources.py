@@ -77,8 +77,8 @@ def carry_timeouts(monitor: Server, draft: Draft) -> None:
     required = [draft["odom_topic"] or "odom", *(draft[f"{name}.topic"] or name for name in timeouts if timeouts[name])]
     draft.to_check.append(
         "Each source is now required, and so is odometry: the robot does not move unless it hears "
-        f"{', '.join(required)}. A costmap, and Humble's monitor, drive on without one. Take a sensor that this robot "
-        "lacks out of observation_sources."
+        f"{', '.join(required)}. A costmap, and Humble's monitor, drive on without one. If this robot lacks a sensor, "
+        "delete its lines and its name in observation_sources."
     )
     longest = max([draft["source_timeout"], *timeouts.values()])
     if longest > _USUAL_TIMEOUT:

@@ -69,4 +69,5 @@ def simulated(settings: Settings) -> Settings:
     """The settings with the robot's own sensors replaced by the planar lidar, unless they name a cloud's sensor."""
     if not settings.sources or has_clouds(settings):
         return settings
-    return replace(settings, observation_sources=("scan",), sources={"scan": Source()})
+    zones = {name: replace(zone, sources_names=()) for name, zone in settings.zones.items()}
+    return replace(settings, observation_sources=("scan",), sources={"scan": Source()}, zones=zones)

@@ -35,6 +35,20 @@ def test_a_contact_with_a_walker_is_reported(hcbf):
     assert 0.4 < summary["contact"] < 0.8 and summary["least_clearance"] <= 0
 
 
+def test_a_zone_on_a_named_source_acts_in_a_simulation_too(hcbf):
+    words = [
+        "observation_sources:=[front]",
+        "polygons:=[all]",
+        "all.type:=circle",
+        "all.radius:=4",
+        "sim_duration:=0.5",
+    ]
+    summary = json.loads(
+        hcbf("sim", "diff_drive", "--json", "-pall.sources_names:=[front]", *(f"-p{w}" for w in words))[1]
+    )
+    assert summary["final_distance"] == pytest.approx(9)
+
+
 @pytest.mark.parametrize("words", [("sim", "agv"), ("compare", "agv"), ("replay", "absent.bag")])
 def test_plot_without_matplotlib_fails_before_the_run(hcbf, tmp_path, monkeypatch, words):
     monkeypatch.setitem(sys.modules, "matplotlib.figure", None)

@@ -2,11 +2,14 @@
 
 import math
 
+import numpy as np
 import pytest
+from helpers import Rig
 from nav2_files import BOX, COSTMAP, SMOOTHER
 
 from hcbf_ros.nav2.parking import with_monitor_parked
 from hcbf_ros.settings.sections import flat
+from hcbf_ros.sim import messages
 
 ROUND = {"robot_radius": 0.2}
 WIDE = "[[0.9, 0.4], [-0.4, 0.4], [-0.4, -0.4], [0.9, -0.4]]"
@@ -75,6 +78,11 @@ def test_no_parameter_of_the_monitor_vanishes_without_a_trace(nav2, hcbf):
     assert "halt.of_a_fork (1.0)" in lost(notes) and "new.thing (1)" in lost(notes)
 
 
+def test_what_is_given_to_all_nodes_is_listed_but_is_no_loss(nav2, imported):
+    _, notes = imported(nav2(collision_monitor=monitor(), **{"/**": {"bond_timeout": 4.0}}))
+    assert "bond_timeout (4.0): given to all nodes" in notes and not lost(notes)
+
+
 def test_an_approach_circle_keeps_its_clearance(nav2, imported):
     circle = {"type": "circle", "action_type": "approach", "radius": 0.6}
     settings, notes = imported(nav2(local_costmap=ROUND, collision_monitor=monitor(near=circle)))
@@ -96,6 +104,21 @@ def test_what_a_margin_cannot_keep_of_an_approach_polygon_is_stated_in_metres(na
     assert settings.margin == pytest.approx(0.4 - 0.2)
     assert f"Up to {math.hypot(0.9, 0.4) - 0.4:.2f} m of clearance is lost" in lost(notes)
     assert "2 s before contact" in lost(notes)
+
+
+@pytest.mark.parametrize("origin", ["monitor", "costmap"])
+def test_points_that_nav2_discards_do_not_hold_the_robot(nav2, imported, tmp_path, origin):
+    marks = {"observation_sources": "cloud", "cloud": {"data_type": "PointCloud2", "obstacle_min_range": 0.4}}
+    servers = {"collision_monitor": monitor({"cloud": {"type": "pointcloud", "min_range": 0.4}})}
+    costmap = ROUND | {"obstacle_layer": marks}
+    settings, _ = imported(nav2(local_costmap=costmap, **servers if origin == "monitor" else {}))
+    assert (settings.sources["cloud"].obstacle_min_range, settings.sources["cloud"].min_range) == (0.4, 0)
+    rig = Rig(tmp_path / "filter.yaml")
+    own_mast = np.array([[[0.24, side, 0.1] for side in np.linspace(-0.05, 0.05, 20)]])
+    for _ in range(10):
+        rig.send("cloud", messages.cloud(rig.now, "base_link", own_mast))
+        decision = rig.step()
+    assert decision.command[0] == pytest.approx(0.3)
 
 
 def test_what_any_layer_marks_counts(nav2, imported):
