@@ -1,5 +1,6 @@
 """The functions α of a user's barriers: a gain or a class-K function, for all orders or for each."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
@@ -15,19 +16,25 @@ Alpha: TypeAlias = float | Callable[[Array], Array]
 
 
 class Alphas:
-    """α for a vector of values, each of which has its own."""
+    """α for a vector of values, each of which has its own. None exceeds `steepest·|h|` in size."""
 
-    def __init__(self, each: Sequence[Alpha]) -> None:
-        self._gains = np.array([0.0 if callable(alpha) else alpha for alpha in each])
-        self._functions = [
+    def __init__(self, each: Sequence[Alpha], steepest: float = math.inf) -> None:
+        self._each, self._steepest = each, steepest
+        self._gains = np.array([0.0 if callable(alpha) else min(alpha, steepest) for alpha in each])
+        self._functions: list[tuple[Callable[[Array], Array], Array]] = [
             (function, np.flatnonzero([alpha is function for alpha in each]))
-            for function in dict.fromkeys(filter(callable, each))
+            for function in dict.fromkeys(alpha for alpha in each if callable(alpha))
         ]
+
+    def limited(self, steepest: float) -> "Alphas":
+        return Alphas(self._each, steepest)
 
     def __call__(self, h: Array) -> Array:
         decay = self._gains * h
         for function, entries in self._functions:
-            decay[entries] = function(h[entries])
+            own = h[entries]
+            most = self._steepest * np.abs(own) if self._steepest < math.inf else math.inf
+            decay[entries] = np.minimum(np.maximum(function(own), -most), most)
         return decay
 
 

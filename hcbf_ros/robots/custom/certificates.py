@@ -51,13 +51,16 @@ class Certificates:
 
     def values(self, state: Array) -> Array:
         arguments = self.layout.arguments(state)
-        blocks = [part.value(*arguments).ravel() for part in self.parts]
-        return blocks[0] if len(blocks) == 1 else np.concatenate(blocks or [np.zeros(0)])
+        if len(self.parts) == 1:
+            return self.parts[0].value(*arguments).ravel()
+        return np.concatenate([part.value(*arguments).ravel() for part in self.parts] or [np.zeros(0)])
 
     def gradients(self, state: Array) -> Array:
         arguments, states = self.layout.arguments(state), self.layout.states
+        if len(self.parts) == 1:
+            return self.parts[0].gradient(*arguments).reshape(-1, states)
         blocks = [part.gradient(*arguments).reshape(-1, states) for part in self.parts]
-        return blocks[0] if len(blocks) == 1 else np.concatenate(blocks or [np.zeros((0, states))])
+        return np.concatenate(blocks or [np.zeros((0, states))])
 
     def read(self, state: Array, values: Array | None = None) -> Reading:
         """Values, unless they are known already, and gradients.

@@ -4,6 +4,7 @@ Data and time move by themselves, at `data_rate` and at 1. As part of the state 
 """
 
 import functools
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -80,8 +81,8 @@ class Dynamics:
         """`rate` for each row of `states`, of shape (rows, size)."""
         if self.whole_rate is not None:
             try:
-                held = u.tolist()
-                return np.array([self.whole_rate(state, held) for state in states.tolist()], float)
+                rows = map(self.whole_rate, states.tolist(), itertools.repeat(u.tolist()))
+                return np.fromiter(itertools.chain.from_iterable(rows), float, states.size).reshape(states.shape)
             except Exception:
                 pass
         return np.array([self.rate(state, u) for state in states])

@@ -39,14 +39,14 @@ class Phi(NamedTuple):
     """`φ₁(A/2)`."""
 
 
-def phi_functions(A: Array, norm: float) -> Phi:
-    """By halving `A` until its norm is at most 1, summing the series there, and doubling back.
+def phi_functions(J: Array, time: float, fastest: float) -> Phi:
+    """Of `A = J·time`, by halving it until its norm is at most 1, summing the series there, and doubling back.
 
-    `norm` is finite, and at least the greatest sum of a row's magnitudes.
+    `fastest` is finite, and at least the greatest sum of the magnitudes in a row of `J`.
     """
-    size = len(A)
+    size, norm = len(J), time * fastest
     halvings = math.ceil(math.log2(norm)) if norm > 2 else 1
-    stack = half = _SERIES.dot(_powers(A * 0.5**halvings))  # of shape (_COUNT, size²)
+    stack = half = _SERIES.dot(_powers(J * (time * 0.5**halvings)))  # of shape (_COUNT, size²)
     for _ in range(halvings):
         products = stack.reshape(-1, size).dot(stack[0].reshape(size, size)).reshape(_COUNT, -1)
         half, stack = stack, _OF_PRODUCTS.dot(products) + _OF_FUNCTIONS.dot(stack)

@@ -129,7 +129,7 @@ class _Linearised:
         if not math.isfinite(length * self.fastest):
             return None
         dynamics, states = self._dynamics, self._dynamics.layout.states
-        phi = phi_functions(length * self._jacobian, length * self.fastest)
+        phi = phi_functions(self._jacobian, length, self.fastest)
         integral = length * phi.first
         linear = integral.dot(self._rate)
         middle = self._remainder(length / 2 * phi.first_of_half.dot(self._rate))
@@ -139,10 +139,12 @@ class _Linearised:
         end = self._state + linear + (phi.third.dot(weighted[0]) + errors)
         if not all_finite(end):
             return None
-        effect = integral[:states, :states].dot(dynamics.mean_effect(self._state, end))
+        transition, jacobian = phi.exponential, self._jacobian
+        if len(end) > states:  # neither the input nor the state moves the data and the time
+            transition, jacobian, integral = (part[:states, :states] for part in (transition, jacobian, integral))
+        effect = integral.dot(dynamics.mean_effect(self._state, end))
         if not all_finite(effect):
             return None
-        transition, jacobian = phi.exponential[:states, :states], self._jacobian[:states, :states]
         return _Step(Motion(end, transition, effect, jacobian, self.fastest), np.abs(linear), np.abs(errors))
 
     def _remainder(self, change: Array) -> Array:

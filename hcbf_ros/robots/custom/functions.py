@@ -1,6 +1,7 @@
 """Calling users' functions, so that whatever they do comes back as floats, as NaN, or as an error with a name."""
 
 import math
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -9,6 +10,8 @@ import numpy as np
 
 from hcbf_ros.arrays import Array, floats
 from hcbf_ros.errors import InputError
+
+_AS_LIST = operator.methodcaller("tolist")
 
 
 class Function:
@@ -86,12 +89,13 @@ class _FormulaFunction(Function):
 
     def __init__(self, name: str, formula: Formula, shape: tuple[int, ...]) -> None:
         super().__init__(name, formula, shape)
-        self._on_lists, self._shape = formula.on_lists, shape
+        self._on_lists, self._shape, self._flat = formula.on_lists, shape, len(shape) == 1
 
     def __call__(self, *arguments: Any) -> Array:
         try:
             self.failure = None
-            return np.array(self._on_lists(*[each.tolist() for each in arguments]), float).reshape(self._shape)
+            entries = np.array(self._on_lists(*map(_AS_LIST, arguments)), float)
+            return entries if self._flat else entries.reshape(self._shape)
         except Exception:  # numpy's form tells which entries are undefined, or what else is wrong
             return super().__call__(*arguments)
 

@@ -32,11 +32,13 @@ class Custom(Model):
         owners = [barrier for barrier, names in pairs for _ in names]
         self.levels = [barrier.level for barrier in owners]
         self.weights = [barrier.weight for barrier in owners]
+        # A steeper α would carry h past zero within the hold.
+        self._alphas = system.alphas.limited(1 / self.hold) if settings.sampled_data else system.alphas
         self._idle = self._within_limits(np.zeros(inputs))
 
     def full_state(self, state: Array, scene: Scene) -> Array:
         if self.layout.size == self.states:
-            return state.copy()
+            return state
         data = scene.data if self.layout.data else ()
         return np.concatenate((state, data, [scene.time] * self.layout.timed))
 
@@ -53,7 +55,7 @@ class Custom(Model):
         if not system.goals.names:
             pursuit = Pursuit.NONE
         with np.errstate(all="ignore"):  # NaN is looked for wherever a user's function may give it
-            start = start_of_hold(system, limits, self._decay_of_sides, period, state, acting, scene.deadline)
+            start = start_of_hold(system, limits, self._alphas, period, state, acting, scene.deadline)
             if system.unions is not None:
                 start = with_one_side_each(start, system.unions, limits, nominal)
             goals = instant_goals(system, start.state) if pursuit is Pursuit.INSTANT else []
@@ -62,13 +64,6 @@ class Custom(Model):
             return Conditions(start.state, scene, start.rows(start.A, start.b), goals)
         hold = Hold(system, limits, start, period, scene.deadline)
         return HeldConditions(hold, scene, goals, with_sampled_goals=pursuit is Pursuit.SAMPLED)
-
-    def _decay_of_sides(self, h: Array) -> Array:
-        decay = self.system.alphas(h)
-        if not self.settings.sampled_data:
-            return decay
-        most = np.abs(h) / self.hold  # more would carry h past zero within the hold
-        return np.minimum(np.maximum(decay, -most), most)
 
     def cruise(self, state: Array) -> Array:
         return self._idle.copy()

@@ -53,7 +53,7 @@ def test_the_exponential_and_its_integrals_are_scipys(scale):
     chain = np.eye(30, k=6)  # whose exponential has φ₀(A) to φ₄(A) as its top row of blocks
     chain[:6, :6] = A
     whole, half = np.hsplit(expm(chain)[:6], 5), 2 * expm(chain / 2)[:6, 6:12]
-    phi = phi_functions(A, np.abs(A).sum(axis=1).max())
+    phi = phi_functions(A, 1.0, np.abs(A).sum(axis=1).max())
     assert np.array(phi) == pytest.approx(np.array([*whole[:2], *whole[3:], half]), rel=1e-9)
 
 
