@@ -24,6 +24,7 @@ KERNELS = (
     "hcbf_ros.perception.distances",
     "hcbf_ros.perception.fan",
     "hcbf_ros.perception.placement",
+    "hcbf_ros.perception.counting",
     "hcbf_ros.perception.returns",
     "hcbf_ros.perception.beams",
     "hcbf_ros.perception.range_image",

@@ -135,12 +135,17 @@ def is_masked(rules: Rules, angle: float) -> cython.bint:
 @cython.cfunc
 @cython.nogil
 def is_ignored(rules: Rules, x: float, y: float) -> cython.bint:
-    """A point is inside a polygon if an odd number of its edges pass to the right of it."""
+    return x * x + y * y <= rules.ignored_reach * rules.ignored_reach and is_in_polygon(rules.ignored, x, y)
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+def is_in_polygon(corners: cython.doublecomplex[:], x: float, y: float) -> cython.bint:
+    """A point is inside if a ray from it along x crosses an odd number of edges."""
     inside: cython.bint = False
-    if x * x + y * y > rules.ignored_reach * rules.ignored_reach:
-        return False
-    for corner in range(len(rules.ignored)):
-        start, end = rules.ignored[corner], rules.ignored[(corner + 1) % len(rules.ignored)]
+    for corner in range(len(corners)):
+        start, end = corners[corner], corners[corner + 1 if corner + 1 < len(corners) else 0]
         if (start.imag > y) != (end.imag > y):
             edge_x = start.real + (y - start.imag) * (end.real - start.real) / (end.imag - start.imag)
             inside = inside != (x < edge_x)

@@ -1,6 +1,7 @@
 """Everything round a planar robot, in the odometry frame: configured discs, sensor returns, tracks and markers."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,15 @@ from hcbf_ros.plane import Points, Pose, as_discs, as_points
 from hcbf_ros.settings.parameters import Settings
 
 _IDENTITY = np.eye(4)
+
+
+class Views(NamedTuple):
+    """In the map."""
+
+    points: dict[str, Points]
+    """By source, all that its latest view shows."""
+    base: Pose
+    """Where the base is now."""
 
 
 class Surroundings:
@@ -120,14 +130,18 @@ class Surroundings:
             return self.sources.name_of(row - self.returns.start)
         return self._names[row - self.returns.stop]
 
-    def latest_returns(self) -> dict[str, Points]:
-        """By source, the returns of its latest view, in the base frame as it is now. Zones count these."""
+    def latest_views(self) -> Views:
+        """Zones count these."""
         robot = self._poses.latest
         if robot is None:
-            return {}
-        here = self.sources.map.frame.to_map(Pose(robot.position, robot.yaw))
-        sensors = self.sources.sensors.items()
-        return {name: here.local(sensor.latest_points()) for name, sensor in sensors if sensor.has_measured}
+            return Views({}, Pose(0j, 0.0))
+        points = {name: sensor.latest_points() for name, sensor in self.sources.sensors.items() if sensor.has_measured}
+        return Views(points, self.sources.map.frame.to_map(Pose(robot.position, robot.yaw)))
+
+    def latest_returns(self) -> dict[str, Points]:
+        """The same points in the base frame."""
+        points, base = self.latest_views()
+        return {name: base.local(in_map) for name, in_map in points.items()}
 
     def clear_memory(self) -> int:
         """Forget the obstacles that no source shows now. Returns how many places were forgotten."""

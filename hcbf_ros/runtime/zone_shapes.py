@@ -9,15 +9,15 @@ import numpy as np
 from hcbf_ros.arrays import Array
 from hcbf_ros.errors import InputError
 from hcbf_ros.messages import inbound
+from hcbf_ros.perception.counting import count_in_circle, count_in_polygon
 from hcbf_ros.perception.transforms import Transforms
-from hcbf_ros.plane import Points, Pose, Twist, cross, headings
+from hcbf_ros.plane import Points, Pose, Twist, headings
 from hcbf_ros.robots.interface import Inputs
 from hcbf_ros.settings.monitor import SubPolygon, Zone
 from hcbf_ros.settings.parameters import MAX_COORDINATE, Settings
 from hcbf_ros.settings.spec import Table
 
 _MOST_CORNERS = 1000  # of a published polygon; each is compared with every point near it, in every tick
-_MOST_PAIRS = 100_000  # of an edge and a point that are compared at once, which bounds the memory
 _DRAWN_CIRCLE = headings(np.linspace(-np.pi, np.pi, 32, endpoint=False))
 
 
@@ -27,29 +27,19 @@ class Circle:
     def __init__(self, radius: float) -> None:
         self._radius, self.corners = radius, radius * _DRAWN_CIRCLE
 
-    def count_inside(self, points: Points) -> int:
-        return int(np.count_nonzero(np.abs(points) < self._radius))
+    def count_inside(self, points: Points, base: Pose) -> int:
+        """`base` is the base frame's pose in the frame of the points."""
+        return count_in_circle(points, base.position, self._radius)
 
 
 class Polygon:
-    """It need not be convex: a point is inside if a ray from it along x crosses an odd number of edges."""
+    """It need not be convex."""
 
     def __init__(self, corners: Points) -> None:
-        self.corners, self._centre = corners, complex(corners.mean())
-        self._reach = float(np.abs(corners - self._centre).max())
-        self._starts, self._ends = corners[:, None], np.append(corners[1:], corners[0])[:, None]  # shape (edges, 1)
-        self._edges = self._ends - self._starts
-        self._rises = self._edges.imag > 0
+        self.corners = corners
 
-    def count_inside(self, points: Points) -> int:
-        near, block = points[np.abs(points - self._centre) <= self._reach], _MOST_PAIRS // len(self.corners)
-        return sum(self._count(near[first : first + block]) for first in range(0, len(near), block))
-
-    def _count(self, points: Points) -> int:
-        spans_the_ray = (self._starts.imag <= points.imag) != (self._ends.imag <= points.imag)
-        point_is_left = cross(self._edges, points - self._starts) > 0
-        crossed = spans_the_ray & (point_is_left == self._rises)  # shape (edges, points)
-        return int(np.count_nonzero(np.logical_xor.reduce(crossed)))
+    def count_inside(self, points: Points, base: Pose) -> int:
+        return count_in_polygon(points, base.position, base.yaw, self.corners)
 
 
 Shape: TypeAlias = Circle | Polygon

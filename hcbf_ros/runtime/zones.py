@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from hcbf_ros.arrays import Array
 from hcbf_ros.methods.result import Status
 from hcbf_ros.perception.feed import Reason
+from hcbf_ros.perception.surroundings import Views
 from hcbf_ros.perception.transforms import Transforms
 from hcbf_ros.plane import Points, as_twist
 from hcbf_ros.robots.interface import Inputs
@@ -93,11 +94,11 @@ class Zones:
         commands, self._commands = self._commands, 0
         if not self._triggers or self._inputs.surroundings is None:
             return None
-        points, triggered = self._inputs.surroundings.latest_returns(), []
+        views, triggered = self._inputs.surroundings.latest_views(), []
         for name, trigger in self._triggers.items():
             zone, area = self._settings.zones[name], self._areas[name]
             area.follow_robot(self._settings, now)
-            count = self._count(zone, area, points)
+            count = self._count(zone, area, views)
             if area.doubt:  # no shape could ask for more than the zone's action
                 why = area.doubt
             elif not trigger.update(zone, count >= zone.min_points, commands):
@@ -129,11 +130,12 @@ class Zones:
         area.configure(zone)
         return area
 
-    def _count(self, zone: Zone, area: Area, points: Mapping[str, Points]) -> int:
-        """Summed over the sources that the zone watches. `points` are each source's, in the base frame."""
-        names = [name for name in zone.sources_names or points if self._settings.sources[name].enabled]
-        watched = [points[name] for name in names if name in points]
-        return max((sum(map(shape.count_inside, watched)) for shape in area.shapes), default=0)
+    def _count(self, zone: Zone, area: Area, views: Views) -> int:
+        """Summed over the sources that the zone watches."""
+        names = [name for name in zone.sources_names or views.points if self._settings.sources[name].enabled]
+        watched = [views.points[name] for name in names if name in views.points]
+        counts = (sum(shape.count_inside(points, views.base) for points in watched) for shape in area.shapes)
+        return max(counts, default=0)
 
     def _allowance(self, zone: Zone, nominal: Array) -> tuple[float, float, float]:
         """The share of the command that a triggered zone leaves, and its caps on speed and turn."""

@@ -10,6 +10,7 @@ from helpers import RECTANGLE, Rig
 
 from hcbf_ros import InputError
 from hcbf_ros.perception.feed import Reason
+from hcbf_ros.plane import Pose
 from hcbf_ros.runtime.decision import Action
 from hcbf_ros.runtime.zone_shapes import Polygon
 from hcbf_ros.settings.files import load
@@ -97,7 +98,11 @@ def test_returns_add_up_over_the_sources_that_a_zone_watches(watched, speed):
 
 @pytest.mark.parametrize("order", [1, -1])
 def test_the_notch_of_a_concave_zone_is_outside_it(order):
-    count_inside = Polygon(np.array([0, 2, 2 + 1j, 1 + 1j, 1 + 2j, 2j])[::order]).count_inside
+    polygon = Polygon(np.array([0, 2, 2 + 1j, 1 + 1j, 1 + 2j, 2j])[::order])
+
+    def count_inside(points):
+        return polygon.count_inside(points + 3, Pose(3 + 0j, 0.0))
+
     x, y = np.random.default_rng(0).uniform(-1, 3, (2, 200_000))
     inside = (x > 0) & (y > 0) & (np.maximum(x, y) < 2) & (np.minimum(x, y) < 1)
     assert count_inside((x + 1j * y)[inside]) == inside.sum() > 100
