@@ -9,9 +9,10 @@ from typing import Any
 
 from ament_index_python.packages import get_package_prefix, get_package_share_directory
 from launch.actions import DeclareLaunchArgument, GroupAction, IncludeLaunchDescription, LogInfo, RegisterEventHandler
-from launch.event_handlers import OnShutdown
+from launch.event_handlers import OnProcessStart, OnShutdown
 from launch.launch_description import LaunchDescription
 from launch.launch_description_sources import AnyLaunchDescriptionSource
+from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node, PushRosNamespace, SetRemap
 from launch_ros.descriptions import ParameterFile as LaunchParameterFile
 
@@ -22,12 +23,15 @@ from hcbf_ros.nav2.wiring import SMOOTHED, STAMPED, stamped_commands
 from hcbf_ros.ros import launching
 from hcbf_ros.ros.launching import Arguments, flag, is_set
 from hcbf_ros.ros.optional import how_to_install
+from hcbf_ros.ros.recovery import OWN_MANAGER, Recovery
+from hcbf_ros.ros.routing import SMOOTHER, Routing, route, smoother_loop
 from hcbf_ros.settings.files import FILTER_NODE, find_config, settle
 from hcbf_ros.settings.sections import ParameterFile
 
 _OWN_CONTAINER = "navigation_container"
 _BOND_TIMEOUT = 4.0  # s; the lifecycle manager's default
-_OWN_BOND = ("bond", f"{FILTER_NODE}/bond")  # spares the filter the heartbeats of all Nav2's servers
+_RESPAWN_DELAY = 2.0  # s; as for Nav2's servers
+_OWN_BOND = ("bond", f"{FILTER_NODE}/bond")  # apart from the heartbeats of Nav2's servers
 _TOGGLE = ("~/toggle", f"{MONITOR}/toggle")  # as behaviour trees call it
 _ZONE_SWITCHES = {"KEEPOUT_ZONE_ENABLED": "use_keepout_zones", "SPEED_ZONE_ENABLED": "use_speed_zones"}
 """From Lyrical on, words in Nav2's file that stand for these launch arguments."""
@@ -50,7 +54,7 @@ def navigation() -> LaunchDescription:
 
 
 def _actions(given: Arguments) -> list[Any]:
-    """All that can be refused is, before any process starts."""
+    """All that can be refused from the files and arguments is, before any process starts."""
     for name in ("params_file", "filter_params_file"):
         if not given[name]:
             raise InputError(f"{name} is required. `hcbf import NAV2_PARAMS` writes the filter's file from Nav2's")
@@ -63,41 +67,47 @@ def _actions(given: Arguments) -> list[Any]:
     values: dict[str, Any] = {"autostart": False}
     if not written.get("cmd_vel_in_topic"):
         values["cmd_vel_in_topic"] = SMOOTHED
-    stamped = stamped_commands(Nav2Files([nav2_params], {}), os.environ.get("ROS_DISTRO", ""))
+    nav2_files = Nav2Files([nav2_params], {})
+    stamped = stamped_commands(nav2_files, os.environ.get("ROS_DISTRO", ""))
     if stamped is not None and STAMPED not in written:
         values[STAMPED] = stamped.value
     settings = settle([file], [f"{space}/{FILTER_NODE}"], values).settings
 
-    commands = _commands_topic(given, settings.cmd_vel_in_topic)
-    if _full_name(commands, space) == _full_name(settings.cmd_vel_out_topic or "cmd_vel", space):
-        raise InputError(f"Nav2 would send to {commands}, past the filter, whose output that is: rename one of them")
+    has_smoother = not given["nav2_launch"] or nav2_files.server(SMOOTHER).has_section
+    output = settings.cmd_vel_out_topic or "cmd_vel"
+    routing = route(space, settings.cmd_vel_in_topic, output, given["nav2_cmd_vel"], has_smoother)
 
-    remappings = [*launching.tf_remappings(True), _TOGGLE, _OWN_BOND]
+    wants_bond, can_bond = settings.bond_heartbeat_period > 0, importlib.util.find_spec("bond") is not None
+    notes = [routing.note] if routing.note else []
+    if wants_bond and not can_bond:
+        notes.append(f"The filter runs without a bond, which {how_to_install('bond')}")
+    manager = _manager(given, has_bond=wants_bond and can_bond)
+    options = {
+        "remappings": [*launching.tf_remappings(True), _TOGGLE, _OWN_BOND],
+        "respawn": LaunchConfiguration("use_respawn", default="False"),  # an argument of Nav2's launch file
+        "respawn_delay": _RESPAWN_DELAY,
+        "on_exit": Recovery(space, manager, is_set(given, "autostart")).on_exit,
+    }
     return [
-        *_nav2(given, nav2_params, commands),
-        launching.our_node(given, "safety_filter_node", FILTER_NODE, [file.path], values, remappings=remappings),
-        *_manager(given, wants_bond=settings.bond_heartbeat_period > 0),
+        *(LogInfo(msg=note) for note in notes),
+        RegisterEventHandler(OnProcessStart(on_start=_refuse_a_loop)),
+        *_nav2(given, nav2_params, routing),
+        manager,
+        launching.our_node(given, "safety_filter_node", FILTER_NODE, [file.path], values, **options),
         *launching.rviz(given, remappings=launching.tf_remappings(True)),
     ]
 
 
-def _commands_topic(given: Arguments, filter_input: str) -> str:
-    """An input that is not Nav2's own output may be a mux's, which must not be passed by in silence."""
-    if given["nav2_cmd_vel"]:
-        return given["nav2_cmd_vel"]
-    if filter_input.rpartition("/")[2] not in (SMOOTHED, "cmd_vel"):
+def _refuse_a_loop(event: Any, _: Any) -> None:
+    """The error ends the launch."""
+    if topic := smoother_loop(event.cmd):
         raise InputError(
-            f"the filter reads {filter_input}, which is not a topic of Nav2's. Give nav2_cmd_vel:=TOPIC: "
-            "the input of your mux, or that same topic"
+            f"Nav2's smoother would read its own output on {topic}, and never stop. "
+            f"Set the filter's cmd_vel_in_topic to {SMOOTHED}, or give nav2_cmd_vel:= the input of your mux"
         )
-    return filter_input
 
 
-def _full_name(topic: str, space: str) -> str:
-    return topic if topic.startswith("/") else f"{space}/{topic}"
-
-
-def _nav2(given: Arguments, params: Path, commands: str) -> list[Any]:
+def _nav2(given: Arguments, params: Path, routing: Routing) -> list[Any]:
     """Nav2's launch file pushes its namespace only from Lyrical on. An absolute one can be pushed twice."""
     if not given["nav2_launch"]:
         launching.require("nav2_bringup", "Launching Nav2")
@@ -114,13 +124,7 @@ def _nav2(given: Arguments, params: Path, commands: str) -> list[Any]:
         "use_composition": str(composed),  # Nav2 evaluates it as Python, so the capital matters
         "container_name": given["container_name"] or _OWN_CONTAINER,
     }
-    rules = {
-        "velocity_smoother:cmd_vel_smoothed": commands,
-        "behavior_server:cmd_vel": "cmd_vel_nav",  # through the smoother, as it is from Jazzy on
-        "docking_server:cmd_vel": commands,
-        "following_server:cmd_vel": commands,
-        f"{MONITOR}:~/toggle": "~/parked_toggle",
-    }
+    rules = routing.rules | {f"{MONITOR}:~/toggle": "~/parked_toggle"}
     group = [
         *([_container(given, parked.name)] if composed and not given["container_name"] else []),
         *([PushRosNamespace(space)] if space else []),
@@ -159,19 +163,17 @@ def _container(given: Arguments, params: str) -> Node:
     )
 
 
-def _manager(given: Arguments, wants_bond: bool) -> list[Any]:
+def _manager(given: Arguments, has_bond: bool) -> Node:
     """One for the filter alone: Nav2's has a fixed list of nodes, and up to Kilted it reads no parameter file."""
-    has_bondpy = importlib.util.find_spec("bondpy") is not None
     values = {name: is_set(given, name) for name in ("autostart", "use_sim_time")}
-    manager = Node(
+    return Node(
         package="nav2_lifecycle_manager",
         executable="lifecycle_manager",
-        name=f"lifecycle_manager_{FILTER_NODE}",
+        name=OWN_MANAGER,
         namespace=launching.namespace_of(given),
-        parameters=[values, {"node_names": [FILTER_NODE], "bond_timeout": _BOND_TIMEOUT * (wants_bond and has_bondpy)}],
+        parameters=[values, {"node_names": [FILTER_NODE], "bond_timeout": _BOND_TIMEOUT if has_bond else 0.0}],
         remappings=[_OWN_BOND],
         output="screen",
+        respawn=True,  # `Recovery` ends it whenever the filter ends
+        respawn_delay=_RESPAWN_DELAY,
     )
-    if wants_bond and not has_bondpy:
-        return [LogInfo(msg=f"The filter runs without a bond, which {how_to_install('bondpy')}"), manager]
-    return [manager]
