@@ -15,7 +15,10 @@ from composition_interfaces.srv import LoadNode
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState, GetState
 from rclpy.executors import ExternalShutdownException
+from rclpy.lifecycle import LifecycleNode
 from rclpy.parameter import Parameter
+
+from hcbf_ros.ros.management import Management
 
 TOPICS = ("cmd_vel", "cmd_vel_smoothed", "~/toggle")
 
@@ -74,4 +77,13 @@ def main():
             node.bond = manage(node)
         else:
             return
+        rclpy.spin(node)
+
+
+def managed():
+    """A server that does nothing but obey Nav2's own lifecycle manager."""
+    rclpy.init()
+    node = LifecycleNode(Path(sys.argv[0]).name)
+    Management(node, heartbeat_period=0.1)
+    with contextlib.suppress(KeyboardInterrupt, ExternalShutdownException):
         rclpy.spin(node)

@@ -8,27 +8,13 @@ import subprocess
 import sys
 
 import pytest
+import stand_in_programs
 from helpers import ROOT, parameter_file
 
 with contextlib.suppress(ImportError):  # the fixtures skip these tests without ROS
     from geometry_msgs.msg import TwistStamped
 
 ROS2 = [sys.executable, "-c", "import sys; from ros2cli.cli import main; sys.exit(main())"]
-NAV2_PROGRAMS = {
-    "nav2_controller": "controller_server",
-    "nav2_smoother": "smoother_server",
-    "nav2_planner": "planner_server",
-    "nav2_route": "route_server",
-    "nav2_behaviors": "behavior_server",
-    "nav2_bt_navigator": "bt_navigator",
-    "nav2_waypoint_follower": "waypoint_follower",
-    "nav2_velocity_smoother": "velocity_smoother",
-    "nav2_collision_monitor": "collision_monitor",
-    "nav2_lifecycle_manager": "lifecycle_manager",
-    "opennav_docking": "opennav_docking",
-    "opennav_following": "opennav_following",
-    "rclcpp_components": "component_container_isolated",
-}
 
 
 @pytest.fixture
@@ -107,17 +93,7 @@ def nav2(packages, tmp_path, monkeypatch):
     for package in ("nav2_bringup", "bondpy", "composition_interfaces"):
         if package not in packages:
             pytest.skip(f"{package} is not installed")
-    prefix, index = tmp_path / "prefix", tmp_path / "prefix/share/ament_index/resource_index/packages"
-    index.mkdir(parents=True)
-    for package, name in NAV2_PROGRAMS.items():
-        (index / package).touch()
-        for folder in ("share", "lib"):
-            (prefix / folder / package).mkdir(parents=True)
-        program = prefix / "lib" / package / name
-        program.write_text(f"#!{sys.executable}\nimport stand_in\nstand_in.main()\n")
-        program.chmod(0o755)
-    monkeypatch.setenv("AMENT_PREFIX_PATH", str(prefix), prepend=os.pathsep)
-    monkeypatch.setenv("PYTHONPATH", str(ROOT / "test"), prepend=os.pathsep)
+    stand_in_programs.install(stand_in_programs.NAV2_PROGRAMS, "main", tmp_path, monkeypatch)
     monkeypatch.setenv("STAND_INS", str(tmp_path))
     return lambda: {path.stem.replace("+", "/"): json.loads(path.read_text()) for path in tmp_path.glob("+*.json")}
 

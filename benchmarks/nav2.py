@@ -1,0 +1,116 @@
+"""`FollowPath` goals behind Nav2's own controllers: with its collision monitor, and with the filter in that place."""
+
+import argparse
+import itertools
+import multiprocessing
+import os
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from bases import VARIATION, variation_cells
+from common import header, row
+from nav2_scenes import KINDS
+from nav2_stack import CONTROLLERS, MONITOR, OURS, PACKAGES, why_not
+
+from hcbf_ros.ros.isolation import local_only
+
+NODES = (MONITOR, OURS)
+Runs = dict[Any, dict[str, Any]]
+"""By `Case`, and then by node: the `Outcome`."""
+
+
+def _arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--controllers", nargs="+", choices=CONTROLLERS, default=list(CONTROLLERS))
+    parser.add_argument("--scenes", nargs="+", choices=KINDS, default=list(KINDS))
+    parser.add_argument("--seeds", nargs="+", type=int, default=range(4), help="odd ones have an oblong base")
+    parser.add_argument("--domain", type=int, default=215, help="this ROS domain and the next one are used")
+    parser.add_argument("--logs", type=Path, help="a new folder, in which each run's files and log are kept")
+    return parser.parse_args()
+
+
+def _run(case: Any, node: str, domain: int, folder: Path) -> Any:
+    from nav2_goal import run
+
+    os.environ.update(local_only(), ROS_DOMAIN_ID=str(domain))
+    folder.mkdir(parents=True)
+    return run(case, node, folder)
+
+
+def run_pairs(cases: list[Any], domain: int, folder: Path) -> Runs:
+    """The two runs of a case go side by side, so that both meet the same load on the computer."""
+    runs: Runs = {}
+    header("Controller", "Scene", "Seed", *NODES)
+    with ProcessPoolExecutor(len(NODES), multiprocessing.get_context("spawn")) as pool:
+        for case in cases:
+            folders = [folder / "-".join(map(str, (*case, node))).replace(" ", "_") for node in NODES]
+            outcomes = list(pool.map(_run, [case] * 2, NODES, (domain, domain + 1), folders))
+            runs[case] = dict(zip(NODES, outcomes, strict=True))
+            row(*case, *map(_in_words, outcomes))
+    return runs
+
+
+def _in_words(outcome: Any) -> str:
+    end = "goal" if outcome.reached else "CONTACT" if outcome.least_clearance <= 0 else "NO GOAL"
+    counts = {"aborts": outcome.aborts, "drove into": outcome.drove_into, "walked into": outcome.walked_into}
+    words = [f"{end} in {outcome.seconds:.1f} s", f"{outcome.least_clearance * 1e3:.0f} mm"]
+    words += [f"{name}: {count}" for name, count in counts.items() if count]
+    return ", ".join([*words, f"simulator's longest tick {outcome.longest_gap * 1e3:.0f} ms"])
+
+
+def report_driving(runs: Runs) -> None:
+    walkers = "Walkers touched, moving / at rest"
+    header("Controller", "Node", "Goals", "Mean time", "Contacts", "Least clearance", walkers, *VARIATION)
+    for controller, node in itertools.product(dict.fromkeys(case.controller for case in runs), NODES):
+        pairs = [pair for case, pair in runs.items() if case.controller == controller]
+        own = [pair[node] for pair in pairs]
+        shared = [pair[node].seconds for pair in pairs if all(outcome.reached for outcome in pair.values())]
+        row(
+            controller,
+            node,
+            f"{sum(one.reached for one in own)} of {len(own)}",
+            f"{np.mean(shared):.1f} s" if shared else "",
+            sum(one.least_clearance <= 0 for one in own),
+            f"{max(min(one.least_clearance for one in own), 0) * 1e3:.0f} mm",
+            f"{sum(one.drove_into for one in own)} / {sum(one.walked_into for one in own)}",
+            *variation_cells(sum(one.variation for one in own), sum(one.seconds for one in own)),
+        )
+    print()
+    for node, other in itertools.permutations(NODES):
+        alone = [case for case, pair in runs.items() if pair[node].reached and not pair[other].reached]
+        print(f"Reached only with {node}: {'; '.join(' '.join(map(str, case)) for case in alone) or 'none'}")
+
+
+def report_costs(runs: Runs) -> None:
+    header("Process", "Latency, median / p99", "CPU, of one core", "Memory")
+    for node in NODES:
+        own = [pair[node] for pair in runs.values()]
+        median, p99 = np.percentile(np.concatenate([one.latencies for one in own]), [50, 99]) * 1e3
+        seconds = sum(one.seconds for one in own)
+        cpu, memory = sum(one.cpu for one in own) / seconds, max(one.megabytes for one in own)
+        row(node, f"{median:.2f} / {p99:.1f} ms", f"{cpu:.1%}", f"{memory:.0f} MB")
+        if node == OURS:
+            cpu, memory = sum(one.extra_cpu for one in own) / seconds, max(one.extra_megabytes for one in own)
+            row("its lifecycle manager and the parked monitor", "", f"{cpu:.1%}", f"{memory:.0f} MB")
+
+
+def main() -> None:
+    arguments = _arguments()
+    if why := why_not(*PACKAGES, *(CONTROLLERS[name] for name in arguments.controllers)):
+        print(f"The benchmark with Nav2 is skipped: {why}")
+        return
+    from nav2_goal import Case
+
+    product = itertools.product(arguments.seeds, arguments.scenes, arguments.controllers)
+    cases = [Case(controller, kind, seed) for seed, kind, controller in product]
+    with tempfile.TemporaryDirectory() as folder:
+        runs = run_pairs(cases, arguments.domain, (arguments.logs or Path(folder)).absolute())
+    report_driving(runs)
+    report_costs(runs)
+
+
+if __name__ == "__main__":
+    main()
