@@ -20,7 +20,9 @@ _FINEST_STEP = 1e-6  # in the states' units; enough for double precision
 _COARSER_STEPS = (1e-4, 1e-3, 1e-2, 1e-1)
 _FAR_STEPS = (1e1, 1e2, 1e4, 1e8)  # to find a table that lies beside the samples
 _MISMATCH = 1e-3  # of 1 + |slope|; more is a wrong gradient
+_SETTLED_ERROR = 3e-3  # of |slope|; two steps that agree to within the mismatch may both be this far off
 _NOISE = 1e-8  # of |value|; what rounding in double precision adds to the finest difference
+_SINGLE_NOISE = 2e-7  # of |value| over the step; likewise in single precision, for any step
 _KINKED_SHARE = 0.25  # of the samples, where a kink may spoil the comparison
 _SKIP = "Correct it, or pass check=False if you know that it is right"
 
@@ -40,11 +42,12 @@ def check_gradient(certificate: Certificate, samples: Samples) -> list[str]:
         return []
 
     estimates = np.array([finest, *(_differences(certificate, near, step)[0] for step in _COARSER_STEPS)])
-    slopes = _settled(estimates)
+    slopes, steps = _settled(estimates)
     flat = ~(np.abs(estimates) > 0).any(axis=0)
     slopes[flat & doubted] = np.where(_varies_elsewhere(certificate, near), np.nan, slopes)[flat & doubted]
     wrong = doubted & np.isfinite(slopes) & ~_agree(given, estimates).any(axis=0)
-    telling = wrong | (np.isfinite(slopes) & ~flat)
+    wrong &= np.abs(given - slopes) > _SETTLED_ERROR * np.abs(slopes) + _SINGLE_NOISE * np.abs(values) / steps
+    telling = wrong | ~flat  # not only where they settle: amid rounding, two steps agree by chance now and then
     often_wrong = wrong.sum(axis=0) > _KINKED_SHARE * telling.sum(axis=0)
 
     warnings = []
@@ -78,15 +81,17 @@ def _agree(slopes: Array, others: Array) -> Array:
     return np.abs(slopes - others) <= _MISMATCH * (1 + np.abs(others))
 
 
-def _settled(estimates: Array) -> Array:
-    """The estimate of the longest step that agrees with the next shorter one. NaN where none does.
+def _settled(estimates: Array) -> tuple[Array, Array]:
+    """The estimate of the longest step that agrees with the next shorter one, and that step. NaN where none does.
 
     Two short steps that both vanish in rounding agree on zero, so a zero counts only if every step gives it.
     """
     slopes = np.where((estimates == 0).all(axis=0), 0.0, np.nan)
-    for shorter, longer in itertools.pairwise(estimates):
-        slopes = np.where(_agree(shorter, longer) & (longer != 0), longer, slopes)
-    return slopes
+    steps = np.full(slopes.shape, _COARSER_STEPS[-1])
+    for step, (shorter, longer) in zip(_COARSER_STEPS, itertools.pairwise(estimates), strict=True):
+        settled = _agree(shorter, longer) & (longer != 0)
+        slopes[settled], steps[settled] = longer[settled], step
+    return slopes, steps
 
 
 def _varies_elsewhere(certificate: Certificate, samples: Samples) -> Array:

@@ -48,6 +48,15 @@ def test_a_gradient_in_single_precision_is_accepted_if_right_and_refused_if_not(
     assert 1 - 1e-4 < least_distance(replace(disc(centre, 1.05), check=False), centre) < 1.01
 
 
+@pytest.mark.parametrize("far", [30, 300, 3000])
+def test_a_slope_that_single_precision_can_barely_resolve_is_accepted(far):
+    centre = np.float32([far, 0])
+    for radius in np.float32([1, far]):
+        h = single(lambda p, radius=radius: np.sum((p - centre) ** 2) - radius**2)
+        system = replace(PLANE, barriers=[Barrier(h, single(lambda p: 2 * (p - centre)))])
+        assert checked_system(system).warnings == ()
+
+
 def test_a_system_in_single_precision_gives_the_answers_of_one_in_double():
     def system(precision):
         return System(
