@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>hcbf_ros</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>A safety filter on control barrier functions in a strict hierarchy</description>
   <maintainer email="hcbf_ros@example.com">The hcbf_ros project</maintainer>
   <license>Apache-2.0</license>
@@ -12,6 +12,7 @@
   <build_depend>python3-dev</build_depend>
   <exec_depend>cython3</exec_depend>
 
+  <!-- rviz2 is left out, as robots are headless. rviz:=true says how to install it. -->
   <!-- osqp and daqp have no rosdep key: install them with pip. -->
   <exec_depend>ament_index_python</exec_depend>
   <exec_depend>builtin_interfaces</exec_depend>
@@ -30,7 +31,6 @@
   <exec_depend>rclpy</exec_depend>
   <exec_depend>ros2launch</exec_depend>
   <exec_depend>rosgraph_msgs</exec_depend>
-  <exec_depend>rviz2</exec_depend>
   <exec_depend>sensor_msgs</exec_depend>
   <exec_depend>std_msgs</exec_depend>
   <exec_depend>std_srvs</exec_depend>
