@@ -27,7 +27,7 @@ setup: $(READY)
 	@$(VENV)/bin/python setup.py --quiet build_ext --inplace
 
 # On a system ROS, numpy and scipy stay the system's, which its compiled packages were built against.
-$(READY): setup.py
+$(READY): setup.py setup.cfg
 	$(PYTHON) -m venv --clear $(if $(filter system,$(ROS)),--system-site-packages) $(VENV)
 	$(VENV)/bin/python $(PIP) --upgrade pip
 	$(VENV)/bin/python $(PIP) setuptools

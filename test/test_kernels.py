@@ -6,6 +6,7 @@ import subprocess
 import sys
 import sysconfig
 import tarfile
+import zipfile
 
 import pytest
 from helpers import ROOT
@@ -142,6 +143,19 @@ def test_installing_over_an_install_leaves_no_old_binary(built, tmp_path):
     build(built, "setup.py", "install_lib", "--install-dir", target)
     assert answer(target) == ["(6.0, True)", ""] and len(binaries(target)) == 1
     assert len(list(built.glob("build/lib*/hcbf_ros/*.so"))) == 1  # from which a wheel is packed
+
+
+def test_a_script_beside_the_clone_imports_the_editable_install(built, tmp_path):
+    pytest.importorskip("wheel", reason="older setuptools needs the wheel package for an editable install")
+    clone = built.rename(tmp_path / "hcbf_ros")
+    shutil.copy2(ROOT / "setup.cfg", clone)
+    build(clone, "-c", "from setuptools import build_meta; build_meta.build_editable('dist')")
+    with zipfile.ZipFile(next(clone.glob("dist/*.whl"))) as wheel:
+        wheel.extractall(tmp_path / "site")
+    (tmp_path / "script.py").write_text(
+        "import site; site.addsitedir('site'); import hcbf_ros; print(hcbf_ros.__file__)"
+    )
+    assert build(tmp_path, "-S", "script.py").stdout.strip() == str(clone / "hcbf_ros" / "__init__.py")
 
 
 def test_an_sdist_holds_sources_only(built):
