@@ -60,9 +60,9 @@ class AffineController:
             if status is Status.FILTERED and limiting is not None and slacks[limiting]:
                 status = Status.RELAXED
             result = Result(u, status, barriers.h, slacks, limiting, finished_by)
-        if len(slacks) and barriers.h[lowest := barriers.h.argmin()] < 0:
-            reach = float(np.abs(barriers.A[lowest]).dot(limits.half))
-            result.own_up(int(lowest), _ON_THE_EDGE * min(reach, 1.0))
+        if len(slacks) and (h := barriers.h.item(lowest := int(barriers.h.argmin()))) < 0:
+            reach = 1.0 if h < -_ON_THE_EDGE else min(float(np.abs(barriers.A[lowest]).dot(limits.half)), 1.0)
+            result.own_up(lowest, _ON_THE_EDGE * reach)
         if model.names and result.limiting is not None:
             result.limiting_name = model.names[result.limiting]
         if conditions.goals:

@@ -20,6 +20,9 @@ class Status(str, enum.Enum):
         return self.value
 
 
+_CLAIMING_SAFETY = (Status.PASSED, Status.FILTERED)
+
+
 @dataclass(slots=True, eq=False)
 class Result:
     u: Array
@@ -46,7 +49,7 @@ class Result:
 
     def own_up(self, barrier: int, rounding: float) -> None:
         """Let the status say that this barrier is negative. Within `rounding` of zero, it is merely not `passed`."""
-        if self.status in (Status.PASSED, Status.FILTERED) and self.barriers[barrier] < -rounding:
+        if self.status in _CLAIMING_SAFETY and self.barriers.item(barrier) < -rounding:
             self.status, self.limiting = Status.RELAXED, barrier
         elif self.status is Status.PASSED:
             self.status, self.limiting = Status.FILTERED, barrier
