@@ -28,7 +28,7 @@ def _arguments() -> argparse.Namespace:
     parser.add_argument("--scenes", nargs="+", choices=KINDS, default=list(KINDS))
     parser.add_argument("--seeds", nargs="+", type=int, default=range(4), help="odd ones have an oblong base")
     parser.add_argument("--domain", type=int, default=215, help="this ROS domain and the next one are used")
-    parser.add_argument("--logs", type=Path, help="a new folder, in which each run's files and log are kept")
+    parser.add_argument("--logs", type=Path, help="a new folder, in which each run's files, log and trace are kept")
     return parser.parse_args()
 
 

@@ -14,7 +14,7 @@ from common import resident_megabytes
 from geometry_msgs.msg import PoseStamped
 from nav2_msgs.action import FollowPath
 from nav2_msgs.srv import ClearEntireCostmap
-from nav2_robot import Command, Robot, commands_on
+from nav2_robot import TRACE, Command, Robot
 from nav2_scenes import Planner, scene
 from nav2_stack import MONITOR, OURS, cpu_seconds, launch_words, launched, nav2_parameters, pids, write_files
 from rclpy.action import ActionClient
@@ -51,7 +51,6 @@ class Outcome(NamedTuple):
     seconds: float
     aborts: int
     least_clearance: float
-    least_to_walkers: float
     drove_into: int
     walked_into: int
     variation: Array
@@ -138,14 +137,13 @@ def _goal(points: Array) -> Any:
 
 
 def run(case: Case, last_node: str, folder: Path) -> Outcome:
-    """With a Nav2 of its own, on the environment's ROS domain. Its files and its log are left in `folder`."""
+    """With a Nav2 of its own, on the environment's ROS domain. Its files, log and trace are left in `folder`."""
     place, settings, log = scene(case.kind, case.seed), simulated_base(case.footprint, case.seed), folder / "launch.log"
     inscribed_radius = np.abs(case.footprint).min() if case.footprint else settings.robot_radius
     planner = Planner(place.mapped, place.goal, inscribed_radius)
     files = write_files(folder, nav2_parameters(case.controller, case.footprint))
     with _node() as (node, executor), launched(log, *launch_words(last_node, files)):
-        robot, asked = Robot(node, settings, place.world), commands_on(node, "cmd_vel_smoothed")
-        navigator = Navigator(node, executor)
+        robot, navigator = Robot(node, settings, place.world), Navigator(node, executor)
         if not navigator.await_active("navigation", *([OURS] if last_node == OURS else [])):
             raise RuntimeError(f"Nav2 has not come up:\n{log.read_text()}")
         navigator.wait(_SETTLING)
@@ -158,13 +156,13 @@ def run(case: Case, last_node: str, folder: Path) -> Outcome:
         megabytes = [resident_megabytes(pid) for pid in measured]
         if reached:
             navigator.wait(_SETTLING)
-    sent = [command for command in robot.sent if command.published >= started]
+    np.savetxt(folder / "trace.csv", robot.trace, "%.4f", ",", header=",".join(TRACE), comments="")
+    asked, sent = ([one for one in side.heard if one.published >= started] for side in (robot.asked, robot.sent))
     return Outcome(
         reached=reached and robot.least_clearance > 0,
         seconds=seconds,
         aborts=navigator.aborts,
         least_clearance=robot.least_clearance,
-        least_to_walkers=robot.least_to_walkers,
         drove_into=robot.drove_into,
         walked_into=robot.walked_into,
         variation=variation(*([command.velocity for command in side] for side in (asked, sent))),

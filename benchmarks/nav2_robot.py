@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from geometry_msgs.msg import Twist
 from nav_msgs.msg import Odometry
+from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
 from sensor_msgs.msg import LaserScan
@@ -25,6 +26,8 @@ from hcbf_ros.sim.walkers import Walkers
 from hcbf_ros.sim.world import DiscWorld, World
 
 _DRIVER_TIMEOUT = 0.5  # s of silence, after which the base brakes
+TRACE = "time", "x", "y", "yaw", "v", "w", "asked_v", "asked_w", "sent_v", "sent_w", "clearance", "to_walkers"
+_DEPTH = 200  # commands; some seconds of them
 _MOVING = 0.05  # m/s
 _PARTED = 0.3  # m; until a walker is this far off again, both legs count as one touch
 
@@ -35,21 +38,32 @@ class Command(NamedTuple):
     velocity: Array
 
 
-def commands_on(node: Node, topic: str, then: Callable[[Command], None] = lambda _: None) -> list[Command]:
-    heard: list[Command] = []
+class _Polled(ReentrantCallbackGroup):
+    def can_execute(self, _: Any) -> bool:
+        return False
 
-    def note(twist: Twist, info: dict[str, Any]) -> None:
-        heard.append(Command(info["source_timestamp"] * 1e-9, np.array([twist.linear.x, twist.angular.z])))
-        then(heard[-1])
 
-    node.create_subscription(Twist, topic, note, 100)
-    return heard
+class Commands:
+    """All commands on a topic. They are polled, with rclpy's private API: its executor hands over one at a time, so
+    on a busy computer the base would act on them later than its `latency` allows."""
+
+    def __init__(self, node: Node, topic: str) -> None:
+        self._subscription = node.create_subscription(Twist, topic, lambda _: None, _DEPTH, callback_group=_Polled())
+        self.heard: list[Command] = []
+
+    def poll(self) -> list[Command]:
+        """Those that are new."""
+        count = len(self.heard)
+        while taken := self._subscription.handle.take_message(Twist, False):
+            twist, info = taken
+            self.heard.append(Command(info["source_timestamp"] * 1e-9, np.array([twist.linear.x, twist.angular.z])))
+        return self.heard[count:]
 
 
 class Robot:
     def __init__(self, node: Node, settings: Settings, world: World, space: str = "") -> None:
         self.plant, self._world, self._epoch = BasePlant(settings, world), world, time.time()
-        self.least_clearance = self.least_to_walkers = math.inf
+        self.least_clearance = math.inf
         self.walked_into = self.drove_into = 0
         """Touches of a walker, by whether the base was at rest as each began."""
         self.longest_gap = 0.0
@@ -63,7 +77,9 @@ class Robot:
         on_map = messages.link(self._epoch, "map", "odom", messages.vector(), messages.turned(0.0))
         fixed = messages.transforms([on_map, self.plant.lidar.link(self._epoch)])
         node.create_publisher(TFMessage, f"{space}/tf_static", latched).publish(to_ros(fixed, TFMessage()))
-        self.sent = commands_on(node, f"{space}/cmd_vel", self._on_command)
+        self.sent, self.asked = (Commands(node, f"{space}/{topic}") for topic in ("cmd_vel", "cmd_vel_smoothed"))
+        self.trace: list[list[float]] = []
+        """A row of `TRACE` for each tick."""
         node.create_timer(settings.period, self._tick)
 
     @property
@@ -76,31 +92,41 @@ class Robot:
             walkers, start = Walkers(rows), self.plant.time
             self._legs = self.plant.movers = lambda at: walkers.legs(max(at - start, 0.0))
 
-    def _on_command(self, command: Command) -> None:
-        self._commanded = time.time()
-        self.plant.advance_to(self._commanded - self._epoch)
-        self.plant.command(command.velocity)
-
     def _tick(self) -> None:
+        self.asked.poll()
+        for command in self.sent.poll():
+            self._move_until(command.published)
+            self._commanded = command.published
+            self.plant.command(command.velocity)
         now, plant = time.time(), self.plant
         self.longest_gap, self._ticked = max(self.longest_gap, now - self._ticked), now
-        plant.advance_to(now - self._epoch)
-        if now - self._commanded > _DRIVER_TIMEOUT:
-            plant.command(plant.brake())
+        self._move_until(now)
         self._tf.publish(to_ros(plant.transform(now), TFMessage()))
         self._odometry.publish(to_ros(plant.odometry(now), Odometry()))
         if scan := plant.scan(now):
             self._scans.publish(to_ros(scan, LaserScan()))
-        self._note_contacts()
+        latest = [side.heard[-1].velocity if side.heard else (0.0, 0.0) for side in (self.asked, self.sent)]
+        self.trace.append([now, *plant.state, *latest[0], *latest[1], self._clearance(), self._note_walkers()])
 
-    def _note_contacts(self) -> None:
-        pose = self.position, self.plant.state[2], self.plant.settings
-        self.least_clearance = min(self.least_clearance, self._world.clearance(*pose))
+    def _move_until(self, end: float) -> None:
+        """In steps of a tick at most, so that a stall of this process hides no contact."""
+        plant, end = self.plant, end - self._epoch
+        for until in (*np.arange(plant.time, end, plant.settings.period)[1:], end):
+            plant.advance_to(until)
+            if until + self._epoch - self._commanded > _DRIVER_TIMEOUT:
+                plant.command(plant.brake())
+            self.least_clearance = min(self.least_clearance, self._clearance())
+
+    def _clearance(self, world: World | None = None) -> float:
+        return (world or self._world).clearance(self.position, self.plant.state[2], self.plant.settings)
+
+    def _note_walkers(self) -> float:
+        """Gives the clearance from them."""
         if self._legs is None:
-            return
-        gap = DiscWorld(self._legs(self.plant.time)).clearance(*pose)
+            return math.inf
+        gap = self._clearance(DiscWorld(self._legs(self.plant.time)))
         if gap <= 0 and not self._is_touching:
             is_moving = abs(self.plant.state[3]) > _MOVING
             self.drove_into, self.walked_into = self.drove_into + is_moving, self.walked_into + (not is_moving)
         self._is_touching = gap <= 0 or (self._is_touching and gap < _PARTED)
-        self.least_to_walkers = min(self.least_to_walkers, gap)
+        return gap
