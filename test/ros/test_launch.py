@@ -90,7 +90,8 @@ def test_without_rviz2_nothing_is_started(ros2_launch, packages, graph):
 @pytest.fixture
 def nav2(packages, tmp_path, monkeypatch):
     """Puts a stand-in in the place of each of Nav2's programs. Gives what they wrote down, by their full names."""
-    for package in ("nav2_bringup", "bondpy", "composition_interfaces"):
+    pytest.importorskip("bondpy", reason="bondpy is not installed")
+    for package in ("nav2_bringup", "composition_interfaces"):
         if package not in packages:
             pytest.skip(f"{package} is not installed")
     stand_in_programs.install(stand_in_programs.NAV2_PROGRAMS, "main", tmp_path, monkeypatch)

@@ -12,11 +12,16 @@ from installed_nav2 import require, stack
 from hcbf_ros.sim.world import Room, box
 
 with contextlib.suppress(ImportError):  # these tests skip without Nav2
+    from action_msgs.msg import GoalStatus
     from bond.msg import Status
+    from builtin_interfaces.msg import Duration
+    from geometry_msgs.msg import Point
     from lifecycle_msgs.srv import GetState
     from nav2_goal import Case, Navigator, run, simulated_base
+    from nav2_msgs.action import BackUp, Spin
     from nav2_msgs.srv import ManageLifecycleNodes
     from nav2_robot import Robot
+    from rclpy.action import ActionClient
 
 OURS, MANAGERS = stack.OURS, ("navigation", stack.OURS)
 
@@ -28,7 +33,7 @@ class Running:
         require(*stack.PACKAGES, stack.CONTROLLERS["RPP"])
         sections = stack.nav2_parameters("RPP")
         if space:  # the stock file names these topics in full
-            sections = yaml_with(sections, {"/scan": f"{space}/scan", "/local_costmap/": f"{space}/local_costmap/"})
+            sections = with_prefixes(sections, {"/scan": f"{space}/scan", "/local_costmap/": f"{space}/local_costmap/"})
         files = stack.write_files(folder, sections, *changes)
         words = [*words, *([f"namespace:={space}"] if space else [])]
         self.graph, self.space = graph, space
@@ -51,6 +56,19 @@ class Running:
         self.graph.until(lambda: not self.robot.plant.state[3:].any())
         return 0.5 < (self.robot.position - start).real < 1.5
 
+    def behaves(self, kind, name, **goal):
+        """Whether one of the behaviour server's actions succeeds."""
+        client = ActionClient(self.graph.node, kind, f"{self.space}/{name}")
+        self.graph.callback(client.destroy)
+        self.graph.until(client.server_is_ready)
+        for _ in range(5):  # as in `Graph.call`
+            accepted = client.send_goal_async(kind.Goal(**goal))
+            if self.navigator.wait(5, accepted.done):
+                break
+        result = accepted.result().get_result_async()
+        self.graph.until(result.done)
+        return result.result().status == GoalStatus.STATUS_SUCCEEDED
+
     def state_of(self, node):
         return self.graph.call(GetState, f"{self.space}/{node}/get_state").current_state.label
 
@@ -65,9 +83,10 @@ class Running:
         os.kill(stack.pids(self.graph.log, OURS)[-1], number)
 
 
-def yaml_with(value, replacements):
+def with_prefixes(value, replacements):
+    """Nested parameters, with the beginnings of their strings replaced."""
     if isinstance(value, dict):
-        return {key: yaml_with(item, replacements) for key, item in value.items()}
+        return {key: with_prefixes(item, replacements) for key, item in value.items()}
     for old, new in replacements.items():
         if isinstance(value, str) and value.startswith(old):
             return value.replace(old, new, 1)
@@ -89,6 +108,11 @@ def test_nav2s_own_launch_file_comes_up_and_drives_through_the_filter(graph, tmp
     nav2 = Running(graph, tmp_path, space=space)
     nav2.await_active()
     assert nav2.drives() and nav2.state_of(stack.MONITOR) == "active" and nav2.publishers("cmd_vel") == {OURS}
+    if "nav2_behaviors" not in missing:
+        start, allowance = nav2.robot.position, Duration(sec=30)
+        assert nav2.behaves(BackUp, "backup", target=Point(x=0.3), speed=0.15, time_allowance=allowance)
+        assert nav2.behaves(Spin, "spin", target_yaw=1.5, time_allowance=allowance)
+        assert (nav2.robot.position - start).real < -0.25 and nav2.robot.plant.state[2] > 1.2
 
 
 @pytest.mark.parametrize("space", ["", "/r1"])

@@ -114,14 +114,22 @@ def shape_message(rng, zone):
     return message
 
 
+def with_command(inputs, velocity):
+    """And with odometry at rest."""
+    command = TwistStamped()
+    command.twist.linear.x, command.twist.linear.y, command.twist.angular.z = velocity
+    odometry = to_ros(messages.odometry(0.0, PLACE, YAW, (0, 0, 0)), Odometry())
+    return {"odom": odometry, **inputs, "cmd_vel_smoothed": command}
+
+
 class Pair:
     """The monitor, and the filter on the file that `hcbf import` makes of the monitor's."""
 
-    def __init__(self, graph, folder, zones, sources):
+    def __init__(self, graph, folder, zones, sources, **changes):
         self.graph, self._publishers = graph, {}
         monitor = {"base_frame_id": "base_link", "base_shift_correction": False, "enable_stamped_cmd_vel": True}
         monitor |= {"source_timeout": 5.0, "stop_pub_timeout": 600.0, "state_topic": "state"}
-        monitor |= {"polygons": list(zones), "observation_sources": list(sources), **zones, **sources}
+        monitor |= {"polygons": list(zones), "observation_sources": list(sources), **zones, **sources, **changes}
         stack.write_files(folder, {stack.MONITOR: {"ros__parameters": monitor}}, *ONLY_ZONES)
         own = {node: ["-r", f"cmd_vel:={node}/out", "-r", f"state:={node}/state"] for node in NODES}
         graph.start(folder / "filter.yaml", *own[stack.OURS])
@@ -129,8 +137,8 @@ class Pair:
         words = [program, "--ros-args", "--params-file", folder / "nav2.yaml", *own[stack.MONITOR]]
         log = graph.enter_context((folder / "monitor.log").open("w"))
         graph.callback(graph.enter_context(subprocess.Popen(words, stdout=log, stderr=log)).kill)
-        self._outputs = {node: graph.listen(TwistStamped, f"{node}/out") for node in NODES}
-        self._states = {node: graph.listen(CollisionMonitorState, f"{node}/state") for node in NODES}
+        self.outputs = {node: graph.listen(TwistStamped, f"{node}/out") for node in NODES}
+        self.states = {node: graph.listen(CollisionMonitorState, f"{node}/state") for node in NODES}
         self.status = graph.status()
         self._publish_mounts()
         graph.transition(Transition.TRANSITION_CONFIGURE, stack.MONITOR)
@@ -146,11 +154,8 @@ class Pair:
 
     def answers(self, inputs, velocity):
         """Each node's velocity and state, once they agree or plainly never will."""
-        command = TwistStamped()
-        command.twist.linear.x, command.twist.linear.y, command.twist.angular.z = velocity
-        inputs = {"odom": to_ros(messages.odometry(0.0, PLACE, YAW, (0, 0, 0)), Odometry()), **inputs}
         for rounds in itertools.count():
-            self._round(inputs | {"cmd_vel_smoothed": command})
+            self._round(with_command(inputs, velocity))
             theirs, ours = (self._answer(node) for node in NODES)
             if rounds == SETTLED:
                 deadline = self.graph.now() + GIVEN_UP
@@ -159,18 +164,18 @@ class Pair:
 
     def _round(self, inputs):
         """Each input once, and then an answer from both. Discovery can lose the first, so they are sent again."""
-        counts, sent = {node: len(heard) for node, heard in self._outputs.items()}, 0.0
+        counts, sent = {node: len(heard) for node, heard in self.outputs.items()}, 0.0
 
         def have_answered():
             nonlocal sent
             if self.graph.now() > sent + 0.5:
                 sent = self.graph.now()
-                self._send(inputs)
-            return all(len(self._outputs[node]) > counts[node] for node in NODES)
+                self.send(inputs)
+            return all(len(self.outputs[node]) > counts[node] for node in NODES)
 
         self.graph.until(have_answered)
 
-    def _send(self, inputs):
+    def send(self, inputs):
         for topic, message in inputs.items():
             if topic not in self._publishers:
                 self._publishers[topic] = self.graph.node.create_publisher(type(message), topic, 1)
@@ -182,7 +187,7 @@ class Pair:
             self._publishers[topic].publish(message)
 
     def _answer(self, node):
-        twist, state = self._outputs[node][-1].twist, (self._states[node] or [CollisionMonitorState()])[-1]
+        twist, state = self.outputs[node][-1].twist, (self.states[node] or [CollisionMonitorState()])[-1]
         return (twist.linear.x, twist.linear.y, twist.angular.z), (state.action_type, state.polygon_name)
 
 
@@ -227,3 +232,38 @@ def test_random_zones_act_as_in_the_monitor(graph, tmp_path, seed, shapes, names
     assert not mismatches, "\n".join(mismatches)
     state = CollisionMonitorState
     assert min(actions[one] for one in (state.DO_NOTHING, state.STOP, state.SLOWDOWN, state.LIMIT)) >= 3, actions
+
+
+def test_the_differences_that_the_manual_lists(graph, tmp_path):
+    require("nav2_collision_monitor", "nav2_msgs")
+    zones = {"near": {"type": "circle", "radius": 1.0, "action_type": "stop", "min_points": 1}}
+    zones["far"] = {"type": "circle", "radius": 2.0, "action_type": "slowdown", "slowdown_ratio": 0.4, "min_points": 1}
+    sources = {"scan": {"type": "scan", "topic": "scan"}, "sonar": {"type": "range", "topic": "sonar"}}
+    pair = Pair(graph, tmp_path, zones, sources, stop_pub_timeout=3 * GIVEN_UP)
+
+    def seeing(beam=math.inf, echo=2.5):
+        scan = messages.scan(0.0, "scan", np.array([beam, *[3.0] * 359]), 0.0, math.tau / 360, 5.0, range_min=0.7)
+        sonar = Range(field_of_view=0.1, min_range=0.1, max_range=3.0, range=echo)
+        sonar.header.frame_id = "sonar"
+        return {"scan": to_ros(scan, LaserScan()), "sonar": sonar}
+
+    def speeds(inputs, speed):
+        """The monitor's, and the filter's."""
+        return tuple(round(velocity[0], 6) for velocity, _ in pair.answers(inputs, (speed, 0.0, 0.0)))
+
+    assert speeds(seeing(), 0.3) == (0.3, 0.3)
+    assert speeds(seeing(echo=math.inf), 0.3) == (0.0, 0.3)
+    assert speeds(seeing(beam=0.6), 0.3) == (0.3, 0.0)  # below range_min
+    assert speeds(seeing(beam=1.5), 1.5) == (0.6, 0.4)  # above max_velocity, which is 1
+    assert speeds(seeing(beam=0.75), 0.3) == (0.0, 0.0)
+
+    def only_the_filter_still_sends():
+        pair.send(with_command(seeing(beam=0.75), (0.3, 0.0, 0.0)))
+        theirs, ours = (stamp_of(pair.outputs[node][-1]) for node in NODES)
+        return ours > theirs + GIVEN_UP
+
+    graph.until(only_the_filter_still_sends)
+
+
+def stamp_of(message):
+    return message.header.stamp.sec + message.header.stamp.nanosec * 1e-9
