@@ -38,7 +38,7 @@
   <exec_depend>visualization_msgs</exec_depend>
 
   <!-- Only for use with Nav2. With HCBF_NAV2=1 in its environment, rosdep installs these too. -->
-  <exec_depend condition="$HCBF_NAV2 == 1">bondpy</exec_depend>
+  <exec_depend condition="$HCBF_NAV2 == 1">bond</exec_depend>
   <exec_depend condition="$HCBF_NAV2 == 1">nav2_bringup</exec_depend>
   <exec_depend condition="$HCBF_NAV2 == 1">nav2_common</exec_depend>
   <exec_depend condition="$HCBF_NAV2 == 1">nav2_lifecycle_manager</exec_depend>

@@ -13,7 +13,7 @@ from hcbf_ros.errors import InputError
 from hcbf_ros.methods.interface import Pending, Scene
 from hcbf_ros.methods.result import Result, Status
 from hcbf_ros.perception.footprint import Footprint
-from hcbf_ros.plane import STILL, Twist, as_twist, exceeds, scaled, speed_of
+from hcbf_ros.plane import Twist, as_twist, exceeds, scaled, speed_of
 from hcbf_ros.robots.base.admission import Admission
 from hcbf_ros.robots.base.check import Situation, StopCheck
 from hcbf_ros.robots.base.deadband import Deadband
@@ -65,7 +65,7 @@ class BaseController:
         wish = self._caps.within_sight(allowed, scene)
         nearby = self._nearby(forecast, wish, scene)
         barriers = nearby.clearances - self._settings.margin  # before the floor narrows any point
-        situation = self._situation(forecast, nearby, scene, previous or STILL)
+        situation = self._situation(forecast, nearby, scene)
         solver = self._proposer.solver
         solver.finished_by, solver.deadline = solver.name, scene.deadline
 
@@ -129,8 +129,9 @@ class BaseController:
         pose, doubt = (start.position, start.yaw), self._settings.obstacle_speed_error
         return Nearby(self.footprint.shape, scene.obstacles, *pose, start.time, within, doubt, scene.unsettled)
 
-    def _situation(self, forecast: Forecast, nearby: Nearby, scene: Scene, previous: Twist) -> Situation:
-        is_standing = not any(previous) and self._is_at_rest(forecast.measured.twist)
+    def _situation(self, forecast: Forecast, nearby: Nearby, scene: Scene) -> Situation:
+        is_commanded = scene.previous is not None and any(scene.previous.tolist())
+        is_standing = not is_commanded and self._is_at_rest(forecast.measured.twist)
         floor = self._floor.follow(nearby, scene, is_standing)
         return Situation(forecast, nearby, Unseen(self._settings, self.footprint, self._drive, scene, forecast), floor)
 
