@@ -1,4 +1,4 @@
-# Cruise control for roads: keeps a gap from which it can stop behind a lead that brakes.
+# Cruise control for roads: keeps a gap from which it can stop behind a lead vehicle that brakes.
 /**:
   ros__parameters:
     model: acc
@@ -11,5 +11,5 @@
     standstill_gap: 2.0
     gamma: 5.0
     clf_rate: 5.0
-    input_weight: [7.346189164370983e-07]  # 2 / mass^2; only the rival methods depend on it
+    input_weight: [7.346189164370983e-07]  # 2 / mass^2; only the comparison methods use it
     sim_start: [0.0, 20.0, 150.0]

@@ -1,5 +1,5 @@
-# The paper's cruise control, case 1: a safe start, set slower than the lead.
-# Its barrier assumes that the lead never brakes. For roads use acc.yaml.
+# The paper's cruise control, case 1: a safe start, set slower than the lead vehicle.
+# Its barrier assumes that the lead vehicle never brakes. For roads use acc.yaml.
 /**:
   ros__parameters:
     model: acc

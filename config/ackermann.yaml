@@ -1,4 +1,5 @@
-# A 1:10 car with one lidar. Copy this, and put in your car's figures. The base frame is on the rear axle.
+# A 1:10 scale Ackermann robot with one lidar. Copy this file, and enter your robot's values.
+# The base frame is on the rear axle.
 /**:
   ros__parameters:
     model: ackermann
@@ -8,9 +9,9 @@
     wheelbase: 0.33
     max_steering_angle: 0.4
     max_steering_rate: 2.0
-    max_velocity: [2.0, 0.0, 2.6]  # the turn rate at full lock and top speed
+    max_velocity: [2.0, 0.0, 2.6]  # θ: the turn rate at the maximum steering angle and speed
     min_velocity: [-2.0, 0.0, -2.6]
-    max_accel: [2.5, 0.0, 3.2]  # only x counts for a car
+    max_accel: [2.5, 0.0, 3.2]  # an Ackermann robot uses only x
     max_decel: [-2.5, 0.0, -3.2]
     latency: 0.1
     steer: true

@@ -1,4 +1,4 @@
-# The paper's AGV: a point mass that passes one disc.
+# The paper's AGV: a point mass that passes one round obstacle.
 /**:
   ros__parameters:
     model: agv

@@ -1,4 +1,4 @@
-# The paper's AGV among six discs. Each has a level of its own, lowest h first.
+# The paper's AGV among six round obstacles. Each has a level of its own, lowest h first.
 /**:
   ros__parameters:
     model: agv

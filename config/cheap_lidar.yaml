@@ -1,4 +1,4 @@
-# The diff_drive base with a poor simulated lidar and real wheels. The filter is told nothing of either.
+# The diff_drive base with a poor simulated lidar and wheels that ramp separately. The filter is not tuned for either.
 /**:
   ros__parameters:
     model: diff_drive

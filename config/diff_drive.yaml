@@ -1,4 +1,4 @@
-# A differential-drive base with one lidar. Copy this, and put in your robot's figures.
+# A differential-drive base with one lidar. Copy this file, and enter your robot's values.
 /**:
   ros__parameters:
     model: diff_drive

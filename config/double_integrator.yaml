@@ -1,4 +1,4 @@
-# The AGV as a pure filter behind your planner: no goal, and only the obstacles that you pass.
+# The AGV as a filter after your planner: it has no goal, and only the obstacles that you give it.
 /**:
   ros__parameters:
     model: agv

@@ -1,4 +1,4 @@
-# A holonomic base with one lidar. Copy this, and put in your robot's figures.
+# A holonomic base with one lidar. Copy this file, and enter your robot's values.
 /**:
   ros__parameters:
     model: omni

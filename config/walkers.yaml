@@ -1,4 +1,4 @@
-# An oblong base with a poor simulated lidar among posts and people, which it sees with that lidar alone.
+# A rectangular base among posts and people. Its only sensor is a poor simulated lidar.
 /**:
   ros__parameters:
     model: diff_drive

@@ -68,7 +68,7 @@ def demo(options: Namespace) -> int:
 
 
 def sim(options: Namespace) -> int:
-    """Run a closed loop offline."""
+    """Simulate the filter and a robot, without ROS."""
     settings = settings_of(options)
     film = Film(settings) if options.animate else None
     if film:
@@ -97,7 +97,7 @@ def sim(options: Namespace) -> int:
 
 
 def compare(options: Namespace) -> int:
-    """Run every method on one config; or, for a base, both settings of steer."""
+    """Simulate each method on one config. For a mobile base, compare steer: true with steer: false."""
     settings = settings_of(options)
     runs: dict[str, Run] = {}
     variants = {label: replace(settings, **changes) for label, changes in build_robot(settings).variants().items()}
@@ -118,7 +118,7 @@ def compare(options: Namespace) -> int:
 
 
 def paper(options: Namespace) -> int:
-    """Redraw the paper's simulation figures, and judge its claims."""
+    """Reproduce the paper's simulation figures, and check its claims."""
     new_figure("", 1, 1)  # without matplotlib, fail before the runs rather than after
     folder = Path(options.out)
     folder.mkdir(parents=True, exist_ok=True)
@@ -131,13 +131,13 @@ def paper(options: Namespace) -> int:
     ours = [group["safety_first"] for name, group in runs.items() if "safety_first" in group and name != "agv_second"]
     steps, alone = sum(len(run.rows) for run in ours), sum(run.solvers[options.solver] for run in ours)
     print(f"\n{sum(claim.reproduced for claim in claims)} of {len(claims)} claims reproduced.")
-    print(f"{options.solver} alone settled {alone} of Safety-first's {steps} steps ({alone / steps:.1%}).")
+    print(f"{options.solver} alone solved {alone} of Safety-first's {steps} steps ({alone / steps:.1%}).")
     print(f"{len(figures)} figures are in {folder}.")
     return 0
 
 
 def replay(options: Namespace) -> int:
-    """Report when and why the filter would have acted on a recording."""
+    """Read a bag, and report when and why the filter would have changed the command."""
     settings = settings_of(options)
     with contextlib.closing(Bag(Path(options.bag))) as bag, Progress() as progress:
         chosen = {f"--{flag}": getattr(options, flag) for flag in ("scan", "odom", "cmd", "markers")}
@@ -156,7 +156,7 @@ def replay(options: Namespace) -> int:
 
 
 def import_(options: Namespace) -> int:
-    """Print a parameter file made from Nav2's. -p sets a parameter, or fills a <placeholder> of that name."""
+    """Convert Nav2's parameter files, and print the result. -p sets a parameter, or fills in a <placeholder>."""
     paths = [Path(name).expanduser() for name in options.files]
     draft = import_parameters(paths, overrides_of(options), os.environ.get("ROS_DISTRO", ""))
     if hasattr(sys.stdout, "reconfigure"):  # it is a file for ROS, whatever the locale
@@ -167,7 +167,7 @@ def import_(options: Namespace) -> int:
 
 
 def check(options: Namespace) -> int:
-    """Validate a parameter file as the node would, and print what it implies."""
+    """Validate a parameter file as the node does. Print stopping distances, and settings that reduce protection."""
     file = ParameterFile(find_config(options.config))
     nodes = ["/" + options.node.strip("/")] if options.node else []
     settings, foreign = settle([file], nodes, {}, warn)

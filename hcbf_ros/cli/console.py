@@ -46,12 +46,12 @@ def settings_of(options: argparse.Namespace) -> Settings:
 def _check_outputs(options: argparse.Namespace, taken: list[Path]) -> None:
     given = {kind: name for kind in ("json", "csv", "plot", "animate") if (name := getattr(options, kind, None))}
     if list(given.values()).count("-") > 1:
-        raise InputError("only one output can go to standard output: give the other a file")
+        raise InputError("only one output can go to standard output: give a file name to the other")
     taken += [path.parent for path in taken if path.name == "metadata.yaml" or (path.parent / "metadata.yaml").exists()]
     for kind, name in given.items():
         path = Path(name).resolve()
         if name != "-" and any(path.is_relative_to(other) for other in taken):
-            raise InputError(f"--{kind} {name} would write over or into another file of this run: choose another place")
+            raise InputError(f"--{kind} {name} conflicts with another file of this run: choose another path")
         if name != "-" and (path.is_dir() or not path.parent.is_dir()):
             raise InputError(f"--{kind} {name} must be a file in a folder that exists")
         taken.append(path)

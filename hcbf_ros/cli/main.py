@@ -12,9 +12,10 @@ from hcbf_ros.errors import HcbfError
 from hcbf_ros.hierarchy.solver import SOLVERS
 from hcbf_ros.settings.files import config_directory
 
-_OUTPUTS = ("json", "csv", "plot")
+_CONTENTS = {"json": "the results as JSON", "csv": "each control cycle as a CSV row", "plot": "a plot"}
+_OUTPUTS = tuple(_CONTENTS)
 _OUTPUT_SUFFIXES = (".json", ".csv", ".tsv", ".txt", ".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
-_CONFIG = "a shipped config, such as agv, acc or diff_drive, or the path of a parameter file"
+_CONFIG = "the name of a built-in config, such as diff_drive, agv or acc, or the path of a parameter file"
 
 
 def parser() -> argparse.ArgumentParser:
@@ -36,26 +37,32 @@ def parser() -> argparse.ArgumentParser:
                 default = _default_output(kind, run)
                 where = "standard output" if default == "-" else default
                 sub.add_argument(
-                    f"--{kind}", nargs="?", const=default, metavar="FILE", help=f"write to FILE, or to {where}"
+                    f"--{kind}",
+                    nargs="?",
+                    const=default,
+                    metavar="FILE",
+                    help=f"write {_CONTENTS[kind]} to FILE (default: {where})",
                 )
         return sub
 
     demo = command(commands.demo, "config", "-p", "json")
     demo.add_argument("--teleop", action="store_true", help="send the commands yourself; Ctrl-C ends the run")
     sim = command(commands.sim, "config", "-p", "json", "csv", "plot")
-    sim.add_argument("--animate", metavar="FILE.gif", help="draw the run, with the filter and without, as a GIF")
+    sim.add_argument("--animate", metavar="FILE.gif", help="write a GIF of the run, with and without the filter")
     command(commands.compare, "config", "-p", "json", "plot")
     paper = command(commands.paper)
     paper.add_argument("--out", default="paper", metavar="DIR", help="the folder for the figures (default: paper)")
-    paper.add_argument("--solver", default="osqp", choices=SOLVERS)
+    paper.add_argument("--solver", default="osqp", choices=SOLVERS, help="the QP solver (default: osqp)")
     replay = command(commands.replay, "-p", "json", "plot")
     _add_subject(replay, "bag", "a rosbag2 folder, its .db3 or .mcap file, or a ROS 1 .bag")
     replay.add_argument("--config", default="diff_drive", help=f"{_CONFIG} (default: diff_drive)")
-    for option, kind in (("--scan", "range sensor's"), ("--odom", "odometry"), ("--cmd", "command")):
-        replay.add_argument(option, metavar="TOPIC", help=f"the {kind} topic, where the bag has several")
-    replay.add_argument("--markers", metavar="TOPIC", help="the topic of obstacles, if it is not named obstacles")
+    for option, kind in (("--scan", "first observation source's"), ("--odom", "odometry"), ("--cmd", "command")):
+        replay.add_argument(option, metavar="TOPIC", help=f"the {kind} topic, if the bag has several")
+    replay.add_argument("--markers", metavar="TOPIC", help="the MarkerArray topic with obstacles (default: obstacles)")
     importing = command(commands.import_, "-p")
-    importing.add_argument("files", nargs="+", metavar="NAV2_PARAMS", help="Nav2's parameter files; later ones win")
+    importing.add_argument(
+        "files", nargs="+", metavar="NAV2_PARAMS", help="Nav2's parameter files; a later file overrides an earlier one"
+    )
     check = command(commands.check)
     check.add_argument("config", metavar="FILE", help=_CONFIG)
     check.add_argument("--node", metavar="NAME", help="the node's full name, such as /robot1/safety_filter")

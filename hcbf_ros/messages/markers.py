@@ -37,7 +37,7 @@ def read_markers(message: Any) -> tuple[list[Solid | Deletion], str]:
         else:
             changes.append(Deletion(name, marker.ns))  # it replaces whatever had its name
             if marker.type in _DRAWINGS:
-                of_drawings = "obstacles: arrows, lines and text are no solids, and are ignored"
+                of_drawings = "obstacles: arrows, lines and text have no volume, and are ignored"
             else:
                 kind = "a mesh" if marker.type == _MESH else f"of type {marker.type}"
                 of_solids = of_solids or (
@@ -59,7 +59,7 @@ def _solid(name: str, marker: Any) -> Solid:
         centres, half_axes = corners.mean(axis=2), np.eye(3)
         sizes = np.linalg.norm(corners - centres[..., None], axis=0).max(axis=1, initial=0.0)
     elif marker.type == _TRIANGLE_LIST:
-        problem = f"its {len(marker.points)} points make no whole number of triangles"
+        problem = f"its {len(marker.points)} points are not a whole number of triangles"
     with np.errstate(all="ignore"):  # what is not finite is refused once it is placed
         centres, half_axes = pose[:3, :3].dot(centres) + pose[:3, 3:], pose[:3, :3].dot(half_axes)
     return Solid(

@@ -96,8 +96,8 @@ def _note_differences(monitor: Server, draft: Draft, name: str, reach: float) ->
     """`reach` is the most that the zone reaches beyond the footprint."""
     margin, speed, found = draft["margin"], draft["max_velocity"][0], monitor.find(f"{name}.time_before_collision")
     draft.left_out.append(
-        f"The zone {name}: the stopping check does its job, and keeps {margin:g} m (margin) round the footprint clear. "
-        "It uses every source, and has no min_points: one point that is confirmed can stop the robot."
+        f"The zone {name}: the stopping check does its job, and keeps {margin:g} m (margin) around the footprint "
+        "clear. It uses every source, and has no min_points: one point that is confirmed can stop the robot."
     )
     if reach - margin > _NEGLIGIBLE:
         draft.lost.append(

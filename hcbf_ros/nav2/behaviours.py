@@ -39,7 +39,8 @@ def needs(files: Nav2Files, draft: Draft) -> list[Need]:
         speeds = {FORWARD: linear, REVERSE: linear, TURN: angular}
         found += [Need(motion, speed, "the docking server", False) for motion, speed in speeds.items()]
         draft.to_check.append(
-            "Docking must touch, which margin forbids. Set creep_speed, or switch the filter off for the last stretch."
+            "To dock, the robot must touch, and margin prevents that. Set creep_speed, or switch the filter off for "
+            "the final approach."
         )
     return found
 

@@ -31,16 +31,14 @@ def carry_outline(files: Nav2Files, draft: Draft) -> None:
         name, found = outline
         draft.carry(name, corners_of(found, draft, name) if name == "footprint" else found)
         if local and other and str(local[1].value).replace(" ", "") != str(other[1].value).replace(" ", ""):
-            draft.to_check.append(
-                f"{other[1].origin} is {other[1].value}, unlike the local costmap's, which was taken."
-            )
+            draft.to_check.append(f"{other[1].origin} is {other[1].value}, but the local costmap's value is used.")
     else:
         raise InputError(
             "no costmap in these files gives the robot's size. Add the file that does, "
             'or give --param robot_radius:=METRES or --param footprint:="[[x, y], ...]"'
         )
     draft.to_measure.append(
-        "The footprint must cover the whole robot and its load. A costmap's is often drawn smaller."
+        "The footprint must cover the whole robot and its load. A costmap's footprint is often smaller than that."
     )
 
 
@@ -57,7 +55,7 @@ def carry_padding(files: Nav2Files, draft: Draft) -> float:
     if is_published:
         draft.to_check.append(
             "The footprint on footprint_topic replaces the one here, so make any change in the costmap too. "
-            f"margin comes on top of the costmap's footprint_padding, which is {padding:g} m."
+            f"margin is added to the costmap's footprint_padding, which is {padding:g} m."
         )
     if found and padding < 0:
         effect = (
@@ -76,7 +74,7 @@ def carry_model(files: Nav2Files, draft: Draft, smoother_moves_sideways: bool | 
     if model is None:
         model = Found("omni" if smoother_moves_sideways else "diff_drive", "assumed")
         if not draft.is_overridden("model"):
-            draft.to_check.append(f"No controller names its motion model, so model is taken to be {model.value}.")
+            draft.to_check.append(f"No controller names its motion model, so model is assumed to be {model.value}.")
     elif model.value == "omni" and smoother_moves_sideways is False:
         model = Found("diff_drive", "the controller may move sideways, but the velocity smoother allows none of it")
     draft.carry("model", model)
@@ -142,7 +140,7 @@ def _warn_of_steering_angles(files: Nav2Files, draft: Draft) -> None:
         if controller.is_true(name, False):
             draft.lost.append(
                 f"{name} is true, so angular.z is a steering angle. The filter reads it as a turn rate, and WOULD "
-                "CHECK THE WRONG PATH. Set it to false, and turn the rate into an angle after the filter."
+                "CHECK THE WRONG PATH. Set it to false, and convert the rate to an angle after the filter."
             )
 
 
@@ -151,7 +149,7 @@ def _carry_steering(draft: Draft, model: Found, radius: Found | None, wheelbase:
         raise InputError(
             f"this is an Ackermann robot ({model.origin}), and these files lack its wheelbase. Measure it from "
             "axle to axle, and give --param wheelbase:=METRES. "
-            "If it can turn on the spot, give --param model:=diff_drive"
+            "If it can rotate in place, give --param model:=diff_drive"
         )
     if radius is not None and not draft.is_overridden("max_steering_angle"):
         angle = math.atan2(draft["wheelbase"], draft.read(radius, _LENGTH, "max_steering_angle"))

@@ -83,7 +83,7 @@ class Draft:
         settings, specs = validate(raw), specs_given(raw)
         for name, text in self._overrides.items():
             if name not in specs:
-                raise InputError(f"{name} is no parameter of the filter's own: give it when you launch")
+                raise InputError(f"{name} is not one of the filter's own parameters: give it when you launch")
             self._entries.setdefault(name, Found(specs[name].parse(name, text), "--param"))
         return settings
 

@@ -112,7 +112,10 @@ class Nav2Files:
             for key, written in file.sections[pattern].items():
                 value, doubt, other = self._filled(written), file.doubts.get((pattern, key), ""), values.get(key)
                 if other and other.place and other.place[0] > index and other.value != value:
-                    doubt = f"a later {other.origin} is {other.value!s:.80}, which wins without Nav2's launch file"
+                    doubt = (
+                        f"a later {other.origin} is {other.value!s:.80}, which applies if Nav2's launch file is not "
+                        "used"
+                    )
                 values[key] = Found(value, f"{file.path.name}: {last_part(pattern)}.{key}", doubt, (index, key))
         return Server(values, own)
 
@@ -128,10 +131,10 @@ class Nav2Files:
 def template_message(found: Found, ours: str) -> str:
     """Why a template cannot be imported, and how to fill it. `ours` is the parameter that it was to give, if one."""
     names = [_name_in(match) for text in found.templates if (match := PLACEHOLDER.fullmatch(text))]
-    mends = [" ".join(f"--param {name}:=VALUE" for name in names)] if names else []
-    mends += [f"--param {ours}:=VALUE"] if ours else []
-    mend = f"Fill it in with {', or with '.join(mends)}" if mends else "Import the file that Nav2 gets in the end"
-    return f"{found.origin} is a template, which a launch file completes: it holds {', '.join(found.templates)}. {mend}"
+    fixes = [" ".join(f"--param {name}:=VALUE" for name in names)] if names else []
+    fixes += [f"--param {ours}:=VALUE"] if ours else []
+    fix = f"Fill it in with {', or with '.join(fixes)}" if fixes else "Import the file that Nav2 gets in the end"
+    return f"{found.origin} is a template, which a launch file completes: it holds {', '.join(found.templates)}. {fix}"
 
 
 def _name_in(placeholder: re.Match[str]) -> str:

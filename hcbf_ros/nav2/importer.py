@@ -41,7 +41,9 @@ def import_parameters(paths: Sequence[Path], given: Mapping[str, str], release: 
     if monitor.has_section or monitor.find("polygons"):
         note_leftovers(monitor, draft)
     else:
-        draft.to_check.append("These files have no collision_monitor section. If another file has, import it as well.")
+        draft.to_check.append(
+            "These files have no collision_monitor section. If another file has one, import that file too."
+        )
     draft.finish()
     return draft
 
@@ -51,7 +53,7 @@ def _monitor(files: Nav2Files, draft: Draft) -> Server:
     others = [name for name in files.monitors() if name != MONITOR]
     name = MONITOR if files.server(MONITOR).has_section or not others else others.pop(0)
     if name != MONITOR:
-        draft.to_check.append(f"{name} is taken to be the collision monitor. Do not start it beside the filter.")
+        draft.to_check.append(f"{name} is assumed to be the collision monitor. Do not run it together with the filter.")
     if others:
         draft.lost.append(
             f"{', '.join(others)}: the import takes one monitor, which is {name}. The zones of any other are lost, "
@@ -63,7 +65,7 @@ def _monitor(files: Nav2Files, draft: Draft) -> Server:
 def _note_the_filters_own_ways(draft: Draft) -> None:
     if not draft.carry("steer", None):
         draft.to_check.append(
-            "The filter may steer round an obstacle. To only slow, as the monitor does, set steer: false."
+            "The filter may steer around an obstacle. To only slow down, as the monitor does, set steer: false."
         )
     draft.to_check.append(
         f"Unlike the monitor, the filter remembers obstacles, and drives at {draft['unseen_speed']:g} m/s "

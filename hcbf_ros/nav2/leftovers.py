@@ -18,14 +18,16 @@ _HARMLESS = {
     "autostart_node": "the filter has autostart",
     "introspection_mode": "it is only for debugging services",
     "qos_overrides": "the filter subscribes with its own quality of service, which its own qos_overrides can change",
-    "enable_stamped_cmd_vel": "the smoother's differs, and was taken. Set cmd_vel_out_stamped to what your base takes",
+    "enable_stamped_cmd_vel": (
+        "the smoother's value differs, and is used. Set cmd_vel_out_stamped to what your base takes"
+    ),
 }
 """Of the node: why the robot does without each."""
 _MATTER_IF_SET = {
     "use_realtime_priority": (False, "the filter runs at the usual priority, so on a busy computer it may act late"),
     "use_global_height": (
         False,
-        "the filter ignores a cloud's height field, and goes by z in base_frame. If min_height and max_height differ "
+        "the filter ignores a cloud's height field, and uses z in base_frame. If min_height and max_height differ "
         "in that frame, obstacles are missed",
     ),
     "transport_type": ("raw", "the filter reads only an uncompressed PointCloud2, and stops if there is none"),

@@ -58,16 +58,16 @@ def carry_limits(files: Nav2Files, draft: Draft) -> None:
     if not files.server("velocity_smoother").find("max_velocity"):
         draft.to_check.append(
             "These files give the velocity smoother no max_velocity. If it runs, as it does with navigation.launch.py, "
-            "its defaults hold the robot to 0.5 m/s, and to no motion sideways."
+            "its defaults limit the robot to 0.5 m/s, with no sideways motion."
         )
     _note_what_is_cut(draft, wanted)
     _carry_deadband(files, draft, _Y in axes)
     draft.to_measure.append(
-        "max_decel and max_accel are what Nav2 asks for. The guarantee rests on what the base achieves."
+        "max_decel and max_accel are what Nav2 asks for. The guarantee depends on what the base really achieves."
     )
     if not draft.carry("latency", None):
         draft.carry("latency", Found(draft["latency"], "the filter's default: measure it"))
-        draft.to_measure.append("latency, from a command to the wheels acting on it. Nav2 has no such figure.")
+        draft.to_measure.append("latency, from a command to the wheels acting on it. Nav2 has no such parameter.")
 
 
 def _limit(files: Nav2Files, draft: Draft, name: str, axis: int, wanted: list[Need]) -> _Limit:
@@ -101,7 +101,7 @@ def _braking(files: Nav2Files, draft: Draft, axis: int) -> _Limit:
         speeding_up.append(smoothed)
     if speeding_up:
         limit = min(speeding_up)
-        note = f"max_decel in {_AXES[axis]}: these files have none, so the acceleration of {limit.size:g} is taken."
+        note = f"max_decel in {_AXES[axis]}: these files have none, so the acceleration of {limit.size:g} is used."
     else:
         limit = _Limit(_GENTLE_BRAKING[axis], f"a cautious guess in {_AXES[axis]}")
         note = f"max_decel in {_AXES[axis]}: these files have none, so {limit.size:g} is a cautious guess."

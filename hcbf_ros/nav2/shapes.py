@@ -37,7 +37,7 @@ def corners_of(points: Found, draft: Draft, ours: str) -> Found:
         rows = tuple((corner.real, corner.imag) for corner in corners)
         if _problem(rows):
             raise InputError(f"{points.origin}{problem}. Fix the file, or give --param {ours}:=VALUE")
-        draft.to_check.append(f"{points.origin}{problem}. Its convex hull is taken, which may cover more than in Nav2.")
+        draft.to_check.append(f"{points.origin}{problem}. Its convex hull is used, which may cover more than in Nav2.")
     return points._replace(value=rows)
 
 

@@ -61,8 +61,8 @@ def carry_timeouts(monitor: Server, draft: Draft) -> None:
     if found and not draft.is_overridden("source_timeout") and not draft.read(found, _SECONDS, "source_timeout"):
         draft.account_for(found)
         draft.left_out.append(
-            f"{found.origin} is 0, with which the monitor drove on when a sensor died. The robot now stops. "
-            "A source's own source_timeout may be 0."
+            f"{found.origin} is 0, so the monitor let the robot keep driving when a sensor failed. The robot now "
+            "stops. A source's own source_timeout may be 0."
         )
     elif not draft.carry("source_timeout", found) and monitor.find("observation_sources"):
         draft.to_check.append(
@@ -76,16 +76,16 @@ def carry_timeouts(monitor: Server, draft: Draft) -> None:
     }
     required = [draft["odom_topic"] or "odom", *(draft[f"{name}.topic"] or name for name in timeouts if timeouts[name])]
     draft.to_check.append(
-        "Each source is now required, and so is odometry: the robot does not move unless it hears "
-        f"{', '.join(required)}. A costmap, and Humble's monitor, drive on without one. If this robot lacks a sensor, "
-        "delete its lines and its name in observation_sources."
+        "Each source is now required, and so is odometry: the robot does not move unless it receives "
+        f"{', '.join(required)}. A costmap, and Humble's monitor, continue when a source is missing. If this robot "
+        "lacks a sensor, delete its lines and its name in observation_sources."
     )
     longest = max([draft["source_timeout"], *timeouts.values()])
     if longest > _USUAL_TIMEOUT:
         distance = longest * draft["max_velocity"][0]
         draft.to_check.append(f"A source_timeout of {longest:g} s lets the robot drive {distance:.2f} m on stale data.")
     for name in (name for name, timeout in timeouts.items() if timeout == 0):
-        draft.to_check.append(f"{name}.source_timeout is 0, so the robot drives on when that sensor dies.")
+        draft.to_check.append(f"{name}.source_timeout is 0, so the robot keeps driving when that sensor fails.")
 
 
 def _note_unread(monitor: Server, unread: Mapping[str, Found | None], read: set[str], draft: Draft) -> None:
@@ -143,7 +143,7 @@ def _compare_with_the_costmap(carried: Mapping[str, Values], of_costmap: Mapping
         if ours is None:
             draft.left_out.append(
                 f"The costmap's source {name} ({topic_of(source)}): the monitor does not use it, so the filter does "
-                "not either. Only Nav2's controller avoids what it alone sees."
+                "not either. Obstacles that only this source sees are avoided only by Nav2's controller."
             )
         elif near and not near.templates and draft.read(near, _NUMBER, "margin") > draft[f"{ours}.obstacle_min_range"]:
             draft.to_check.append(
@@ -153,11 +153,11 @@ def _compare_with_the_costmap(carried: Mapping[str, Values], of_costmap: Mapping
 
 
 def _note_clouds(names: list[str], draft: Draft, from_costmap: bool) -> None:
-    before = "The costmap's counted from its global frame. " if from_costmap else ""
+    before = "The costmap measured heights in its global frame. " if from_costmap else ""
     for name in (name for name in names if draft[f"{name}.type"] == "pointcloud"):
         draft.to_check.append(
             f"{name}: points count from {draft[f'{name}.min_height']:g} to {draft[f'{name}.max_height']:g} m above "
             f"base_frame, and the robot does not stop for anything lower or higher. {before}What rises from the floor "
-            f"by less than {name}.max_slope is taken for a ramp. Give {name}.field_of_view if it does not see all "
-            "round."
+            f"by less than {name}.max_slope is treated as a ramp. Give {name}.field_of_view if it does not see 360 "
+            "degrees."
         )

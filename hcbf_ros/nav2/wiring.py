@@ -23,7 +23,9 @@ def carry_wiring(files: Nav2Files, monitor: Server, draft: Draft, release: str) 
     topics = [found for server in servers if (found := server.find("odom_topic"))]
     draft.carry("odom_topic", topics[0] if topics else None)
     if len({str(found.value).strip("/") for found in topics}) > 1:
-        draft.to_check.append(f"The servers differ over odom_topic: {', '.join(str(found.value) for found in topics)}.")
+        draft.to_check.append(
+            f"The servers have different values of odom_topic: {', '.join(str(found.value) for found in topics)}."
+        )
 
     _carry_command_topics(monitor, draft)
     draft.carry("state_topic", monitor.find("state_topic"))
@@ -45,7 +47,7 @@ def _carry_base_frame(files: Nav2Files, monitor: Server, draft: Draft) -> None:
     frame = of_monitor.value if of_monitor else "base_footprint"  # Nav2's default
     if (of_monitor or monitor.find("polygons")) and frame != draft["base_frame"]:
         draft.to_check.append(
-            f"The monitor's frame is {frame}, but base_frame is {draft['base_frame']}. Zones and heights are carried "
+            f"The monitor's frame is {frame}, but base_frame is {draft['base_frame']}. Zones and heights are copied "
             "unchanged, so they move by the offset between the two frames. If base_frame is higher, lower a cloud's "
             "min_height by as much, or low obstacles are missed."
         )

@@ -141,7 +141,7 @@ class CloudReader:
         self._body_axes |= bool(np.count_nonzero(depths < _BEHIND_LENS) > len(depths) / 10)
         if self._body_axes and not self._source.mount:
             raise InputError(
-                f"its frame '{cloud.frame}' is optical, with z ahead, but points lie behind the lens. "
+                f"its frame '{cloud.frame}' is an optical frame (z forward), but points are behind the camera. "
                 "Fix its frame_id, or give the mount of the camera's body"
             )
         if self._body_axes:

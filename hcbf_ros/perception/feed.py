@@ -50,7 +50,7 @@ class Feed:
         if stamp == 0:
             self.reject(now, "has zero stamps", f"its publisher must set header.stamp{otherwise}")
         elif stamp < UNIX_TIME < now and alone:
-            self.reject(now, "is stamped by a clock of its own", f"it seems to count from power-on; {use_arrival}")
+            self.reject(now, "is stamped by a different clock", f"it seems to count from power-on; {use_arrival}")
         elif stamp < UNIX_TIME < now:
             own_clock = f". If it counts from its power-on instead, {use_arrival}" if option else ""
             self.reject(now, "is stamped in simulation time", f"set use_sim_time to true{own_clock}")

@@ -70,7 +70,9 @@ class RangeSources:
             self._digest(sensor, now)
             fault = sensor.fault(now)
             if fault and not sensor.source.source_timeout:
-                self._lapsed.append(f"{fault.cause}, and the robot drives on, as {sensor.name}.source_timeout is 0")
+                self._lapsed.append(
+                    f"{fault.cause}, but the robot keeps driving, because {sensor.name}.source_timeout is 0"
+                )
                 sensor.go_blind()
                 self.map.forget_latest(sensor.number)
                 fault = None
@@ -110,7 +112,7 @@ class RangeSources:
             if self.tracker.is_hampered(sensor.number):
                 yield (
                     f"odometry disagrees so much with the walls in {sensor.feed.topic} that people may not be tracked. "
-                    f"They still are obstacles. Check the wheels for slip, and {sensor.name}'s stamps and mount"
+                    f"They still count as obstacles. Check the wheels for slip, and {sensor.name}'s stamps and mount"
                 )
 
     def _new_sensor(self, name: str, number: int) -> Sensor:

@@ -62,7 +62,7 @@ class ScanReader:
         """The echo may have come from anywhere on the arc, so all of it counts, and none of it is remembered. An echo
         that fails to come clears nothing."""
         if not 0 <= arc.field_of_view <= math.tau:
-            raise InputError(f"its field_of_view is {arc.field_of_view:g}, which is no angle")
+            raise InputError(f"its field_of_view is {arc.field_of_view:g}, which is not a valid angle")
         count = math.ceil(arc.field_of_view / _ARC_STEP) + 1
         # Sonar drivers report their greatest range when no echo came.
         distance = math.inf if arc.min_range < arc.max_range <= arc.range else arc.range
@@ -77,13 +77,13 @@ class ScanReader:
     def warnings(self, topic: str, name: str) -> Iterator[str]:
         if self._many_unknown:
             yield (
-                f"{topic} reads NaN or 0 over whole sectors, which count as unseen. "
-                f"If its driver means nothing in range by that, set {name}.no_return: clear"
+                f"{topic} reads NaN or 0 over whole sectors, which count as unknown space. If this sensor reports "
+                f"free space that way, set {name}.no_return: clear"
             )
         if self._never_returned:
             yield (
-                f"{topic} has only ever read beyond range_max over whole sectors, which count as clear. "
-                f"If a filter hides them, set {name}.masked_sectors"
+                f"{topic} has read only values above range_max over whole sectors, which count as free space. If a "
+                f"laser filter hides them, set {name}.masked_sectors"
             )
 
     def _every_point(self, scan: Scan, placement: Placement) -> Points:
@@ -128,7 +128,7 @@ def _check(scan: Scan) -> None:
     check_size(len(scan.ranges))
     last_angle = scan.angle_min + scan.angle_increment * len(scan.ranges)
     if not (math.isfinite(last_angle) and 0 <= scan.range_min <= scan.range_max > 0):
-        raise InputError("its angles, or its least and greatest range, are not valid")
+        raise InputError("its angles, or its minimum and maximum range, are not valid")
     if not scan.angle_increment and len(scan.ranges) > 1:
         raise InputError("its angle_increment is zero")
     if not len(scan.ranges):

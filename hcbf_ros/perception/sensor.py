@@ -167,7 +167,7 @@ class Sensor:
     def warnings(self) -> Iterator[str]:
         topic, name = self.feed.topic, self.name
         if not self.source.enabled:
-            yield f"{topic} is not watched, as {name}.enabled is false"
+            yield f"{topic} is not used, because {name}.enabled is false"
             return
         if self._sees_itself:
             yield (

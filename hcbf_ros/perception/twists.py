@@ -62,9 +62,12 @@ class TwistCheck:
 
     def warning(self, topic: str) -> str:
         if self._travel.understated or self._turn.understated:
-            return f"{topic}'s twist does not account for its poses, so speeds are taken from those: fix its publisher"
+            return (
+                f"{topic}'s twist does not match its poses, so the velocity is computed from the poses. Fix its "
+                "publisher"
+            )
         if self._world_frame:
-            return f"{topic}'s twist is in the world frame, and is turned to suit. It should be in child_frame_id"
+            return f"{topic}'s twist is in the world frame, so the filter rotates it. It should be in child_frame_id"
         return ""
 
     def _compare(self, last: Odometry, sample: Odometry, top_speeds: Twist) -> None:

@@ -35,15 +35,16 @@ class Fit:
         return self._steadily_inside > _MOSTLY * self._messages
 
     def advice(self, topic: str, settings: Settings) -> str:
-        gap, seen = self._least_twice, f"{topic} shows things"
+        gap, seen = self._least_twice, f"{topic} shows points"
         if gap >= 0:
-            gap, seen = self._least, f"{topic} shows, perhaps falsely, a passing return"
+            gap, seen = self._least, f"{topic} shows a brief point, which may be false,"
         if settings.footprint:
             return (
                 f"footprint may be too large for the recorded robot: {seen} {-gap:.3f} m inside it. "
-                f"One that is {settings.margin - gap:.3f} m smaller there would keep its margin"
+                f"A footprint that is {settings.margin - gap:.3f} m smaller there would keep the margin"
             )
         return (
             f"robot_radius {settings.robot_radius:g} may be too large for the recorded robot: {seen} "
-            f"{settings.robot_radius + gap:.3f} m from its centre. robot_radius and margin together fit up to that"
+            f"{settings.robot_radius + gap:.3f} m from its centre. robot_radius plus margin should be at most that "
+            "distance"
         )

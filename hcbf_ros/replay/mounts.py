@@ -21,7 +21,7 @@ def settle_mount(guard: Guard, name: str, frame: str, stamp: float, odometry_chi
     if settings.sources[name].type == "pointcloud" and odometry is not None and frame == odometry.frame:
         return False, f"{topic} is in the odometry frame, and is placed by the robot's pose"
     if settings.sources[name].mount:
-        return False, f"{topic} is mounted as {name}.mount says"
+        return False, f"{topic} is placed by {name}.mount"
     key = settings.base_frame, frame
     transforms.assumed.pop(key, None)
     for base in (settings.base_frame, odometry_child):
@@ -31,6 +31,6 @@ def settle_mount(guard: Guard, name: str, frame: str, stamp: float, odometry_chi
             return False, f"{topic} is at {mount[:3, 3].round(3).tolist()} m in {base}, by {origin}"
     transforms.assumed[key] = _OPTICAL if "optical" in frame else np.eye(4)
     return True, (
-        f"the bag has no TF for '{frame}', so {topic} is assumed to sit at the base's origin, facing forward. "
-        f"To say otherwise: -p {name}.mount:=[x,y,z,roll,pitch,yaw]"
+        f"the bag has no TF for '{frame}', so {topic} is assumed to be at the origin of the base frame, facing "
+        f"forward. To change that: -p {name}.mount:=[x,y,z,roll,pitch,yaw]"
     )

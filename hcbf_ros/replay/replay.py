@@ -40,10 +40,10 @@ class Replay:
         self._notes: dict[str, str] = {}
         if "command" not in self.topics:
             found[names["command"]] = f"the twist of {found[ODOM]}"
-            self._notes["command"] = f"the bag has no commands, so the twist of {found[ODOM]} stands in for them"
+            self._notes["command"] = f"the bag has no commands, so the twist of {found[ODOM]} is used instead"
         for name, source in settings.sources.items():
             if source.type != configured.sources[name].type:
-                self._notes["type"] = f"{name}.type is taken to be {source.type}, as in the bag"
+                self._notes["type"] = f"{name}.type is changed to {source.type}, to match the bag"
         self._guard = Guard(settings, lambda name, port: found.get(name, port.topic))
         self._not_started = {f"{topic} is missing" for topic in found.values()}
         self._offset, self._ceiling, self._now = 0.0, math.inf, -math.inf
@@ -78,7 +78,7 @@ class Replay:
         for topic, recorded, message in bag.messages([*roles, self._clock, *(t for t in tf if t.endswith("tf"))]):
             elapsed = recorded - bag.start
             if elapsed - ticks * period > _LONGEST_GAP:
-                self._notes["gap"] = f"silences of over {_LONGEST_GAP:g} s were skipped"
+                self._notes["gap"] = f"gaps of more than {_LONGEST_GAP:g} s were skipped"
                 ticks = int(elapsed / period)
             while ticks * period < elapsed:
                 self._tick(ticks * period)

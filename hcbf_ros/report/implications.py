@@ -18,9 +18,15 @@ def implications(settings: Settings, foreign: Sequence[str] = ()) -> list[tuple[
     source, output = input_ports(robot)[robot.command_in.topic], output_port(robot)
     commands = " -> ".join(f"{port.topic} ({port.type.partition('/')[2]})" for port in (source, output))
     return [
-        ("model", f"{settings.model}, by {settings.method} on {settings.solver} at {settings.rate:g} Hz"),
-        ("commands", f"{commands}, acting after {settings.latency:g} s"),
-        ("stops when", f"data is {settings.source_timeout:g} s old, or the command {settings.cmd_timeout:g} s"),
+        (
+            "model",
+            f"{settings.model}, with method {settings.method} and solver {settings.solver}, at {settings.rate:g} Hz",
+        ),
+        ("commands", f"{commands}, with a latency of {settings.latency:g} s"),
+        (
+            "stops when",
+            f"sensor data is {settings.source_timeout:g} s old, or the command is {settings.cmd_timeout:g} s old",
+        ),
         *robot.describe(),
         *_as_a_monitor(settings),
         *(("LESS PROTECTION", text) for text in waivers(settings)),
@@ -30,7 +36,7 @@ def implications(settings: Settings, foreign: Sequence[str] = ()) -> list[tuple[
 
 def _as_a_monitor(settings: Settings) -> Iterator[tuple[str, str]]:
     if settings.footprint_topic:
-        yield "footprint topic", f"follows {settings.footprint_topic}, once that has arrived"
+        yield "footprint topic", f"follows {settings.footprint_topic}, after its first message"
     for name, zone in settings.zones.items():
         yield f"zone {name}", _zone(zone)
     if not settings.enabled:
@@ -43,7 +49,7 @@ def _zone(zone: Zone) -> str:
     if zone.is_subscribed:
         shape = f"within the shape on {zone.polygon_sub_topic}"
     elif zone.type == "velocity_polygon":
-        shape = f"within the first of its {len(zone.sub_polygons)} shapes that is for the command"
+        shape = f"within the first of its {len(zone.sub_polygons)} sub-polygons that covers the command"
     else:
         shape = f"within {zone.radius:g} m" if zone.type == "circle" else f"within its {len(zone.points)} corners"
     actions = {

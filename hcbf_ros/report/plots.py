@@ -150,7 +150,7 @@ def _draw_paths(axes: Any, runs: Mapping[str, Run]) -> None:
         for x, y, radius in run.plant.moving_things():  # where they are when the run ends
             axes.add_artist(Circle((x, y), radius, color=COLOURS[index % len(COLOURS)], alpha=0.5))
     for index, (x, y, to_x, to_y, _) in enumerate(first.plant.settings.sim_walkers):
-        way = Line2D([x, to_x], [y, to_y], color="0.4", linestyle=":", label=None if index else "a walker's way")
+        way = Line2D([x, to_x], [y, to_y], color="0.4", linestyle=":", label=None if index else "a walker's path")
         axes.add_artist(way)  # which, unlike a plot, leaves the view's limits alone
     axes.plot(first["x"][0], first["y"][0], "ko", label="start")
     axes.set(xlabel="x (m)", ylabel="y (m)")

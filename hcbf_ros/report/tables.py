@@ -20,7 +20,7 @@ _FIGURES = {
     "first_infeasible": ("first infeasible at", "{:.2f} s", 1),
     "total_variation": ("total variation of u", "{:.1f}", 1),
     "rate": ("rate", "{:.1f} Hz", 1),
-    "solver_share": ("settled by the solver alone", "{:.1f} %", 100),
+    "solver_share": ("solved by the chosen solver", "{:.1f} %", 100),
     "solve_time_median": ("solve time, median", "{:.0f} us", 1e6),
     "solve_time_p99": ("solve time, p99", "{:.0f} us", 1e6),
 }

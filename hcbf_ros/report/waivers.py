@@ -10,16 +10,19 @@ _USUAL, _USUAL_SOURCE = Settings(), Source()
 
 def waivers(settings: Settings) -> Iterator[str]:
     if settings.method != "safety_first":
-        yield f"method is {settings.method}, which is here for comparison: a barrier may give way, or no input be found"
+        yield (
+            f"method is {settings.method}, which is only for comparison: a barrier may be violated, or no input may "
+            "be found"
+        )
     if not settings.sampled_data and not settings.has("max_velocity") and not _on_the_road(settings):
-        yield "sampled_data is false: a barrier may be crossed between two ticks"
+        yield "sampled_data is false: a barrier may be crossed between two control cycles"
     if settings.has("margin"):
         if not settings.margin:
-            yield "margin is 0: the robot may touch, since noise and delay come out of the margin"
+            yield "margin is 0: the robot may touch obstacles, because no room is left for noise and delay"
         if settings.obstacle_speed_error < _USUAL.obstacle_speed_error:
             yield (
-                f"obstacle_speed_error is {settings.obstacle_speed_error:g} m/s: the robot may move into someone "
-                "who changes their velocity by more"
+                f"obstacle_speed_error is {settings.obstacle_speed_error:g} m/s: the robot may hit a person whose "
+                "velocity changes by more than that"
             )
     if settings.has("max_velocity"):
         yield from _of_a_base(settings)
@@ -35,33 +38,39 @@ def _on_the_road(settings: Settings) -> bool:
 
 def _of_a_base(settings: Settings) -> Iterator[str]:
     if settings.creep_speed:
-        yield f"creep_speed is {settings.creep_speed:g} m/s: up to that speed the base drives into fixed obstacles"
+        yield f"creep_speed is {settings.creep_speed:g} m/s: up to that speed the base drives into static obstacles"
     if settings.back_out_speed:
-        yield f"back_out_speed is {settings.back_out_speed:g} m/s: inside its margin the base moves unasked"
+        yield (
+            f"back_out_speed is {settings.back_out_speed:g} m/s: with an obstacle inside its margin, the base moves "
+            "without being commanded to"
+        )
     if settings.odom_stamp == "arrival":
-        yield "odom_stamp is arrival: odometry that comes late is taken for fresh"
+        yield "odom_stamp is arrival: delayed odometry is treated as new"
     if not settings.sources:
         return
     if not any(source.enabled for source in settings.sources.values()):
         yield "every source is disabled: only configured obstacles and markers are avoided"
     if settings.unseen_speed > _USUAL.unseen_speed:
-        yield f"unseen_speed is {settings.unseen_speed:g} m/s: the base may hit what no source sees at that speed"
+        yield (
+            f"unseen_speed is {settings.unseen_speed:g} m/s: at that speed, the base may hit obstacles that no source "
+            "sees"
+        )
     if not settings.obstacle_memory:
         yield "obstacle_memory is false: an obstacle is forgotten when it enters a blind zone or leaves the view"
     if not settings.track_motion:
-        yield "track_motion is false: people count as standing still, so the base may move into their way"
+        yield "track_motion is false: people are treated as static obstacles, so the base may move into their path"
 
 
 def _of_a_source(name: str, source: Source) -> Iterator[str]:
     if not source.enabled:
-        yield f"{name}.enabled is false: what only this sensor sees is not avoided"
+        yield f"{name}.enabled is false: obstacles that only this sensor sees are not avoided"
         return
     if not source.source_timeout:
-        yield f"{name}.source_timeout is 0: the robot drives on when this sensor dies"
+        yield f"{name}.source_timeout is 0: the robot keeps driving when this sensor fails"
     if source.no_return == "clear":
         yield f"{name}.no_return is clear: a covered sensor, or a dark surface, reads as free space"
     if source.stamp == "arrival":
-        yield f"{name}.stamp is arrival: data that comes late is taken for fresh"
+        yield f"{name}.stamp is arrival: delayed data is treated as new"
     if source.masked_sectors:
         yield f"{name}.masked_sectors is set: this sensor's points in those directions are ignored"
     if source.ignored_area:
@@ -70,9 +79,12 @@ def _of_a_source(name: str, source: Source) -> Iterator[str]:
         yield f"{name}.obstacle_min_range is {source.obstacle_min_range:g} m: nothing nearer to this sensor is seen"
     if source.type == "pointcloud":
         if not source.field_of_view:
-            yield f"{name}.field_of_view is 0: it counts as seeing all round, unless another source tells its view"
+            yield (
+                f"{name}.field_of_view is 0: it is assumed to see 360 degrees, unless another source has a known "
+                "field of view"
+            )
         if source.max_slope > _USUAL_SOURCE.max_slope:
-            yield f"{name}.max_slope is {source.max_slope:g} rad: what rises less steeply than that is taken for floor"
+            yield f"{name}.max_slope is {source.max_slope:g} rad: any surface that is less steep is treated as floor"
 
 
 def _of_a_zone(name: str, zone: Zone) -> Iterator[str]:

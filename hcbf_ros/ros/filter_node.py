@@ -87,7 +87,7 @@ class SafetyFilterNode(LifecycleNode):
             self._tick()
         except Exception as error:
             self._stop_blindly()
-            self.get_logger().error(f"stopped blindly after {error!r}")
+            self.get_logger().error(f"stopped without a safety check after {error!r}")
 
     def _stop_blindly(self) -> None:
         """If the robot is still being driven, leave it with the command that needs no tick."""

@@ -36,7 +36,7 @@ class MonitorInterface:
             try:
                 self._states = self._publisher(_STATE_TYPE, settings.state_topic)
             except (ImportError, AttributeError):
-                self.warnings = (f"state_topic is silent: it {how_to_install('nav2_msgs')}",)
+                self.warnings = (f"state_topic is not published: it {how_to_install('nav2_msgs')}",)
         self._drawings = {
             name: self._publisher("geometry_msgs/PolygonStamped", zone.polygon_pub_topic or name)
             for name, zone in settings.zones.items()
@@ -56,7 +56,7 @@ class MonitorInterface:
         return self._node.create_publisher(message_type(kind), topic, 10)
 
     def _on_clear_memory(self, request: Any, response: Any) -> Any:
-        response.success, response.message = True, f"remembered places forgotten: {self._guard.clear_memory()}"
+        response.success, response.message = True, f"remembered points cleared: {self._guard.clear_memory()}"
         self._node.get_logger().info(response.message)
         return response
 

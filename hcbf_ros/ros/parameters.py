@@ -46,7 +46,7 @@ def read_settings(node: Node, stand_in: str | None = None) -> Settings:
     if all(belongs_to_ros(key) or key in foreign for key in (*in_files, *overrides)):
         raise InputError("no parameters were given. Add: --ros-args --params-file FILE")
     if foreign:
-        node.get_logger().warning(f"not parameters of this node, and left to others: {', '.join(foreign)}")
+        node.get_logger().warning(f"not parameters of this node, and left to other nodes: {', '.join(foreign)}")
     for key in given:
         node.undeclare_parameter(key)
     for key in node.get_parameters_by_prefix(_QOS):  # each subscription declares its own again, as read-only

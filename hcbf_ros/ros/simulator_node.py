@@ -116,7 +116,7 @@ class SimulatorNode(Node):
         self._least = min(self._least, clearance)
         if math.isnan(self._arrival) and plant.distance_to_goal() < ARRIVED:
             self._arrival = plant.time
-            self.get_logger().info(f"arrived after {plant.time:.2f} s; least clearance {self._least:.3f} m")
+            self.get_logger().info(f"arrived after {plant.time:.2f} s; minimum clearance {self._least:.3f} m")
         values = {"time": plant.time, "distance": plant.distance_to_goal(), "arrival": self._arrival}
         values |= {"clearance": clearance, "least_clearance": self._least}
         level, text = (DiagnosticStatus.OK, "clear") if self._least > 0 else (DiagnosticStatus.ERROR, "contact")

@@ -42,6 +42,6 @@ def _kept_wait_set(node: Node) -> Any:
         kept = KeptWaitSet(node)
         kept.try_out()
     except (ImportError, AttributeError, TypeError, RuntimeError) as error:
-        node.get_logger().warning(f"this rclpy is not one that we know ({error}), so the node will take more CPU")
+        node.get_logger().warning(f"this version of rclpy is not known ({error}), so the node will take more CPU")
         return None
     return kept

@@ -65,7 +65,7 @@ def explain(result: Result, limiting: str) -> Reason:
     if result.status is Status.RELAXED and not result.slacks.any():
         return Reason(f"the barrier of {limiting} is negative", f"h = {result.barriers.min():.3g}")
     if result.status is Status.RELAXED:
-        return Reason(f"no command keeps clear of {limiting} as required", f"short by {result.slacks.max():.3g}")
+        return Reason(f"no command keeps the required distance from {limiting}", f"short by {result.slacks.max():.3g}")
     if limiting:
         return Reason(f"limited by {limiting}")
     return Reason(f"changed by {result.note or 'the goal or the input limits'}")

@@ -33,7 +33,7 @@ class SafetyFilter:
     def __init__(self, system: System, **parameters: Any) -> None:
         """A filter for your own system. Keywords are parameters; `latency` defaults to 0 here."""
         if not isinstance(system, System):
-            raise InputError("system must be a System; for a shipped model use SafetyFilter.from_config")
+            raise InputError("system must be a System; for a built-in model use SafetyFilter.from_config")
         settings = validate({"latency": 0.0, **parameters, "model": "custom"})
         self._start(CustomRobot(settings, checked_system(system)))
 

@@ -110,7 +110,7 @@ class Guard:
             try:
                 decision = self._filter(state, scene, now)
             except OutOfTimeError as error:
-                faults = (Reason("the tick ran out of time", str(error)),)
+                faults = (Reason("the control cycle ran out of time", str(error)),)
             except FAILURES as error:
                 faults = (Reason("the solver failed", str(error)),)
         braking = False
@@ -140,7 +140,10 @@ class Guard:
     def configure(self, settings: Settings) -> None:
         """Take new settings. If they are refused, nothing has changed."""
         if zone_ports(settings) != zone_ports(self.settings):
-            raise InputError("whether a zone's shape comes on a topic, and of which type, cannot change while running")
+            raise InputError(
+                "where a zone's shape comes from (a topic or the parameters), and that topic's type, cannot change "
+                "while running"
+            )
         in_force = self._outline.applied_to(settings) if self._outline else settings
         self.robot, self.settings, self._configured = build_robot(in_force), in_force, settings
         self.inputs.configure(self.robot)

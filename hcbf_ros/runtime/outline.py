@@ -89,17 +89,17 @@ class Outline:
 
     def fault(self, now: float, timeout: float) -> Reason | None:
         if self._waiting and now - self._waiting_since > timeout:
-            detail = f"from '{self._waiting[-1].frame}' to the base frame at its stamp, so the outline is unknown"
+            detail = f"from '{self._waiting[-1].frame}' to the base frame at its stamp, so the footprint is unknown"
             return Reason(f"{self._topic} has no transform", detail)
         return self._problem
 
     def warnings(self, configured: Settings) -> tuple[str, ...]:
         if self._corners is None:
-            return (f"{self._topic} has given no outline yet, so the configured one is used",)
+            return (f"{self._topic} has given no footprint yet, so the configured one is used",)
         own = _extents(np.array([complex(*row) for row in configured.footprint])) if configured.footprint else None
         shortfall = (configured.robot_radius if own is None else own) - _extents(self._corners)
         if shortfall.max() > _SMALLER:
-            return (f"{self._topic} has replaced the configured outline by a smaller one",)
+            return (f"{self._topic} has replaced the configured footprint with a smaller one",)
         return ()
 
     def _in_base_frame(self, published: _Published, settings: Settings) -> Points | None:
@@ -142,4 +142,4 @@ def _check(corners: Points) -> None:
     check_polygon("it", _FOOTPRINT.parse("it in the base frame", np.column_stack((corners.real, corners.imag))))
     centre = corners.mean()
     if abs(centre) > np.abs(corners - centre).max():
-        raise InputError(f"it lies {abs(centre):.2f} m from the base, not round it: check its frame_id")
+        raise InputError(f"it lies {abs(centre):.2f} m from the base, not around it: check its frame_id")

@@ -38,7 +38,7 @@ def _check_shapes(settings: Settings) -> None:
 
 def _check_base(settings: Settings) -> None:
     if settings.method != "safety_first":
-        raise InputError(f"method must be safety_first for {settings.model}: being able to stop rests on it")
+        raise InputError(f"method must be safety_first for {settings.model}: the stopping guarantee depends on it")
     if not settings.footprint and settings.robot_radius <= 0:
         raise InputError("robot_radius must be positive, unless footprint is given")
     for axis, label in enumerate(("x", "y", "θ")):
@@ -60,7 +60,7 @@ def _check_base(settings: Settings) -> None:
 def _check_car(settings: Settings) -> None:
     for name in ("wheelbase", "max_steering_angle"):
         if not getattr(settings, name):
-            raise InputError(f"{name} must be set for {settings.model}: measure it on the car")
+            raise InputError(f"{name} must be set for {settings.model}: measure it on the robot")
 
 
 def _check_zone(name: str, zone: Zone, settings: Settings) -> None:
@@ -107,6 +107,6 @@ def check_polygon(name: str, table: Table) -> None:
 
     for one, other in itertools.combinations(edges, 2):
         if separates(*one, *other) and separates(*other, *one):
-            raise InputError(f"{name} crosses itself: list its corners in order round the outline")
+            raise InputError(f"{name} crosses itself: list its corners in order around the polygon")
     if abs(sum(cross(a, b) for a, b in edges)) < 1e-9:
         raise InputError(f"{name} encloses no area")

@@ -24,13 +24,13 @@ def config_directory() -> Path:
     for home in (package.parent, *shares):
         if (home / "config" / "acc_case1.yaml").is_file():
             return home / "config"
-    raise InputError("the shipped configs are not installed: install hcbf_ros again")
+    raise InputError("the built-in configs are not installed: install hcbf_ros again")
 
 
 def find_config(config: str | os.PathLike[str]) -> Path:
     """The file for a shipped name or a path."""
     if not isinstance(config, str | os.PathLike):
-        raise InputError(f"config must be a shipped name or a path, got {config!r}")
+        raise InputError(f"config must be the name of a built-in config, or a path, got {config!r}")
     path = Path(config).expanduser()
     if path.suffix or len(path.parts) > 1:
         return path
@@ -74,7 +74,10 @@ def settle(
             loaded, ours, notes = _settled(by_name, files, nodes, overrides)
         except InputError:
             raise error from None
-        notes.append(f"{error}. That is by a section for all nodes, so those that name this node win, unlike in ROS")
+        notes.append(
+            f"{error}. That value is in a section for all nodes, so the sections that name this node are used "
+            "instead, unlike in ROS"
+        )
     for note in (*notes, *(note for file in files for note in file.near_misses(ours, *nodes))):
         warn(note)
     return loaded

@@ -70,7 +70,7 @@ def foreign_names(shared: Mapping[str, Any], ours: Mapping[str, Spec]) -> tuple[
             ours[name].parse(name, value)
         except InputError as error:
             foreign.append(name)
-            warnings.append(f"{error}. It is in a section for all nodes, so it is left to the others, and is not used")
+            warnings.append(f"{error}. It is in a section for all nodes, so it is left to other nodes, and is not used")
     return foreign, warnings
 
 

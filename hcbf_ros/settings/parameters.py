@@ -27,55 +27,64 @@ MAX_COORDINATE = 1e12
 class Source:
     """One range sensor. Its parameters are named `<source>.<field>`."""
 
-    type: str = fixed("scan", "LaserScan, PointCloud2 or Range.", choices=("scan", "pointcloud", "range"))
+    type: str = fixed(
+        "scan", "The message type: LaserScan, PointCloud2 or Range.", choices=("scan", "pointcloud", "range"))
     topic: str = fixed("", "The topic; the source's name if empty.")
     mount: Numbers = declare(
-        (), "x, y, z, roll, pitch, yaw in the base frame. Wins over TF.", "m, rad", -100, 100, sizes=(0, 6))
+        (), "x, y, z, roll, pitch, yaw of the sensor in the base frame. Overrides TF.", "m, rad", -100, 100,
+        sizes=(0, 6))
     min_height: float = declare(
-        0.05, "Cloud points below this are ignored, and so is what rises less than this from a ramp.", "m", -100, 100)
-    max_height: float = declare(0.5, "Cloud points above this are ignored.", "m", -100, 100)
+        0.05, "Cloud points below this height are ignored. So are points less than this above a ramp.", "m", -100, 100)
+    max_height: float = declare(0.5, "Cloud points above this height are ignored.", "m", -100, 100)
     max_slope: float = declare(
-        0.17, "A cloud's points that continue the floor no more steeply than this are ground. 0 turns that off. "
-        "The height band stays in the base frame.", "rad", 0, 1)
+        0.17, "Cloud points that continue the floor at up to this slope are ground. 0 turns that off. `min_height` "
+        "and `max_height` stay in the base frame.", "rad", 0, 1)
     masked_sectors: Table = declare(
-        (), "Rows `from, to`, anticlockwise in the sensor's frame. They count as unseen.", "rad", -6.3, 6.3,
-        kind="table", sizes=(2,))
+        (), "Rows `from, to`, anticlockwise in the sensor's frame. These sectors count as unknown space.", "rad", -6.3,
+        6.3, kind="table", sizes=(2,))
     field_of_view: float = declare(
-        0.0, "A cloud's width of view, about where it faces. If 0, a cloud counts as seeing all round, "
-        "unless another source tells what it sees.", "rad", 0, 6.3)
-    no_return: str = declare("unknown", "What NaN and 0 mean from this driver.", choices=("unknown", "clear"))
+        0.0, "A cloud's horizontal field of view, centred on where it faces. If 0, the cloud is assumed to see 360°, "
+        "unless another source has a known field of view.", "rad", 0, 6.3)
+    no_return: str = declare(
+        "unknown", "What NaN and 0 mean from this sensor. `clear` is free space.", choices=("unknown", "clear"))
     min_range: float = declare(
-        0.0, "The blind zone: for a cloud, or where a message's own least range is untrue.", "m", 0, 100)
+        0.0, "The length of the blind zone. Set it for a cloud, or if the minimum range in the message is wrong.", "m",
+        0, 100)
     obstacle_min_range: float = declare(
-        0.0, "Points nearer to the sensor than this are the robot's own, and are ignored. As in Nav2's costmap, "
-        "and as the monitor's `min_range`.", "m", 0, 100)
+        0.0, "Points nearer to the sensor than this are ignored as parts of the robot. The same as in Nav2's costmap, "
+        "and as the collision monitor's `min_range`.", "m", 0, 100)
     obstacles_angle: float = declare(
         math.pi / 180, "Zones count a Range as an arc of points this far apart, as in Nav2.", "rad", 1e-3, 6.3)
     ignored_area: Table = declare(
-        (), "Corners `x, y` in the base frame. Returns inside are the robot's own body or load.", "m", -20, 20,
+        (), "Corners `x, y` in the base frame. Points inside are ignored as the robot's body or load.", "m", -20, 20,
         kind="table", sizes=(2,))
-    enabled: bool = declare(True, "If false, the source is not read and not missed.")
+    enabled: bool = declare(True, "If false, the source is not used and cannot time out.")
     source_timeout: float = declare(
-        -1.0, "This source's own timeout. -1 takes the node's; with 0 it never stops the robot, as in Nav2.",
+        -1.0, "This source's own timeout. -1 uses the node's. With 0 it never stops the robot, as in Nav2.",
         "s", -1, 60)
     stamp: str = declare(
-        "header", "When a message was measured. `arrival` is for a sensor with a clock of its own.", choices=STAMPS)
+        "header", "Which time to use for a message. Use `arrival` if the sensor stamps with a different clock.",
+        choices=STAMPS)
 
 
 @dataclass(frozen=True)
 class Settings(MonitorSettings, SimulatorSettings):
-    model: str = fixed("diff_drive", "The kind of robot.", choices=MODELS)
-    solver: str = declare("osqp", "The QP library.", choices=SOLVERS)
-    method: str = declare("safety_first", "The paper's method or a rival. Bases take no rival.", choices=METHODS)
+    model: str = fixed(
+        "diff_drive", "The kind of robot. `acc` is cruise control, and `agv` a point mass.", choices=MODELS)
+    solver: str = declare("osqp", "The solver for the quadratic programs (QPs).", choices=SOLVERS)
+    method: str = declare(
+        "safety_first", "`safety_first` is the paper's method. The others are for comparison; bases cannot use them.",
+        choices=METHODS)
     sampled_data: bool = declare(
-        True, "Rows hold over the whole tick; if false, the paper's rows to the letter. "
-        "Always on for the bases and the road barrier.")
-    rate: float = fixed(50.0, "Ticks per second.", "Hz", 1, 1000)
-    latency: float = declare(0.1, "From a command to the robot acting on it.", "s", 0, 2)
+        True, "If true, constraints hold for the whole control cycle. If false, they hold only at its start, as in "
+        "the paper. Always on for bases and for the `road` barrier.")
+    rate: float = fixed(50.0, "Control cycles per second.", "Hz", 1, 1000)
+    latency: float = declare(0.1, "The delay from sending a command until the robot acts on it.", "s", 0, 2)
     source_timeout: float = declare(0.5, "State or sensor data older than this stops the robot.", "s", 0.01, 60)
     cmd_timeout: float = declare(0.5, "A command older than this stops the robot.", "s", 0.01, 60)
     stop_pub_timeout: float = declare(
-        1.0, "How long stops go on once commands have ceased; then the output is silent.", "s", 0, 1e6)
+        1.0, "How long stop commands are published after the input commands end. Then nothing is published.", "s", 0,
+        1e6)
     autostart: bool = fixed(True, "Configure and activate without a lifecycle manager.")
     base_frame: str = fixed("base_link", "The frame of the footprint and of velocity commands.")
 
@@ -88,60 +97,67 @@ class Settings(MonitorSettings, SimulatorSettings):
 
     robot_radius: float = planar(0.22, "The radius of a round robot.", "m", 0, 20)
     footprint: Table = planar(
-        (), "Corners `x, y`; wins over `robot_radius`. Bases use its convex hull, the AGV a circle round it.",
+        (), "Corners `x, y`. Overrides `robot_radius`. Bases use its convex hull, and the AGV a circle around it.",
         "m", -20, 20, kind="table", sizes=(2,))
-    margin: float = planar(0.05, "The clearance to keep around the robot.", "m", 0, 20)
+    margin: float = planar(0.05, "The distance to keep between the footprint and obstacles.", "m", 0, 20)
     obstacles: Table = planar(
-        (), "Fixed discs `x, y, radius` in the odometry frame.", "m", kind="table", sizes=(2, 3))
+        (), "Static circles `x, y, radius` in the odometry frame.", "m", kind="table", sizes=(2, 3))
     require_obstacles: bool = planar(False, "Stop when the `obstacles` topic is stale or missing.")
     obstacle_speed_error: float = planar(
-        0.5, "How far a moving obstacle's velocity may stray from its estimate.", "m/s", 0, 50)
+        0.5, "How far a moving obstacle's velocity may differ from its estimate.", "m/s", 0, 50)
 
     accel_limit: float = agv(7.0, "The input limit on each axis.", "m/s²", 1e-3, 1000)
     goal: Numbers = agv((), "x, y in the odometry frame; none if empty.", "m", sizes=(0, 2))
     obstacle_levels: Numbers = agv(
         (), "A level for each of `obstacles`, lowest first. Obstacles without one follow, each in a level "
         "of its own, lowest h first.", "", 0, 1e6)
-    obstacle_weights: Numbers = agv((), "Each of `obstacles`' weight within its level.", "", 1e-9, 1e9)
+    obstacle_weights: Numbers = agv((), "The weight of each of `obstacles` within its level.", "", 1e-9, 1e9)
 
     barrier: str = acc(
-        "road", "`road` holds when the lead brakes; `paper` assumes that it never does.", choices=("road", "paper"))
-    mass: float = acc(1650.0, "The car's mass.", "kg", 0.1, 1e6)
+        "road", "`road` is safe when the lead vehicle brakes. `paper` assumes that it never does.",
+        choices=("road", "paper"))
+    mass: float = acc(1650.0, "The vehicle's mass.", "kg", 0.1, 1e6)
     drag: Numbers = acc((0.1, 5.0, 0.25), "f₀, f₁, f₂ of the drag f₀ + f₁v + f₂v².", "SI", 0, 1e6, sizes=(3,))
-    throttle_limit: float = acc(0.3, "The greatest driving force, over the car's weight.", "g", 0.001, 2)
-    brake_limit: float = acc(0.3, "The greatest braking force, over the car's weight.", "g", 0.001, 2)
+    throttle_limit: float = acc(0.3, "The maximum driving force, divided by the vehicle's weight.", "g", 0.001, 2)
+    brake_limit: float = acc(0.3, "The maximum braking force, divided by the vehicle's weight.", "g", 0.001, 2)
     time_gap: float = acc(1.0, "The gap to keep for each m/s of speed.", "s", 0, 20)
     standstill_gap: float = acc(2.0, "The gap to keep at rest (road barrier).", "m", 0, 100)
-    lead_decel: float = acc(8.0, "The hardest that the lead can brake (road barrier).", "m/s²", 0.01, 100)
-    lead_speed: float = acc(0.0, "The lead's speed where none is measured.", "m/s", 0, 150)
-    lead_range: float = acc(250.0, "How far a clear road is known to be clear.", "m", 1, 10_000)
+    lead_decel: float = acc(8.0, "The lead vehicle's maximum deceleration (road barrier).", "m/s²", 0.01, 100)
+    lead_speed: float = acc(0.0, "The lead vehicle's speed, if it is not measured.", "m/s", 0, 150)
+    lead_range: float = acc(250.0, "How far the road is known to be free when no lead vehicle is seen.", "m", 1, 10_000)
     set_speed: float = acc(0.0, "The speed to hold; none if 0.", "m/s", 0, 150)
-    comfort_accel: float = acc(0.0, "Comfort limit on speeding up; none if 0.", "m/s²", 0, 100)
-    comfort_decel: float = acc(0.0, "Comfort limit on slowing down; none if 0.", "m/s²", 0, 100)
+    comfort_accel: float = acc(0.0, "Comfort limit on acceleration; none if 0.", "m/s²", 0, 100)
+    comfort_decel: float = acc(0.0, "Comfort limit on deceleration; none if 0.", "m/s²", 0, 100)
     comfort_jerk: float = acc(0.0, "Comfort limit on jerk; none if 0.", "m/s³", 0, 1000)
 
-    max_velocity: Numbers = base((0.5, 0.0, 2.5), "Top speeds in x, y, θ.", "m/s, rad/s", 0, 50, sizes=(3,))
-    min_velocity: Numbers = base((-0.5, 0.0, -2.5), "Top reverse speeds.", "m/s, rad/s", -50, 0, sizes=(3,))
-    max_accel: Numbers = base((2.5, 0.0, 3.2), "How fast the base speeds up.", "m/s², rad/s²", 0, 1000, sizes=(3,))
-    max_decel: Numbers = base((-2.5, 0.0, -3.2), "How fast the base brakes.", "m/s², rad/s²", -1000, 0, sizes=(3,))
+    max_velocity: Numbers = base((0.5, 0.0, 2.5), "Maximum velocities in x, y, θ.", "m/s, rad/s", 0, 50, sizes=(3,))
+    min_velocity: Numbers = base((-0.5, 0.0, -2.5), "Minimum velocities (reverse).", "m/s, rad/s", -50, 0, sizes=(3,))
+    max_accel: Numbers = base((2.5, 0.0, 3.2), "Acceleration in x, y, θ.", "m/s², rad/s²", 0, 1000, sizes=(3,))
+    max_decel: Numbers = base(
+        (-2.5, 0.0, -3.2), "Measured deceleration after a zero command.", "m/s², rad/s²", -1000, 0, sizes=(3,))
     deadband_velocity: Numbers = base(
         (0.0, 0.0, 0.0), "The base ignores a smaller command in x, y, θ, so none is sent.", "m/s, rad/s", 0, 50,
         sizes=(3,))
-    wheel_separation: float = wheeled(0.0, "Between the left and right wheels; the footprint's width if 0.", "m", 0, 20)
-    steer: bool = base(True, "May turn to slide past an obstacle; if false, only slows along the commanded arc.")
-    back_out_speed: float = base(0.0, "Leave the margin unasked at up to this speed; off if 0.", "m/s", 0, 1)
-    unseen_speed: float = base(0.1, "The top speed in a direction that no source sees.", "m/s", 0, 50)
+    wheel_separation: float = wheeled(
+        0.0, "The distance between the left and right wheels; the footprint's width if 0.", "m", 0, 20)
+    steer: bool = base(
+        True, "If true, the filter may steer around an obstacle. If false, it only slows along the commanded arc.")
+    back_out_speed: float = base(
+        0.0, "The base moves away from an obstacle inside its margin at up to this speed, without being commanded to; "
+        "off if 0.", "m/s", 0, 1)
+    unseen_speed: float = base(0.1, "The maximum speed into unknown space, which no source sees.", "m/s", 0, 50)
     creep_speed: float = base(
-        0.0, "Up to this speed the base may enter its margin and touch, as for docking; off if 0.", "m/s", 0, 1)
-    obstacle_memory: bool = base(True, "Keep what scans and clouds have shown until beams pass through its place.")
-    track_motion: bool = base(True, "Find and track what moves in scans and clouds.")
-    odom_stamp: str = base("header", "As a source's `stamp`, for odometry.", choices=STAMPS)
+        0.0, "Up to this speed the base may touch static obstacles, as for docking; off if 0.", "m/s", 0, 1)
+    obstacle_memory: bool = base(True, "Remember obstacles from scans and clouds until raytracing clears them.")
+    track_motion: bool = base(True, "Detect and track moving obstacles in scans and clouds.")
+    odom_stamp: str = base("header", "The same as a source's `stamp`, for odometry.", choices=STAMPS)
     observation_sources: tuple[str, ...] = base(
         ("scan",), 'The names of the range sensors; `[""]` for none.', kind="string[]", live=False)
 
-    wheelbase: float = car(0.0, "From the rear axle, where the base frame is, to the front one.", "m", 0, 20)
-    max_steering_angle: float = car(0.0, "The steering lock, as the angle of one middle front wheel.", "rad", 0, 1.5)
-    max_steering_rate: float = car(2.0, "How fast that angle changes.", "rad/s", 0.01, 100)
+    wheelbase: float = car(0.0, "The distance from the rear axle (the base frame) to the front axle.", "m", 0, 20)
+    max_steering_angle: float = car(
+        0.0, "The maximum steering angle, of one virtual front wheel in the middle.", "rad", 0, 1.5)
+    max_steering_rate: float = car(2.0, "How fast the steering angle changes.", "rad/s", 0.01, 100)
 
     system: str = custom(
         "", "`module:name` or `file.py:name` of a `System`, or of a function that returns one.", live=False)

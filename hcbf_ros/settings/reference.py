@@ -7,14 +7,18 @@ from hcbf_ros.settings.parameters import Settings
 from hcbf_ros.settings.spec import Spec, specs_of
 from hcbf_ros.settings.validation import groups_of
 
+_SIMULATOR = "Simulator"
 _INTRO = """# Parameters
 
 <!-- Written by `python -m hcbf_ros.settings.reference`. -->
 
-Both nodes, the library and `hcbf` read the same ROS 2 parameter file. A name that the model does not use is
-refused, unless it stands under `/**` and resembles none of these: then it is left to other nodes, and listed.
-Parameters marked *start* are fixed once the node runs; a change to the others is applied whole or refused whole.
-A `table` is a string of rows, as in `"[[5, 3, 2], [1, 4, 0.5]]"`.
+Both nodes, the library and `hcbf` read the same ROS 2 parameter file. Each section below names the
+[models](terms.md#models) that use its parameters.
+
+- A name that the model does not use is refused. The exception is a name under `/**` that resembles none of these.
+  It is left to other nodes, and listed.
+- A parameter marked *Start* cannot change while the node runs. A change to the others is applied or refused as a whole.
+- A `table` is a string of rows, as in `"[[5, 3, 2], [1, 4, 0.5]]"`.
 """
 
 
@@ -23,9 +27,10 @@ def reference_page() -> str:
     for name, spec in specs_of(Settings).items():
         title = ", ".join(f"`{model}`" for model in spec.models) or "Every model"
         if name.startswith("sim_"):
-            title = "Simulator"
+            title = _SIMULATOR
         groups.setdefault(title, {})[name] = spec
     groups.update(_members("", Settings))
+    groups[_SIMULATOR] = groups.pop(_SIMULATOR)  # last, since a robot's engineer needs it least
     lines = [_INTRO]
     for title, specs in groups.items():
         lines += [f"## {title}\n", "| Name | Type | Default | Unit | Range | Meaning |", "|---" * 6 + "|"]

@@ -68,7 +68,7 @@ class ParameterFile:
             with_ours = (pattern for pattern, values in self.sections.items() if any(name in ours for name in values))
             for pattern in [one for one in with_ours if _nearly_matches(one, node, likeness)][:_MOST_LISTED]:
                 yield (
-                    f"{self.path}: the section for {pattern} does not reach {node}, so its values are not used. "
+                    f"{self.path}: the section for {pattern} does not match {node}, so its values are not used. "
                     f"If they are for this node, name it `/**/{last_part(node)}:`, which fits any namespace"
                 )
 
@@ -83,7 +83,7 @@ class ParameterFile:
                 if name in ours and not is_shared(pattern) and same_node and winner.values[name] != value:
                     yield (
                         f"{self.path}: {name} is {value!s:.80} under {pattern}, but {winner.values[name]!s:.80} under "
-                        f"{winner.pattern}, which comes later and wins, as it does in ROS. Keep only one of the two"
+                        f"{winner.pattern}, which comes later and overrides it, as in ROS. Keep only one of the two"
                     )
 
     def require_ros_syntax(self, *other_names: str) -> None:

@@ -55,6 +55,6 @@ def check_without_tf(settings: Settings) -> None:
     for name, parameter in told.items():
         if settings.sources[name].enabled and not settings.sources[name].mount:
             instead = f"; or set {name}.mount" if has_clouds(settings) or settings.sim_scan_height else ""
-            raise InputError(f"{parameter} is told on TF, which needs tf2_msgs{instead}")
+            raise InputError(f"{parameter} is published on TF, which needs tf2_msgs{instead}")
     if settings.sim_odom_pose == "tilt_on_tf":
         raise InputError("sim_odom_pose is tilt_on_tf, which needs tf2_msgs")

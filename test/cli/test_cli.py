@@ -55,7 +55,7 @@ def test_check_gives_the_stopping_distance(hcbf, tmp_path):
         (["sim", "agv", "-p", "sim_start:=[1]"], "sim_start"),
         (["sim", "agv", "--json", "--csv"], "only one output"),
         (["sim", "agv", "--csv", "no/such/folder.csv"], "folder that exists"),
-        (["sim", "acc", "-p", "sim_lead:=lead.csv", "--csv", "lead.csv"], "would write over"),
+        (["sim", "acc", "-p", "sim_lead:=lead.csv", "--csv", "lead.csv"], "conflicts with another file"),
         (["sim", "diff_drive", "-p", "sim_world:=none.csv"], "cannot read none.csv"),
         (["check", "absent.yaml"], "cannot read absent.yaml"),
     ],

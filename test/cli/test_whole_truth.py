@@ -19,8 +19,8 @@ def test_check_states_each_setting_that_gives_up_protection(hcbf, tmp_path, name
     status, text, _ = hcbf("check", parameter_file(tmp_path / "robot.yaml", **{name: value}))
     stated = [line for line in text.splitlines() if line.startswith("LESS PROTECTION")]
     assert status == 0 and any(f" {name} is " in line for line in stated)
-    (travel,) = [line for line in text.splitlines() if line.startswith("travel on a dead sensor")]
-    assert ("unbounded" in travel) == (name == "scan.source_timeout")
+    (travel,) = [line for line in text.splitlines() if line.startswith("travel if a sensor fails")]
+    assert ("unlimited" in travel) == (name == "scan.source_timeout")
 
 
 @pytest.mark.parametrize("config", ["diff_drive", "omni", "ackermann", "acc"])

@@ -138,7 +138,7 @@ def test_what_any_layer_marks_counts(nav2, imported):
 
 
 def test_each_source_is_said_to_be_required(nav2, imported):
-    assert "does not move unless it hears odom, /lidar, /points, /sonar/1" in imported(nav2())[1]
+    assert "does not move unless it receives odom, /lidar, /points, /sonar/1" in imported(nav2())[1]
 
 
 @pytest.mark.parametrize(

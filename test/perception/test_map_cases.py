@@ -50,7 +50,7 @@ NOSE_LIDAR = {"sim_scan_mount": [0.28, 0, 0], "sim_scan_field_of_view": math.pi,
 def test_a_spin_sweeps_what_was_never_seen_no_faster_than_unseen_speed(way):
     run = drive(base("oblong", **NOSE_LIDAR), room([[-0.1, 0.31, 0.01]]), [0, 1.5 * way], 8)
     assert 0.15 < abs(run.state[:, 4]).max() <= 0.1 / math.hypot(0.3, 0.2) + 0.01
-    assert "beyond what the sensors see" in run.decisions[0].reason
+    assert "that the sensors do not see" in run.decisions[0].reason
 
 
 def test_the_picture_shows_the_space_behind_a_lidar_as_never_seen():

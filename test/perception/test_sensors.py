@@ -102,7 +102,7 @@ def test_speed_into_unseen_directions_is_capped():
         rig.step()
         rig.scan(ranges=np.full(271, np.inf), angle_min=-0.75 * math.pi)
         assert rig.tick().command == pytest.approx(sent)
-    assert "beyond what the sensors see" in rig.tick().reason
+    assert "that the sensors do not see" in rig.tick().reason
 
 
 def test_speed_is_capped_to_stop_within_the_sensors_range():
@@ -224,7 +224,7 @@ def test_points_behind_an_optical_frames_lens_are_a_stop_that_names_the_cause():
     rig = Rig("diff_drive", **CLOUD)
     rig.step()
     rig.send("tf_static", messages.transform(0, "base_link", "lens_optical", 0j, 0.0))
-    assert "is optical" in send_cloud(rig, [[2, 0, -0.2], [2, 0, 0.2]], frame="lens_optical").reason
+    assert "is an optical frame" in send_cloud(rig, [[2, 0, -0.2], [2, 0, 0.2]], frame="lens_optical").reason
 
 
 @pytest.mark.parametrize("sweep", [0.1, 0.2])

@@ -43,7 +43,7 @@ def test_several_candidates_are_named(hcbf, record):
 def test_a_missing_topic_and_an_output_into_the_bag_are_refused(hcbf, record):
     bag = record(scans=())
     assert "has no LaserScan messages. It has: /cmd_vel (Twist)" in hcbf("replay", bag)[2]
-    assert "would write over or into" in hcbf("replay", bag, "--json", bag / "metadata.yaml")[2]
+    assert "conflicts with another file" in hcbf("replay", bag, "--json", bag / "metadata.yaml")[2]
 
 
 @pytest.mark.parametrize("storage", ["SQLITE3", "MCAP"])
@@ -74,7 +74,7 @@ def test_a_pause_in_the_commands_is_the_stop_that_it_would_be(hcbf, record):
 
 def test_without_commands_the_twist_of_odometry_stands_in(hcbf, record):
     text = report(hcbf, record(commanded=()))
-    assert "the twist of /odom stands in" in text and episodes(text, "filtered", "relaxed")[0][1] == 1.0
+    assert "the twist of /odom is used" in text and episodes(text, "filtered", "relaxed")[0][1] == 1.0
 
 
 @pytest.mark.parametrize(
@@ -89,7 +89,7 @@ def test_without_commands_the_twist_of_odometry_stands_in(hcbf, record):
 def test_clouds_and_sonars_are_found_and_read(hcbf, record, sensor, kind, release):
     text = report(hcbf, record(scans=["/front"], sensor=sensor, release=release, near=0.28))
     acted = [start for cause, start, _ in episodes(text, "filtered", "relaxed") if "/front" in cause]
-    assert f"scan.type is taken to be {kind}" in text and 1.0 <= acted[0] <= 1.1
+    assert f"scan.type is changed to {kind}" in text and 1.0 <= acted[0] <= 1.1
 
 
 @pytest.mark.parametrize(
@@ -125,7 +125,7 @@ def test_a_bag_without_a_hard_stop_says_so(hcbf, record):
 
 def test_latency_and_braking_are_estimated_from_a_hard_stop(hcbf, record):
     report = hcbf("replay", record(stop=(0.24, 0.5)))[1]
-    latency, decel = map(float, re.findall(r"which is latency (\S+) and max_decel (\S+)", report)[0])
+    latency, decel = map(float, re.findall(r"which means latency (\S+) and max_decel (\S+)", report)[0])
     assert latency == pytest.approx(0.24, abs=0.03) and decel == pytest.approx(-0.5, abs=0.03)
     assert "more than configured" in report
 

@@ -70,7 +70,7 @@ def test_a_costmaps_outline_is_placed_by_tf(graph):
         return PolygonStamped(header=link.header, polygon=load)
 
     graph.repeat("outline", outline, 1)
-    graph.until(lambda: speed(sent) == 0 and status["limiting"] == "/scan" and "outline" not in status["warnings"])
+    graph.until(lambda: speed(sent) == 0 and status["limiting"] == "/scan" and "configured" not in status["warnings"])
 
 
 def test_the_state_topic_and_the_toggle_service(graph):
@@ -152,7 +152,7 @@ def test_a_file_that_is_shared_with_nav2(graph, tmp_path):
     graph.robot()
     graph.repeat("smoothed", lambda: command)
     graph.until(lambda: sent and sent[-1].twist.linear.x == 0.3)
-    assert "left to others: transform_tolerance" in graph.log.read_text()
+    assert "left to other nodes: transform_tolerance" in graph.log.read_text()
     graph.start(file, "-r", "__ns:=/r1")
     graph.until(lambda: "/**/safety_filter" in graph.log.read_text())
 

@@ -49,4 +49,4 @@ def test_a_mount_that_cannot_be_told_is_refused(graph):
         pytest.skip("tf2_msgs is installed")
     process = graph.start("clouds", node="simulator_node", **{"lidar.mount": "'[]'"})
     graph.until(lambda: process.poll() is not None)
-    assert "sim_lidar3d_mount is told on TF, which needs tf2_msgs; or set lidar.mount" in graph.log.read_text()
+    assert "sim_lidar3d_mount is published on TF, which needs tf2_msgs; or set lidar.mount" in graph.log.read_text()

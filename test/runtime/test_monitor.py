@@ -140,9 +140,9 @@ def carrier():
 
 
 def test_a_load_grows_the_outline_until_it_is_put_down_whatever_else_changes(carrier):
-    assert "no outline yet" in carrier.step(0.1).warnings[0] and carrier.step().state == "passed"
+    assert "no footprint yet" in carrier.step(0.1).warnings[0] and carrier.step().state == "passed"
     publish(carrier, LOADED)
-    assert carrier.step(0.1).command[0] < 0.01 and not any("outline" in text for text in carrier.step().warnings)
+    assert carrier.step(0.1).command[0] < 0.01 and not any("configured" in text for text in carrier.step().warnings)
     carrier.guard.configure(
         load("diff_drive", footprint=RECTANGLE, steer=False, footprint_topic="published", margin=0.04)
     )

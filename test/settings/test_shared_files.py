@@ -60,7 +60,7 @@ def test_a_later_section_wins_with_a_warning_that_names_both(hcbf, tmp_path):
     with pytest.warns(UserWarning, match=both[:-2]):
         assert load(path).robot_radius == 0.5
     status, text, errors = hcbf("check", path)
-    assert status == 0 and "reaching 0.500 m" in text and both in errors
+    assert status == 0 and "up to 0.500 m" in text and both in errors
     assert both in hcbf("sim", path, "-p", "sim_duration:=0.1")[2]
 
 

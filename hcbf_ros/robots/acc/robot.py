@@ -56,7 +56,7 @@ class AccRobot(AffineRobot):
         if not isinstance(model, RoadAcc):
             return [*lines, ("warning", "the paper's barrier assumes that the lead never brakes")]
         gaps = (f"{model.safe_gap(v, v):.1f} m at {v} m/s" for v in (0, 10, 25, 35))
-        return [*lines, ("least safe gap", ", ".join(gaps))]
+        return [*lines, ("minimum safe gap", ", ".join(gaps))]
 
     def trace(self, pose: Pose, u: Array) -> list[complex]:
         return [pose.position, pose.position + ARROW * u[0] / self.settings.mass * heading(pose.yaw)]

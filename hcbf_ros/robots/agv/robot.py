@@ -50,7 +50,10 @@ class AgvRobot(AffineRobot):
         return [
             *super().describe(),
             ("obstacles", f"{len(settings.obstacles)}, kept {settings.reach + settings.margin:g} m from the centre"),
-            ("goal", f"{list(settings.goal)}" if settings.goal else f"none: a pure filter until {GOAL} arrives"),
+            (
+                "goal",
+                f"{list(settings.goal)}" if settings.goal else f"none: only filters commands until {GOAL} arrives",
+            ),
             ("stopping distance", f"{settings.latency + 0.5 / settings.accel_limit:.3f} m from 1 m/s"),
         ]
 

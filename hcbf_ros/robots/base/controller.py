@@ -31,7 +31,7 @@ from hcbf_ros.settings.parameters import Settings
 _ABSURD = 10.0  # a speed of this many times its limit, and this much more, is no measurement
 _AT_REST = 0.1  # m/s that odometry's noise may show of a base that stands
 _MARGINS_KEPT = 2  # beyond a stop, within which an obstacle is listed: the margin, and as much again to spare
-_OUT_OF_SIGHT = "the cap on speed beyond what the sensors see"
+_OUT_OF_SIGHT = "the speed limit for space that the sensors do not see"
 
 
 class BaseController:
@@ -89,9 +89,9 @@ class BaseController:
         if wish != allowed or slowed != proposal.command or command != candidate:
             result.note = _OUT_OF_SIGHT
         elif eased != slowed or steered.share < 1:
-            result.note = "easing back to the command"
+            result.note = "the gradual return to the commanded speed"
         elif steered.command != wish:
-            result.note = "giving back the heading that steering took"
+            result.note = "the turn back to the commanded heading"
         elif limited != asked:
             result.note = "the speed limits"
         if limiting is not None and not any(command) and (depth := self._check.overshoot(situation, limiting)):

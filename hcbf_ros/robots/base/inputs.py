@@ -58,10 +58,13 @@ class BaseInputs(PlanarInputs):
     def findings(self) -> list[str]:
         stop, count = self._braking.worst, self._braking.count
         if stop is None:
-            return ["there is no hard stop (a zero command in a straight run), so latency and max_decel cannot be told"]
+            return [
+                "there is no hard stop (a zero command while driving straight), so latency and max_decel cannot be "
+                "estimated"
+            ]
         return [
             f"hard stops: {count}. The longest for its speed took {stop.distance:.3f} m from {stop.speed:.2f} m/s, "
-            f"which is {stop.advice()}. That is by odometry, which does not see wheels skid"
+            f"which means {stop.advice()}. This comes from odometry, which cannot detect skidding"
         ]
 
     def _bounds(self) -> MotionBounds:
@@ -82,8 +85,8 @@ class BaseInputs(PlanarInputs):
         matrix = self._transforms.lookup(base, child, sample.stamp, self._settings.source_timeout)
         if matrix is None or matrix[2, 2] < _UPRIGHT:
             self._frame_warning = (
-                f"{self.state_feed.topic}'s child_frame_id is '{child}', which is taken to be base_frame '{base}'. "
-                "Publish a level transform between them, or set base_frame"
+                f"{self.state_feed.topic}'s child_frame_id is '{child}', which is assumed to equal base_frame "
+                f"'{base}'. Publish a level transform between them, or set base_frame"
             )
             return sample._replace(up=LEVEL)
         on_base = Pose(complex(matrix[0, 3], matrix[1, 3]), math.atan2(matrix[1, 0], matrix[0, 0]))

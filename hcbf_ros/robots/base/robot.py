@@ -88,18 +88,21 @@ class BaseRobot(Robot):
         forward, side, _ = settings.top_speeds
         speed = math.hypot(forward, side if settings.holonomic else 0.0)
         braking, delay = speed * speed / (2 * envelope.braking), settings.latency + settings.period
-        shape = "a disc" if footprint.round else f"a hull of {len(footprint.corners)} corners"
+        shape = "a circle" if footprint.round else f"a convex polygon of {len(footprint.corners)} corners"
         distance = braking + speed * delay
         slower = [share * speed for share in _LISTED_SHARES]
         by_speed = ", ".join(f"{v * (delay + v / (2 * envelope.braking)):.3f} m from {v:.3g} m/s" for v in slower)
         lines = [
-            ("footprint", f"{shape}, reaching {footprint.reach:.3f} m, plus a margin of {settings.margin:g} m"),
+            (
+                "footprint",
+                f"{shape}, up to {footprint.reach:.3f} m from the origin, plus a margin of {settings.margin:g} m",
+            ),
             ("stopping distance", f"{distance:.3f} m from {speed:.3g} m/s, of which {braking:.3f} m is braking"),
             ("at lower speeds", by_speed),
             self.describe_turning(),
             ("sensor range for top speed", f"{envelope.distance(speed) + footprint.reach + settings.margin:.2f} m"),
-            ("travel on a dead sensor", _describe_dead_sensor(settings, distance, speed)),
-            ("near an obstacle", "may steer round it" if settings.steer else "only slows along the commanded arc"),
+            ("travel if a sensor fails", _describe_dead_sensor(settings, distance, speed)),
+            ("near an obstacle", "may steer around it" if settings.steer else "only slows along the commanded arc"),
         ]
         if any(settings.deadband_velocity):
             lines.append(("deadband", _describe_deadband(settings)))
@@ -112,15 +115,15 @@ class BaseRobot(Robot):
     def describe_turning(self) -> tuple[str, str]:
         settings, turn = self.settings, self.settings.top_speeds[2]
         angle = turn * (settings.latency + settings.period + self.drive.lingering((0.0, 0.0, turn)).turn)
-        return "stopping angle", f"{angle:.3f} rad from {turn:g} rad/s on the spot"
+        return "stopping angle", f"{angle:.3f} rad from {turn:g} rad/s, rotating in place"
 
 
 def _describe_dead_sensor(settings: Settings, stopping_distance: float, speed: float) -> str:
     timeouts = {name: source.source_timeout for name, source in settings.sources.items() if source.enabled}
     if never := [name for name, timeout in timeouts.items() if not timeout]:
-        return f"unbounded, since {never[0]}.source_timeout is 0"
+        return f"unlimited, because {never[0]}.source_timeout is 0"
     longest = max([settings.source_timeout, *timeouts.values()])
-    return f"{stopping_distance + speed * longest:.3f} m, on its last data"
+    return f"{stopping_distance + speed * longest:.3f} m, including the timeout"
 
 
 def _describe_source(name: str, source: Source, settings: Settings) -> str:
@@ -148,7 +151,7 @@ def _describe_deadband(settings: Settings) -> str:
     }
     for name, consequence in consequences.items():
         if 0 < getattr(settings, name) < band:
-            text += f". {name} ({getattr(settings, name):g} m/s) lies within that band, so {consequence}"
+            text += f". {name} ({getattr(settings, name):g} m/s) is inside the deadband, so {consequence}"
     return text
 
 

@@ -11,4 +11,7 @@ class CarRobot(BaseRobot):
     def describe_turning(self) -> tuple[str, str]:
         settings = self.settings
         sweep = 2 * settings.max_steering_angle / settings.max_steering_rate
-        return "turning radius", f"{self.drive.turning_radius:.2f} m at the rear axle; lock to lock in {sweep:.2f} s"
+        return (
+            "turning radius",
+            f"{self.drive.turning_radius:.2f} m at the rear axle; full left to full right in {sweep:.2f} s",
+        )

@@ -14,7 +14,7 @@ from hcbf_ros.robots.affine import best_stop
 from hcbf_ros.robots.custom.model import Custom
 from hcbf_ros.robots.interface import Stop
 
-_NO_STATE = Reason("nothing is sent", "the system's brake needs a state, and zero may be no stop")
+_NO_STATE = Reason("nothing is sent", "the system's brake needs a state, and a zero input may not stop the system")
 
 
 class Braking:

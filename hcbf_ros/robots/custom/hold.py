@@ -67,7 +67,7 @@ class Hold:
         return self._settling * self._period > 1
 
     def attempt(self, u: Array) -> Trial:
-        check_deadline(self._deadline, "trying its answer on the system")
+        check_deadline(self._deadline, "checking its answer on the model")
         state = self.start.state
         whole = self._integrate(state, u, self.duration)
         if self._times is None:

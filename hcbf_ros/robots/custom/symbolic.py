@@ -50,7 +50,7 @@ class _Compiler:
         time = [] if system.time is False else _symbols([system.time], "time must be a SymPy symbol, as states are")
         given = states + data + time
         if len(set(given)) < len(given):
-            raise InputError("a symbol stands twice in states, data and time")
+            raise InputError("a symbol appears twice in states, data and time")
         self._real = {symbol: sympy.Symbol(f"z_{index}", real=True) for index, symbol in enumerate(given)}
         self.states, self.data, self.time = ([self._real[symbol] for symbol in part] for part in (states, data, time))
         self._lower_orders: list[Any] = []

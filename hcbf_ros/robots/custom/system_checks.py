@@ -102,7 +102,7 @@ def _check_declarations(system: System) -> None:
         _check_numbers(label(goal, index), goal.level, weight=goal.weight, rate=goal.rate)
     has_data = np.size(system.data) > 0 and not (_is_count(system.data) and system.data == 0)
     if has_data and system.data_rate is None:
-        raise InputError("data needs a data_rate, its time derivative: give zeros for data that holds still")
+        raise InputError("data needs a data_rate, its time derivative: give zeros for data that is constant")
     if system.data_rate is not None and not has_data:
         raise InputError("data_rate is given, but no data is declared")
 

@@ -99,7 +99,7 @@ def test_the_twist_is_checked_against_the_poses(twist, speed_at_start):
 
     settings = base("oblong", max_velocity=[1.5, 0, 1.5], sim_start=[0, 0, math.pi, speed_at_start, 0])
     run = drive(settings, room(walls=[[-3.5, -9, -3.5, 9]]), [1.5, 0], 5, wrong)
-    cause = "world frame" if "world" in twist else "does not account for its poses"
+    cause = "world frame" if "world" in twist else "does not match its poses"
     assert 0.03 < run.clearance.min() < 0.1 and cause in run.last.warnings[0]
 
 
