@@ -27,17 +27,19 @@ from hcbf_ros.runtime.decision import Decision
 from hcbf_ros.runtime.guard import Guard
 from hcbf_ros.runtime.ports import USUAL_TOPICS
 from hcbf_ros.settings.files import find_config, ros_document, settle
+from hcbf_ros.settings.parameters import Settings
 from hcbf_ros.settings.sections import ParameterFile, last_part
 from hcbf_ros.sim.film import Film
-from hcbf_ros.sim.loop import simulate
+from hcbf_ros.sim.loop import simulate, simulated
 from hcbf_ros.sim.plants.kinds import build_plant
 from hcbf_ros.sim.plants.plant import Plant
 from hcbf_ros.sim.record import Run
+from hcbf_ros.sim.sources import can_feed_live
 
 
 def demo(options: Namespace) -> int:
     """Run the filter and the simulator as ROS 2 nodes, on this host only."""
-    settings = settings_of(options)
+    settings = _with_simulated_sensors(settings_of(options))
     settings = replace(settings, sim_nominal=settings.sim_nominal and not options.teleop, **USUAL_TOPICS)
     build_plant(settings)  # so that a bad world is reported once, before any node starts
     try:
@@ -65,6 +67,15 @@ def demo(options: Namespace) -> int:
     finish(options, tables.summaries([summary]), summary)
     missed = settings.sim_nominal and math.isfinite(summary["final_distance"]) and math.isnan(summary["arrival"])
     return int(missed or summary["least_clearance"] <= 0)
+
+
+def _with_simulated_sensors(settings: Settings) -> Settings:
+    """A real robot's file may name sensors that the simulator lacks, and topics outside the demo's namespace."""
+    if not can_feed_live(settings):
+        warn("the demo replaces the observation sources with one simulated planar lidar")
+        settings = simulated(settings)
+    sources = {name: replace(source, topic=source.topic.lstrip("/")) for name, source in settings.sources.items()}
+    return replace(settings, sources=sources)
 
 
 def sim(options: Namespace) -> int:

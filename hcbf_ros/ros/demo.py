@@ -73,7 +73,8 @@ def run_demo(
 ) -> dict[str, Any]:
     """Run until arrival, contact or `sim_duration`; or, where someone else drives, until Ctrl-C."""
     os.environ.update(local_only())
-    arguments = [*ros_arguments, "-r", f"__ns:=/{namespace}", "-r", "/tf:=tf", "--log-level", "error"]
+    own_tf = ["-r", "/tf:=tf", "-r", "/tf_static:=tf_static"]  # a real robot may run on this host
+    arguments = [*ros_arguments, "-r", f"__ns:=/{namespace}", *own_tf, "--log-level", "error"]
     with contextlib.ExitStack() as stack:
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)

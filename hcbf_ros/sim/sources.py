@@ -31,16 +31,19 @@ def check_sources(settings: Settings) -> None:
             raise InputError(f"the simulator has no sensor of type range: set {name}.enabled to false")
 
 
-def check_live_sources(settings: Settings) -> None:
+def can_feed_live(settings: Settings) -> bool:
     """On real topics the filter keeps its own sources, so they must describe what the simulator sends."""
-    if has_clouds(settings):
-        return
-    for source in settings.sources.values():
-        if source.type != "scan" or (source.mount and not settings.sim_scan_height):
-            raise InputError(
-                "the simulator has one lidar, placed by sim_scan_mount: leave out clouds and mounts, "
-                "or list each cloud in sim_camera_sources or sim_lidar3d_sources"
-            )
+    return has_clouds(settings) or all(
+        source.type == "scan" and (not source.mount or settings.sim_scan_height) for source in settings.sources.values()
+    )
+
+
+def check_live_sources(settings: Settings) -> None:
+    if not can_feed_live(settings):
+        raise InputError(
+            "the simulator has one lidar, placed by sim_scan_mount: leave out clouds and mounts, "
+            "or list each cloud in sim_camera_sources or sim_lidar3d_sources"
+        )
 
 
 def check_without_tf(settings: Settings) -> None:

@@ -30,6 +30,23 @@ def test_the_base_is_brought_past_the_clutter(domain):
     assert demo("diff_drive")["least_clearance"] > 0.03
 
 
+def test_a_real_robots_file_runs_though_its_sensors_cannot_be_simulated(domain):
+    sensors = ["observation_sources:=[scan, camera]", "scan.mount:=[0.1, 0, 0.2, 0, 0, 0]", "camera.type:=pointcloud"]
+    summary = demo("diff_drive", "-psim_goal:=[0.4, 0]", *(f"-p{word}" for word in sensors))
+    assert summary["final_distance"] < 0.1
+
+
+def test_the_demo_publishes_its_sensors_only_in_its_own_namespace(graph):
+    """On a robot's computer, simulated scans and mounts must not reach the robot's own topics."""
+    command = [sys.executable, "-m", "hcbf_ros.cli", "demo", "diff_drive", "--teleop", "-pscan.topic:=/front/scan"]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+        try:
+            graph.until(lambda: graph.node.count_publishers("/hcbf_demo/front/scan"))
+            assert not any(graph.node.count_publishers(topic) for topic in ("/front/scan", "/tf", "/tf_static"))
+        finally:
+            process.terminate()
+
+
 def test_the_car_recovers_from_case_4_on_simulation_time(graph):
     for node in ("filter_node", "simulator_node"):
         graph.start("acc_case4", node=node, use_sim_time="true")
