@@ -20,7 +20,14 @@ PACKAGES = (
 )
 CONTROLLERS = {"MPPI": "nav2_mppi_controller", "DWB": "dwb_critics", "RPP": "nav2_regulated_pure_pursuit_controller"}
 """The package that each needs."""
-_ROS2 = [sys.executable, "-c", "import sys; from ros2cli.cli import main; sys.exit(main())"]
+_ROS2 = """
+import os, signal, sys
+from ros2cli.cli import main
+os.setpgrp()  # a session of its own would get its own share of the CPU, and starve the simulator
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job inherits it as ignored
+sys.exit(main())
+"""
+_MPPI_BATCH = 1000  # trajectories; MPPI's default, and half of the stock file's, so that two can run on two cores
 _TIME_TO_END = 20.0  # s; launch escalates to SIGKILL after 10
 
 
@@ -56,7 +63,7 @@ def nav2_parameters(controller: str, footprint: list[list[float]] | None = None)
     if footprint:
         costmap["ros__parameters"]["footprint"] = str(footprint)
     if controller == "MPPI":
-        server["FollowPath"]["visualize"] = False
+        server["FollowPath"] |= {"visualize": False, "batch_size": _MPPI_BATCH}
         server["FollowPath"]["CostCritic"]["consider_footprint"] = bool(footprint)
     else:
         server["FollowPath"] = _dwb(bool(footprint)) if controller == "DWB" else _pure_pursuit()
@@ -101,10 +108,9 @@ def write_files(folder: Path, sections: dict[str, Any], *changes: str) -> list[s
 def launched(log: Path, *words: Any) -> Iterator["subprocess.Popen[bytes]"]:
     """`ros2 launch`, in a process group of its own, so that none of its nodes outlives the block."""
     with log.open("a") as output:
-        command, unbuffered = [*_ROS2, "launch", "-n", *map(str, words)], os.environ | {"PYTHONUNBUFFERED": "1"}
-        process = subprocess.Popen(
-            command, stdout=output, stderr=output, cwd=log.parent, env=unbuffered, start_new_session=True
-        )
+        command = [sys.executable, "-c", _ROS2, "launch", "-n", *map(str, words)]
+        unbuffered = os.environ | {"PYTHONUNBUFFERED": "1"}
+        process = subprocess.Popen(command, stdout=output, stderr=output, cwd=log.parent, env=unbuffered)
     try:
         yield process
     finally:
@@ -113,6 +119,7 @@ def launched(log: Path, *words: Any) -> Iterator["subprocess.Popen[bytes]"]:
             process.wait(_TIME_TO_END)
         with contextlib.suppress(ProcessLookupError):
             os.killpg(process.pid, signal.SIGKILL)
+        process.kill()  # in case it has yet to make its group
         process.wait()
 
 

@@ -1,6 +1,6 @@
 """Which topic each of Nav2's servers sends its commands to, so that all of them pass through the filter once.
 
-    controller, behaviours -> `unsmoothed` -> smoother -> `commands` -> (a mux) -> filter
+    controller, behaviours -> cmd_vel_nav -> smoother -> cmd_vel_smoothed -> (a mux) -> filter
                                    docking and following -^
 
 It is done with remapping rules that come before those of Nav2's launch file. ROS applies the first rule that matches.
@@ -46,7 +46,7 @@ def route(space: str, filter_input: str, filter_output: str, nav2_cmd_vel: str, 
 
     rules = {
         f"{SMOOTHER}:{SMOOTHED}": commands,
-        "behavior_server:cmd_vel": unsmoothed,  # through the smoother, as it is from Jazzy on
+        "behavior_server:cmd_vel": UNSMOOTHED,  # through the smoother, as it is from Jazzy on
         "docking_server:cmd_vel": commands,
         "following_server:cmd_vel": commands,
     }
