@@ -8,7 +8,7 @@ from hcbf_ros.arrays import Array
 
 class Status(str, enum.Enum):
     PASSED = "passed"
-    """The nominal command, bit for bit. No barrier is negative."""
+    """The nominal command, bit for bit. No barrier is negative, except for a base, whose `note` then says so."""
     FILTERED = "filtered"
     """Changed by a limit, a barrier or the goal. Every barrier holds, but for rounding."""
     RELAXED = "relaxed"
@@ -43,7 +43,8 @@ class Result:
     goal_slacks: tuple[float, ...] = ()
     """By how much each goal's condition is missed."""
     note: str = ""
-    """What changed the command, where no barrier did and the controller can tell."""
+    """What changed the command, where no barrier did and the controller can tell. Or that a base whose command has
+    passed is inside its margin."""
     limiting_name: str = ""
     """For a user's system, the name of that barrier, with the entry's index if it is an array."""
 

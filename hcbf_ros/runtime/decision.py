@@ -59,7 +59,7 @@ class Decision:
 def explain(result: Result, limiting: str) -> Reason:
     """A controller's result in words. `limiting` names the barrier that held the command back, if one did."""
     if result.status is Status.PASSED:
-        return _PASSED
+        return Reason(f"the command is unchanged, but {result.note}") if result.note else _PASSED
     if result.status is Status.INFEASIBLE:
         return Reason("the method's QP is infeasible, so the robot brakes")
     if result.status is Status.RELAXED and not result.slacks.any():

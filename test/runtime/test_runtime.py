@@ -268,3 +268,14 @@ def test_a_message_that_cannot_be_read_is_a_stop_that_names_its_topic(topic, mes
     rig.send(topic, message)
     decision = rig.tick()
     assert decision.state == "stopped" and f"{topic} is unusable" in decision.reason and not decision.command.any()
+
+
+@pytest.mark.parametrize(("gap", "is_called_safe"), [(0.02, False), (0.08, True)])
+def test_a_base_that_leaves_its_margin_is_not_called_safe(gap, is_called_safe):
+    rig = Rig("diff_drive", obstacles=[[-(0.22 + gap + 0.1), 0.0, 0.1]])
+    decision = rig.step(0.3)
+    assert decision.state == "passed"
+    assert ("is safe" in decision.reason, "inside the margin" in decision.reason) == (
+        is_called_safe,
+        not is_called_safe,
+    )

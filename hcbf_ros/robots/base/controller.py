@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from hcbf_ros.arrays import Array
+from hcbf_ros.arrays import Array, least
 from hcbf_ros.errors import InputError
 from hcbf_ros.methods.interface import Pending, Scene
 from hcbf_ros.methods.result import Result, Status
@@ -31,6 +31,7 @@ from hcbf_ros.settings.parameters import Settings
 _ABSURD = 10.0  # a speed of this many times its limit, and this much more, is no measurement
 _AT_REST = 0.1  # m/s that odometry's noise may show of a base that stands
 _MARGINS_KEPT = 2  # beyond a stop, within which an obstacle is listed: the margin, and as much again to spare
+_INSIDE_THE_MARGIN = "an obstacle is inside the margin"
 _OUT_OF_SIGHT = "the speed limit for space that the sensors do not see"
 
 
@@ -83,6 +84,7 @@ class BaseController:
 
         result = Result(nominal.copy(), Status.PASSED, barriers, np.zeros(len(barriers)), None, solver.finished_by)
         if command == asked:
+            result.note = _INSIDE_THE_MARGIN if len(barriers) and least(barriers) < 0 else ""
             return result
         result.u, result.status = np.array([command[axis] + 0.0 for axis in self._axes]), Status.FILTERED
         result.limiting, result.note = limiting, "the deadband"
