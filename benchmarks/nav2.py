@@ -5,6 +5,7 @@ import itertools
 import multiprocessing
 import os
 import tempfile
+import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -28,6 +29,7 @@ def _arguments() -> argparse.Namespace:
     parser.add_argument("--scenes", nargs="+", choices=KINDS, default=list(KINDS))
     parser.add_argument("--seeds", nargs="+", type=int, default=range(4), help="odd ones have an oblong base")
     parser.add_argument("--domain", type=int, default=215, help="this ROS domain and the next one are used")
+    parser.add_argument("--minutes", type=float, default=float("inf"), help="start no further pair after this long")
     parser.add_argument("--logs", type=Path, help="a new folder, in which each run's files, log and trace are kept")
     return parser.parse_args()
 
@@ -40,12 +42,16 @@ def _run(case: Any, node: str, domain: int, folder: Path) -> Any:
     return run(case, node, folder)
 
 
-def run_pairs(cases: list[Any], domain: int, folder: Path) -> Runs:
+def run_pairs(cases: list[Any], domain: int, folder: Path, minutes: float) -> Runs:
     """The two runs of a case go side by side, so that both meet the same load on the computer."""
     runs: Runs = {}
+    deadline = time.monotonic() + 60 * minutes
     header("Controller", "Scene", "Seed", *NODES)
     with ProcessPoolExecutor(len(NODES), multiprocessing.get_context("spawn")) as pool:
         for case in cases:
+            if time.monotonic() > deadline:
+                print(f"\nOut of time after {len(runs)} of {len(cases)} pairs.")
+                break
             folders = [folder / "-".join(map(str, (*case, node))).replace(" ", "_") for node in NODES]
             outcomes = list(pool.map(_run, [case] * 2, NODES, (domain, domain + 1), folders))
             runs[case] = dict(zip(NODES, outcomes, strict=True))
@@ -107,7 +113,7 @@ def main() -> None:
     product = itertools.product(arguments.seeds, arguments.scenes, arguments.controllers)
     cases = [Case(controller, kind, seed) for seed, kind, controller in product]
     with tempfile.TemporaryDirectory() as folder:
-        runs = run_pairs(cases, arguments.domain, (arguments.logs or Path(folder)).absolute())
+        runs = run_pairs(cases, arguments.domain, (arguments.logs or Path(folder)).absolute(), arguments.minutes)
     report_driving(runs)
     report_costs(runs)
 
