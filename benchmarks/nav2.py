@@ -28,21 +28,22 @@ def _arguments() -> argparse.Namespace:
     parser.add_argument("--controllers", nargs="+", choices=CONTROLLERS, default=list(CONTROLLERS))
     parser.add_argument("--scenes", nargs="+", choices=KINDS, default=list(KINDS))
     parser.add_argument("--seeds", nargs="+", type=int, default=range(4), help="odd ones have an oblong base")
+    parser.add_argument("--param", nargs="+", default=[], metavar="NAME:=VALUE", help="for the filter")
     parser.add_argument("--domain", type=int, default=215, help="this ROS domain and the next one are used")
     parser.add_argument("--minutes", type=float, default=float("inf"), help="start no further pair after this long")
     parser.add_argument("--logs", type=Path, help="a new folder, in which each run's files, log and trace are kept")
     return parser.parse_args()
 
 
-def _run(case: Any, node: str, domain: int, folder: Path) -> Any:
+def _run(case: Any, node: str, domain: int, folder: Path, changes: list[str]) -> Any:
     from nav2_goal import run
 
     os.environ.update(local_only(), ROS_DOMAIN_ID=str(domain))
     folder.mkdir(parents=True)
-    return run(case, node, folder)
+    return run(case, node, folder, *changes)
 
 
-def run_pairs(cases: list[Any], domain: int, folder: Path, minutes: float) -> Runs:
+def run_pairs(cases: list[Any], domain: int, folder: Path, minutes: float, changes: list[str]) -> Runs:
     """The two runs of a case go side by side, so that both meet the same load on the computer."""
     runs: Runs = {}
     deadline = time.monotonic() + 60 * minutes
@@ -53,7 +54,7 @@ def run_pairs(cases: list[Any], domain: int, folder: Path, minutes: float) -> Ru
                 print(f"\nOut of time after {len(runs)} of {len(cases)} pairs.")
                 break
             folders = [folder / "-".join(map(str, (*case, node))).replace(" ", "_") for node in NODES]
-            outcomes = list(pool.map(_run, [case] * 2, NODES, (domain, domain + 1), folders))
+            outcomes = list(pool.map(_run, [case] * 2, NODES, (domain, domain + 1), folders, [changes] * 2))
             runs[case] = dict(zip(NODES, outcomes, strict=True))
             row(*case, *map(_in_words, outcomes))
     return runs
@@ -113,7 +114,9 @@ def main() -> None:
     product = itertools.product(arguments.seeds, arguments.scenes, arguments.controllers)
     cases = [Case(controller, kind, seed) for seed, kind, controller in product]
     with tempfile.TemporaryDirectory() as folder:
-        runs = run_pairs(cases, arguments.domain, (arguments.logs or Path(folder)).absolute(), arguments.minutes)
+        runs = run_pairs(
+            cases, arguments.domain, (arguments.logs or Path(folder)).absolute(), arguments.minutes, arguments.param
+        )
     report_driving(runs)
     report_costs(runs)
 

@@ -136,12 +136,15 @@ def _goal(points: Array) -> Any:
     return goal
 
 
-def run(case: Case, last_node: str, folder: Path) -> Outcome:
-    """With a Nav2 of its own, on the environment's ROS domain. Its files, log and trace are left in `folder`."""
+def run(case: Case, last_node: str, folder: Path, *changes: str) -> Outcome:
+    """With a Nav2 of its own, on the environment's ROS domain. Its files, log and trace are left in `folder`.
+
+    `changes` are `NAME:=VALUE`, for the filter.
+    """
     place, settings, log = scene(case.kind, case.seed), simulated_base(case.footprint, case.seed), folder / "launch.log"
     inscribed_radius = np.abs(case.footprint).min() if case.footprint else settings.robot_radius
     planner = Planner(place.mapped, place.goal, inscribed_radius)
-    files = write_files(folder, nav2_parameters(case.controller, case.footprint))
+    files = write_files(folder, nav2_parameters(case.controller, case.footprint), *changes)
     with _node() as (node, executor), launched(log, *launch_words(last_node, files)):
         robot, navigator = Robot(node, settings, place.world), Navigator(node, executor)
         if not navigator.await_active("navigation", *([OURS] if last_node == OURS else [])):
