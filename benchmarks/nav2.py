@@ -62,7 +62,8 @@ def run_pairs(cases: list[Any], domain: int, folder: Path, minutes: float, chang
 
 def _in_words(outcome: Any) -> str:
     end = "goal" if outcome.reached else "CONTACT" if outcome.least_clearance <= 0 else "NO GOAL"
-    counts = {"aborts": outcome.aborts, "drove into": outcome.drove_into, "walked into": outcome.walked_into}
+    counts = {"aborts": outcome.aborts, "walkers touched while moving": outcome.touches_moving}
+    counts["walkers touched at rest"] = outcome.touches_at_rest
     words = [f"{end} in {outcome.seconds:.1f} s", f"{outcome.least_clearance * 1e3:.0f} mm"]
     words += [f"{name}: {count}" for name, count in counts.items() if count]
     return ", ".join([*words, f"simulator's longest tick {outcome.longest_gap * 1e3:.0f} ms"])
@@ -82,7 +83,7 @@ def report_driving(runs: Runs) -> None:
             f"{np.mean(shared):.1f} s" if shared else "",
             sum(one.least_clearance <= 0 for one in own),
             f"{max(min(one.least_clearance for one in own), 0) * 1e3:.0f} mm",
-            f"{sum(one.drove_into for one in own)} / {sum(one.walked_into for one in own)}",
+            f"{sum(one.touches_moving for one in own)} / {sum(one.touches_at_rest for one in own)}",
             *variation_cells(sum(one.variation for one in own), sum(one.seconds for one in own)),
         )
     print()

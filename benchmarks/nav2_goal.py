@@ -51,8 +51,8 @@ class Outcome(NamedTuple):
     seconds: float
     aborts: int
     least_clearance: float
-    drove_into: int
-    walked_into: int
+    touches_moving: int
+    touches_at_rest: int
     variation: Array
     latencies: Array
     cpu: float
@@ -166,8 +166,8 @@ def run(case: Case, last_node: str, folder: Path, *changes: str) -> Outcome:
         seconds=seconds,
         aborts=navigator.aborts,
         least_clearance=robot.least_clearance,
-        drove_into=robot.drove_into,
-        walked_into=robot.walked_into,
+        touches_moving=robot.touches_moving,
+        touches_at_rest=robot.touches_at_rest,
         variation=variation(*([command.velocity for command in side] for side in (asked, sent))),
         latencies=_latencies(asked, sent),
         cpu=cpu[0],

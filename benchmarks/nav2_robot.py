@@ -64,7 +64,7 @@ class Robot:
     def __init__(self, node: Node, settings: Settings, world: World, space: str = "") -> None:
         self.plant, self._world, self._epoch = BasePlant(settings, world), world, time.time()
         self.least_clearance = math.inf
-        self.walked_into = self.drove_into = 0
+        self.touches_at_rest = self.touches_moving = 0
         """Touches of a walker, by whether the base was at rest as each began."""
         self.longest_gap = 0.0
         """s between two ticks. A long one shows that the computer was too busy for a fair run."""
@@ -126,7 +126,9 @@ class Robot:
             return math.inf
         gap = self._clearance(DiscWorld(self._legs(self.plant.time)))
         if gap <= 0 and not self._is_touching:
-            is_moving = abs(self.plant.state[3]) > _MOVING
-            self.drove_into, self.walked_into = self.drove_into + is_moving, self.walked_into + (not is_moving)
+            if abs(self.plant.state[3]) > _MOVING:
+                self.touches_moving += 1
+            else:
+                self.touches_at_rest += 1
         self._is_touching = gap <= 0 or (self._is_touching and gap < _PARTED)
         return gap
