@@ -20,6 +20,12 @@ def identity(size: int) -> Array:
     return np.eye(size)
 
 
+@functools.cache
+def ones(size: int) -> Array:
+    """Shared, like `identity`. A product with these sums short rows several times faster than `sum` does."""
+    return np.ones(size)
+
+
 def least(values: Array) -> float:
     """`values.min()` for a vector that is not empty, NaN included, in a third of the time on a short one."""
     return float(values[values.argmin()])

@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from hcbf_ros.arrays import Array
+from hcbf_ros.arrays import Array, ones
 from hcbf_ros.hierarchy.first_rows import Box
 
 _NOT_DIAGONAL = np.zeros(0)
@@ -43,12 +43,6 @@ class ScaledRows(NamedTuple):
 @functools.cache
 def _unit_box(size: int) -> tuple[Array, Array]:
     return np.concatenate((np.eye(size), -np.eye(size))), np.full(2 * size, -1.0)
-
-
-@functools.cache
-def _ones(size: int) -> Array:
-    """A product with these sums short rows several times faster than `sum` does."""
-    return np.ones(size)
 
 
 class Limits:
@@ -105,7 +99,7 @@ class Limits:
         if not self.centred:
             b = b - A.dot(self.mid)
         A = A * self.half
-        norms = np.abs(A).dot(_ones(len(self.half)))
+        norms = np.abs(A).dot(ones(len(self.half)))
         worst_shortfall = b + norms
         kept = (np.minimum(worst_shortfall, norms) > 0).nonzero()[0]
         norms = norms.take(kept)

@@ -19,6 +19,7 @@ _AMOUNT = Spec(0.0, "", "double", "", 0, 1000)
 _DEFAULT_FOOTPRINT_TOPIC = "local_costmap/published_footprint"
 _DEFAULT_TIME = 2.0  # s; Nav2's time_before_collision
 _NEGLIGIBLE = 0.005  # m
+_LEAST_BRAKING = 1e-3  # m/s²; so that a max_decel of 0 is not divided by
 _ANGLES = np.radians(np.arange(720) / 2)
 _DIRECTIONS = np.array([np.cos(_ANGLES), np.sin(_ANGLES)])
 _REPLACED = (
@@ -107,7 +108,8 @@ def _note_differences(monitor: Server, draft: Draft, name: str, reach: float) ->
         )
     seconds = draft.read(found, _AMOUNT, "margin") if found else _DEFAULT_TIME
     before = speed * seconds + max(reach, 0.0)
-    now = speed * (draft["latency"] + 1 / draft["rate"] + speed / (2 * max(-draft["max_decel"][0], 1e-3))) + margin
+    reaction, braking = draft["latency"] + 1 / draft["rate"], max(-draft["max_decel"][0], _LEAST_BRAKING)
+    now = speed * (reaction + speed / (2 * braking)) + margin
     if before - now > _NEGLIGIBLE:
         draft.lost.append(
             f"The zone {name} began to slow the robot {seconds:g} s before contact: at {speed:g} m/s, up to "

@@ -13,7 +13,7 @@ from hcbf_ros.perception.data import Odometry
 from hcbf_ros.perception.feed import Feed, Reason
 from hcbf_ros.perception.surroundings import Surroundings
 from hcbf_ros.perception.transforms import Transforms
-from hcbf_ros.plane import Pose
+from hcbf_ros.plane import Pose, Twist
 from hcbf_ros.settings.parameters import Settings
 
 AT_REST = 0.01
@@ -22,6 +22,11 @@ _ODOMETRY_NOISE = 0.1  # m/s at the footprint's edge that one sample of odometry
 
 Stop: TypeAlias = tuple[Array | Reason, bool]
 """The command, or why none is known to be safe; and whether there is still motion to brake."""
+
+
+def is_only_noise(twist: Twist, reach: float) -> bool:
+    """Whether a robot that stands could show this twist. `reach` is in m, from its origin to its furthest part."""
+    return math.hypot(twist[0], twist[1], twist[2] * reach) < _ODOMETRY_NOISE
 
 
 class Inputs(ABC):
@@ -129,10 +134,7 @@ class Robot(ABC):
 
     def is_standing(self, inputs: Inputs) -> bool:
         """Whether odometry shows no more motion than its noise would."""
-        if inputs.odometry is None:
-            return False
-        forward, sideways, turn = inputs.odometry.twist
-        return math.hypot(forward, sideways, turn * self.settings.reach) < _ODOMETRY_NOISE
+        return inputs.odometry is not None and is_only_noise(inputs.odometry.twist, self.settings.reach)
 
     def trace(self, pose: Pose, u: Array) -> list[complex]:
         """A line that pictures a command, in the odometry frame."""

@@ -26,10 +26,10 @@ from hcbf_ros.robots.base.proposal import Proposal, Proposer
 from hcbf_ros.robots.base.speed_caps import SpeedCaps
 from hcbf_ros.robots.base.steering import Steered, Steering
 from hcbf_ros.robots.base.unseen import Unseen
+from hcbf_ros.robots.interface import is_only_noise
 from hcbf_ros.settings.parameters import Settings
 
 _ABSURD = 10.0  # a speed of this many times its limit, and this much more, is no measurement
-_AT_REST = 0.1  # m/s that odometry's noise may show of a base that stands
 _MARGINS_KEPT = 2  # beyond a stop, within which an obstacle is listed: the margin, and as much again to spare
 _INSIDE_THE_MARGIN = "an obstacle is inside the margin"
 _OUT_OF_SIGHT = "the speed limit for space that the sensors do not see"
@@ -133,12 +133,9 @@ class BaseController:
 
     def _situation(self, forecast: Forecast, nearby: Nearby, scene: Scene) -> Situation:
         is_commanded = scene.previous is not None and any(scene.previous.tolist())
-        is_standing = not is_commanded and self._is_at_rest(forecast.measured.twist)
+        is_standing = not is_commanded and is_only_noise(forecast.measured.twist, self.footprint.reach)
         floor = self._floor.follow(nearby, scene, is_standing)
         return Situation(forecast, nearby, Unseen(self._settings, self.footprint, self._drive, scene, forecast), floor)
-
-    def _is_at_rest(self, twist: Twist) -> bool:
-        return math.hypot(twist[0], twist[1], twist[2] * self.footprint.reach) < _AT_REST
 
     def _reach_of_stop(self, wish: Twist, forecast: Forecast) -> float:
         """m from the footprint beyond which no fixed obstacle can matter to any stop."""

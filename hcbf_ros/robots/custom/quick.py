@@ -1,10 +1,8 @@
 """Reductions that take a third of numpy's time on small arrays. A step asks for dozens."""
 
-import functools
-
 import numpy as np
 
-from hcbf_ros.arrays import Array, greatest
+from hcbf_ros.arrays import Array, greatest, ones
 
 
 def every(mask: Array) -> bool:
@@ -18,9 +16,4 @@ def all_finite(array: Array) -> bool:
 
 def row_norm(matrix: Array) -> float:
     """The greatest sum of a row's magnitudes, which bounds every eigenvalue. NaN if an entry is."""
-    return greatest(np.abs(matrix).dot(_ones(matrix.shape[1])))
-
-
-@functools.cache
-def _ones(size: int) -> Array:
-    return np.ones(size)
+    return greatest(np.abs(matrix).dot(ones(matrix.shape[1])))
