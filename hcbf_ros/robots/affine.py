@@ -28,6 +28,7 @@ class AffineRobot(Robot):
         """From the state if that works, else as from no state."""
         if state is not None:
             state, pending = past.carry(self.model, self.model.full_state(state, scene), stamp, now)
+        if state is not None and not past.is_lost:
             with contextlib.suppress(*FAILURES):
                 command = best_stop(self.controller, state, pending, scene)
                 return command, bool((np.abs(command) > _STILL_BRAKING * self.model.limits.half).any())

@@ -27,5 +27,18 @@ puck = System(
 )
 """Its brake is a small share of its limits, even at speed."""
 
+puck_with_data = System(
+    states=2,
+    data=1,
+    data_rate=[0],
+    f=lambda x, wall: [x[1], 0],
+    g=[0, 1],
+    lower=[-50],
+    upper=[50],
+    barriers=[Barrier(lambda x, wall: wall[0] - x[0] - x[1], [-1, -1])],
+    brake=lambda x: [-2 * x[1]],
+)
+puck_that_needs_its_data = replace(puck_with_data, f=lambda x, wall: [x[1], 1e-9 * wall[0]])
+puck_on_a_short_table = replace(puck, f=lambda x: [x[1], 0 if x[0] < 5.1 else math.nan])
 puck_without_a_brake = replace(puck, brake=None)
 puck_with_a_faulty_brake = replace(puck, brake=lambda x: [math.nan if x[0] > 500 else -2 * x[1]])

@@ -92,6 +92,21 @@ def test_a_coasting_puck_is_braked_to_rest_before_silence(ending, noise, blind):
     assert all(one.command is None and one.state == "idle" for one in loop.run(1))
 
 
+def test_a_puck_whose_data_never_came_is_braked_to_rest_when_its_state_is_lost():
+    loop = Loop("puck_with_data", speed=0.86)
+    loop.run(TICK)
+    loop.until_silent(blind=True)
+    assert abs(loop.speed) < 0.01
+
+
+@pytest.mark.parametrize("system", ["puck_that_needs_its_data", "puck_on_a_short_table"])
+def test_a_lost_state_that_the_model_cannot_predict_is_not_braked_from_for_ever(system):
+    loop = Loop(system, speed=0.86)
+    loop.run(TICK)
+    last = loop.run(2, 0.0, blind=True)[-1]
+    assert last.command is None and "nothing is sent" in last.reason and abs(loop.speed) < 0.86
+
+
 def test_a_state_from_before_a_silence_is_not_braked_from():
     loop = Loop("drone")
     loop.guard.halt(Reason("told to"))

@@ -42,6 +42,8 @@ class Motion(NamedTuple):
     """In 1/s. No mode of `jacobian` is faster."""
     tries: int = 1
     """The steps that were tried, by the integration that gave this motion."""
+    is_cut_short: bool = False
+    """Whether that integration ended early, where the dynamics become undefined."""
 
     def then(self, later: "Motion") -> "Motion":
         """This motion followed by another under the same input."""
@@ -66,7 +68,7 @@ def integrate(dynamics: Dynamics, state: Array, u: Array, duration: float, deadl
             if length <= _SHORTEST * duration:
                 no_effect = np.zeros_like(dynamics.effect(state))
                 motion = motion or Motion(state, identity(states), no_effect, np.zeros((states, states)), 0.0)
-                return motion._replace(tries=tries)
+                return motion._replace(tries=tries, is_cut_short=True)
             control.shrink(length)
         elif control.accepts(length, step.errors, step.change, start.fastest):
             motion = step.motion if motion is None else motion.then(step.motion)

@@ -5,7 +5,7 @@ import contextlib
 import numpy as np
 
 from hcbf_ros.arrays import Array
-from hcbf_ros.errors import FAILURES
+from hcbf_ros.errors import FAILURES, SolverError
 from hcbf_ros.hierarchy.api import checked_limits, solve_hierarchy
 from hcbf_ros.hierarchy.deadline import check_deadline
 from hcbf_ros.methods.interface import Pending, Scene
@@ -45,6 +45,22 @@ class Custom(Model):
     def advance(self, state: Array, u: Array, duration: float) -> Array:
         with np.errstate(all="ignore"):
             return integrate(self.system.dynamics, state, u, duration).state
+
+    def predict(self, state: Array, pending: Pending) -> Array:
+        """Raises if the dynamics become undefined. A state that was frozen there would be braked from for ever.
+
+        Data that has never arrived is NaN, and stays so. The state is still predicted if its rate needs no data.
+        """
+        dynamics, missing = self.system.dynamics, np.isnan(state)
+        with np.errstate(all="ignore"):
+            if missing.any() and all_finite(dynamics.rate(state, self._idle)[: self.states]):
+                state = np.where(missing, 0.0, state)
+            for duration, u in pending:
+                motion = integrate(dynamics, state, self._idle if u is None else u, duration)
+                if motion.is_cut_short or not all_finite(motion.state):
+                    raise SolverError("the state cannot be predicted, since f or g is undefined on the way")
+                state = motion.state
+        return np.where(missing, np.nan, state)
 
     def conditions(
         self, state: Array, pending: Pending, scene: Scene, pursuit: Pursuit, nominal: Array | None = None
