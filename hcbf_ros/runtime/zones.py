@@ -10,7 +10,7 @@ from hcbf_ros.methods.result import Status
 from hcbf_ros.perception.feed import Reason
 from hcbf_ros.perception.surroundings import Views
 from hcbf_ros.perception.transforms import Transforms
-from hcbf_ros.plane import Points, as_twist
+from hcbf_ros.plane import Points, Twist, as_twist
 from hcbf_ros.robots.interface import Inputs
 from hcbf_ros.runtime.decision import Action, Decision, MonitorState
 from hcbf_ros.runtime.ports import zone_input
@@ -146,17 +146,25 @@ class Zones:
         if zone.action_type == "limit":
             share, speed_cap, turn_cap = 1.0, zone.linear_limit, zone.angular_limit
         else:
-            # The ratio applies to what the base would have done, so a command beyond its limits is slowed too.
-            # The turn's cap is a share of the top rate, which leaves room to steer on a straight command.
-            top_forward, top_sideways, top_turn = self._settings.top_speeds
-            top_speed = math.hypot(top_forward, top_sideways if sideways else 0.0)
-            unslowed = max(min(asked_speed, top_speed), self._settings.back_out_speed)
             share = zone.slowdown_ratio
-            speed_cap, turn_cap = share * unslowed, share * top_turn
+            speed_cap, turn_cap = (share * cap for cap in _unslowed(self._settings, (forward, sideways, turn)))
         for asked, cap in ((asked_speed, speed_cap), (asked_turn, turn_cap)):
             if asked * share > cap:
                 share = cap / asked
         return share, speed_cap, turn_cap
+
+
+def _unslowed(settings: Settings, asked: Twist) -> tuple[float, float]:
+    """The speed and the turn rate to which a slowdown's ratio applies.
+
+    The speed is the command's, within the limits for its direction, so that one beyond them is slowed too. The turn
+    rate is the limit itself, which leaves room to steer on a straight command. A direction that the limits forbid
+    gives no cap of zero, which would also cancel the rest of the command.
+    """
+    (forward, sideways, turn), lower, upper = asked, settings.min_velocity, settings.max_velocity
+    speed = math.hypot(min(max(forward, lower[0]), upper[0]), min(max(sideways, lower[1]), upper[1]))
+    turn_limit = upper[2] if turn > 0 else -lower[2] if turn < 0 else 0.0
+    return max(speed or math.hypot(forward, sideways), settings.back_out_speed), turn_limit or settings.top_speeds[2]
 
 
 def attribute(decision: Decision, restriction: Restriction, nominal: Array) -> Decision:

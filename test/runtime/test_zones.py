@@ -206,6 +206,21 @@ def test_the_simulator_runs_a_file_whose_zone_waits_for_a_shape():
     assert "the zone z does nothing until its shape arrives on shape" in warnings
 
 
+@pytest.mark.parametrize(
+    ("config", "command", "sent"),
+    [
+        ("diff_drive", (-0.5, 0.0), (-0.1, 0.0)),
+        ("diff_drive", (0.0, -1.0), (0.0, -0.2)),
+        ("omni", (0.0, 0.5, 0.0), (0.0, 0.05, 0.0)),
+    ],
+)
+def test_a_slowdown_acts_in_a_direction_that_has_a_lower_limit(config, command, sent):
+    side = 0.1 * (config == "omni")
+    limits = {"max_velocity": [0.5, side, 1.0], "min_velocity": [-0.2, -side, -0.4]}
+    rig = facing_a_wall(config, limits, points=box(0, 1.5), action_type="slowdown")
+    assert answer(rig, *command).command == pytest.approx(sent)
+
+
 def counting(trigger, release):
     return facing_a_wall(points=box(0, 1.5), trigger_consecutive_points=trigger, release_consecutive_points=release)
 
