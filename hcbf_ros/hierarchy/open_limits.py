@@ -9,10 +9,12 @@ from collections.abc import Callable
 import numpy as np
 
 from hcbf_ros.arrays import Array
+from hcbf_ros.errors import InputError
 from hcbf_ros.hierarchy.limits import Answer, Limits
 
 _ROOM = 10.0  # the first box reaches this many times as far as 1, the finite limits and the nominal do
 _WIDENINGS = (1e2, 1e4, 1e6)  # of the first box
+_LARGEST_NOMINAL = 1e12  # the rounding of a greater one would hide inputs of an ordinary size
 _ON_A_SIDE = 0.999  # of a made-up side's distance from zero
 
 
@@ -38,6 +40,8 @@ class OpenLimits(Limits):
 
     def search(self, nominal: Array, solve: Callable[[Limits], Answer]) -> Answer:
         """If even the widest box is too small, no input of a sane size will do. The first box's answer then stands."""
+        if (size := np.abs(nominal).max()) > _LARGEST_NOMINAL:
+            raise InputError(f"an input of {size:.3g} is too large where a limit is infinite: give finite limits")
         first_reach = self._reach(nominal)
         first = solve(self._box(first_reach))
         if self._is_clear(first, first_reach):

@@ -108,6 +108,8 @@ def _in_finite_boxes(method: _Method) -> _Method:
         goals: list[Goal],
         nominal: Array,
     ) -> Array | None:
+        if rows.has_unreachable_row:
+            return method(solver, model, limits.around(nominal), rows, comfort, goals, nominal)
         return limits.search(nominal, lambda box: method(solver, model, box, rows, comfort, goals, nominal))
 
     return search

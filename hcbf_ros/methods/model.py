@@ -30,6 +30,8 @@ class Barriers:
     """For each row, a number that outranks the order of the barriers: lower tiers come first."""
     decay: Array | None = None
     """α(h) for each barrier, if that is not `gamma·h`."""
+    has_unreachable_row: bool = False
+    """Whether a row may be out of reach on purpose. The box that stands in for infinite limits is then not widened."""
 
 
 @dataclass(slots=True)

@@ -161,6 +161,11 @@ def test_a_row_that_only_an_absurd_input_could_meet_is_relaxed_within_infinite_l
     assert abs(solution.u[0]) <= 20 and solution.slacks[0] == pytest.approx(1)
 
 
+def test_an_absurd_nominal_is_refused_within_infinite_limits():
+    with pytest.raises(ValueError, match=r"an input of 1e\+100 is too large where a limit is infinite"):
+        solve_hierarchy([Level([[-1]], [-1])], [1e100], [-np.inf], [np.inf])
+
+
 def test_the_decimal_finish_has_a_limit_of_its_own():
     limits = Limits(-np.ones(2), np.ones(2), np.diag([1, 1e12]))
     problem = limits, np.eye(2), np.array([0.5, 2]), np.zeros(2), lambda: (np.zeros(2), np.ones(2))

@@ -66,7 +66,7 @@ class HeldConditions(Conditions):
         self._later = kept + hold.rows_about(trial)
         blocks = [(start.A, hold.tangent_bounds(trial)), *self._later]
         A, b = (np.concatenate(part) for part in zip(*blocks, strict=True))
-        self.barriers = start.rows(A, b)
+        self.barriers = start.rows(A, b, trial.defined)
         if self._with_sampled_goals:
             self.goals = sampled_goals(hold.system, start.state, trial.u, trial.checks[-1].motion, hold.duration)
         self._round, self._guess = self._round + 1, trial.u

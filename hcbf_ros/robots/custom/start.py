@@ -20,7 +20,7 @@ _NO_EFFECT = 1e-100  # keeps the room of a row that no input changes finite
 
 
 class Start(NamedTuple):
-    """Each array but the first two has an entry or a row for each barrier."""
+    """Each array but `state` and `spread` has an entry or a row for each barrier."""
 
     state: Array
     """The predicted full state."""
@@ -42,9 +42,12 @@ class Start(NamedTuple):
     A: Array
     b: Array
     """The tangent rows `A u ≥ b`: `∇h·g u ≥ −decay − ∇h·f − (what data and time add) + Σ|∇h·E|`."""
+    in_domain: bool
+    """Whether the commands in flight stay within every barrier's domain."""
 
-    def rows(self, A: Array, b: Array) -> Barriers:
-        return Barriers(A, b, self.reported, decay=self.alpha)
+    def rows(self, A: Array, b: Array, in_domain: bool = True) -> Barriers:
+        """`in_domain` is false for rows that follow from a trial which left a barrier's domain."""
+        return Barriers(A, b, self.reported, decay=self.alpha, has_unreachable_row=not (self.in_domain and in_domain))
 
 
 def start_of_hold(
@@ -72,7 +75,8 @@ def start_of_hold(
         drift, effect = dynamics.drift(measured), dynamics.effect(measured)
     reading = barriers.read(state)
     lost = None if reading.whole else reading.undefined()
-    if lost is not None and lost.any():
+    in_domain = lost is None or not lost.any()
+    if lost is not None and not in_domain:
         _read_as_measured(system, measured, reading, lost)
 
     h = reading.values - worst_loss(reading.gradients, spread) if spread.size else reading.values
@@ -87,7 +91,7 @@ def start_of_hold(
     if not all_finite(b):
         name = barriers.names[int(np.isfinite(b).argmin())]
         raise InputError(f"the alpha of {name}, or its rate of change, is NaN or infinite at this state")
-    return Start(state, spread, barriers, h, given, reported, reading.gradients, alpha, decay, A, b)
+    return Start(state, spread, barriers, h, given, reported, reading.gradients, alpha, decay, A, b, in_domain)
 
 
 def with_one_side_each(start: Start, unions: Unions, limits: Limits, wanted: Array | None) -> Start:

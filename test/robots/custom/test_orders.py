@@ -113,6 +113,13 @@ def test_infinite_limits_give_whatever_it_takes(method):
     assert safety.step([-1e6, 0], [1e4]).status == "passed"
 
 
+@pytest.mark.parametrize("limit", [5, math.inf])
+def test_a_domain_that_commands_in_flight_will_leave_is_reported_whatever_the_limits(limit):
+    drifting = System(states=[x], f=[1], g=[1], lower=[-limit], upper=[limit], barriers=[Barrier(sympy.sqrt(1 - x))])
+    result = SafetyFilter(drifting, latency=0.1).step([0.99], [0])
+    assert result.status == "relaxed" and result.u <= -5
+
+
 def test_dynamic_symbols_are_states():
     from sympy.physics.mechanics import dynamicsymbols
 
