@@ -71,8 +71,8 @@ class SafetyFilter:
         """The command for this tick.
 
         `obstacles` are rows `x, y[, radius[, vx, vy]]` in the state's frame, added to the configured ones.
-        `goal` replaces, for this call, the AGV's configured `x, y` or the car's set speed.
-        `lead_speed` is the measured speed of the car ahead, in m/s.
+        `goal` replaces, for this call, the AGV's configured `x, y` or the set speed of cruise control.
+        `lead_speed` is the measured speed of the lead vehicle, in m/s.
         `data`, and `time` in seconds, are those at the state's instant, for a `System` that declares them. Any `System`
         may be given `time`: the filter then warns if the steps are too far apart for `rate`.
         """
