@@ -15,9 +15,8 @@ _SHORTEST_WALL = cython.declare(cython.double, 0.24)  # m; and over which it mus
 _WALL_RADIUS = cython.declare(cython.double, 0.8)  # m; what is more curved may be a person
 _FEWEST_SAMPLES = cython.declare(cython.Py_ssize_t, 5)  # on walls; fewer may be noise on people
 _WALL_SAMPLES = cython.declare(cython.Py_ssize_t, 60)  # beams that are tried, evenly spread
-_WALL_NOISE = cython.declare(
-    cython.double, 0.02
-)  # m; σ of a point's distance from its wall, and where it stops to count
+# m; σ of a point's distance from its wall. A point that is much further off counts for little.
+_WALL_NOISE = cython.declare(cython.double, 0.02)
 _CONVERGED = cython.declare(cython.double, 2e-3)  # m and rad; a step that is smaller is the last
 _ROUNDS = cython.declare(cython.Py_ssize_t, 3)
 

@@ -165,9 +165,8 @@ def exit_distance(shape: Shape, x: float, y: float, dx: float, dy: float) -> cyt
         return max(sqrt(half_chord_squared) - along, 0.0) if half_chord_squared > 0 else 0.0
     least: float = INFINITY
     for edge in range(shape.corners):
-        inwards = (y - shape.corner_y[edge]) * shape.tangent_x[edge] - (x - shape.corner_x[edge]) * shape.tangent_y[
-            edge
-        ]
+        from_corner_x, from_corner_y = x - shape.corner_x[edge], y - shape.corner_y[edge]
+        inwards = from_corner_y * shape.tangent_x[edge] - from_corner_x * shape.tangent_y[edge]
         outward_rate = dx * shape.tangent_y[edge] - dy * shape.tangent_x[edge]
         if inwards < -_ROUNDING:
             return 0.0
@@ -218,10 +217,6 @@ class Sweep:
         _place(self, origin, yaw, measured, measured_yaw, positions, yaws)
         _find_box(self)
 
-    def least_distance(self, x: float, y: float) -> float:
-        """From the footprint to a fixed point, from the start on."""
-        return _least_distance(self, x, y)
-
 
 @cython.cfunc
 @cython.nogil
@@ -250,15 +245,6 @@ def distance_along(
             if normal_x * from_x + normal_y * from_y - support < least:
                 least = min(least, passing(sweep.shape, from_x, from_y, to_x, to_y))
         from_x, from_y = to_x, to_y
-    return least
-
-
-@cython.cfunc
-@cython.nogil
-def _least_distance(sweep: Sweep, x: float, y: float) -> cython.double:
-    least = INFINITY
-    for law in range(sweep.laws):
-        least = distance_along(sweep, law * sweep.poses + 1, (law + 1) * sweep.poses - 1, x, y, least)
     return least
 
 

@@ -5,6 +5,8 @@ or only looks up and stores.
 
 Each pixel keeps the point with the least *key*. That is the point's depth in whole steps, times `_MOST_POINTS`, plus
 its index in the cloud. So one `min` finds both the depth and the point, with no branch that noise would decide.
+
+Cython needs a plain number for a C array's length. `test_constants.py` checks that it is `BATCH`, and the keys' order.
 """
 
 from typing import Any
@@ -21,11 +23,12 @@ from hcbf_ros.perception.range_image import BLOCK, COLUMNS, OWN_BODY, ROWS, Rang
 BATCH = cython.declare(cython.Py_ssize_t, 256)  # points; a batch fits in the processor's fastest cache
 _MOST_POINTS = cython.declare(cython.Py_ssize_t, 1048576)  # 2²⁰, so that a key is a whole number below 2⁵³
 _STEPS_PER_METRE = cython.declare(cython.float, 10000.0)
-_DEPTH_STEP = cython.declare(cython.double, 1e-4)  # m; the inverse
 _MOST_STEPS = cython.declare(cython.float, 1e9)  # 100 km; whatever is further off counts as that far
 _NO_STEPS = cython.declare(cython.float, 2e9)  # stands for the depth of a point that is no measurement
-_OWN_KEY = cython.declare(cython.double, 1.5e15)  # for the robot's own parts: above the key of every measurement
-_NO_KEY = cython.declare(cython.double, 2e15)  # for nothing: below the key of every other point
+# In rising order: the keys of measurements, these two, and the keys that `_NO_STEPS` gives.
+_OWN_KEY = cython.declare(cython.double, 1.5e15)  # for the robot's own parts
+_NO_KEY = cython.declare(cython.double, 2e15)  # for nothing
+_LEAST_DEPTH = cython.declare(cython.double, 1e-4)  # m; a point is divided by its depth, which may round to 0
 _MOST_COORDINATE = cython.declare(cython.float, 1e15)  # m; more stands for infinity, and its square would overflow
 _ON_ITS_RAY = cython.declare(cython.float, 1e-3)  # rad; a ninth of a pixel
 
@@ -244,7 +247,7 @@ def _learn_rays(batch: Batch, found: Rays, rays: Rays) -> cython.bint:
     for one in range(batch.count):
         x, y, z, depth = batch.x[one], batch.y[one], batch.z[one], batch.depth[one]
         if _is_measured(x, y, z):
-            scale = 1 / max(float(depth), _DEPTH_STEP)
+            scale = 1 / max(float(depth), _LEAST_DEPTH)
             rays.x[one], rays.y[one], rays.z[one] = x * scale, y * scale, z * scale
             rays.pixel[one] = found.pixel[one]
     return True
@@ -305,9 +308,13 @@ def _list_filled(
 def _collect(pixels: Pixels, image: RangeImage) -> cython.void:
     """From the keys to the image's depths and the list of pixels. The coverage learns from them."""
     keys, depths, least_depth = pixels.keys, image.depth, image.coverage.least_depth
+    metres_per_step = 1 / float(_STEPS_PER_METRE)
     count: cython.Py_ssize_t = 0
     for row in range(ROWS):
-        for listed in range(count, _list_filled(keys, row, pixels.pixel, count) if pixels.row_used[row] else count):
+        if not pixels.row_used[row]:
+            continue
+        first, end = count, _list_filled(keys, row, pixels.pixel, count)
+        for listed in range(first, end):  # the list closes up over the pixels that show only the robot
             pixel = pixels.pixel[listed]
             column, key = pixel - row * COLUMNS, cython.cast(cython.longlong, keys[pixel])
             keys[pixel] = _NO_KEY
@@ -315,7 +322,7 @@ def _collect(pixels: Pixels, image: RangeImage) -> cython.void:
             if key == _OWN_KEY:
                 depths[pixel] = OWN_BODY
                 continue
-            depth = (key // _MOST_POINTS + 0.5) * _DEPTH_STEP
+            depth = (key // _MOST_POINTS + 0.5) * metres_per_step
             depths[pixel], pixels.pixel[count], pixels.point[count] = depth, pixel, key % _MOST_POINTS
             count += 1
             least_depth[row // BLOCK, column // BLOCK] = min(least_depth[row // BLOCK, column // BLOCK], depth)

@@ -11,8 +11,6 @@ from hcbf_ros.perception.ground import DIRECTIONS, ROUGHNESS, Ground, empty_bins
 from hcbf_ros.perception.placement import Placement, Rules, Transform, levelled, new_x, new_y, new_z
 from hcbf_ros.perception.range_image import COLUMNS, ROWS, RangeImage, column_of
 
-_BEAMS_IN_A_DIRECTION = cython.declare(cython.Py_ssize_t, 4)  # COLUMNS / DIRECTIONS
-
 
 @cython.final
 @cython.cclass
@@ -111,7 +109,7 @@ def _put_in_bins(
         raised.furthest[beam] = max(raised.furthest[beam], length)
         if raised.batch.base_z[one] > rules.max_height:
             continue
-        bin = put_in_bin(raised.ground, beam // _BEAMS_IN_A_DIRECTION, raised.batch.ring[one], length, height)
+        bin = put_in_bin(raised.ground, beam * DIRECTIONS // COLUMNS, raised.batch.ring[one], length, height)
         if raised.batch.base_z[one] < rules.min_height:
             image.is_floor[pixels.pixel[first + one]] = True
             continue

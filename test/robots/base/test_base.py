@@ -7,6 +7,8 @@ from helpers import RECTANGLE, run, wall
 from hcbf_ros import Guard, SafetyFilter
 from hcbf_ros.perception.distances import Sweep
 from hcbf_ros.perception.footprint import Footprint
+from hcbf_ros.robots.base.nearby import Nearby
+from hcbf_ros.robots.base.stopping import overshoot
 from hcbf_ros.settings.files import load
 from hcbf_ros.sim.loop import ticks
 from hcbf_ros.sim.planners import Reckless
@@ -149,7 +151,8 @@ def test_distances_match_dense_sampling(footprint):
     distance = np.array([shape.nearest(points)[0] for points in ends])
     # A fixed point at the origin, as a base sees it that moves the other way.
     sweeps = [Sweep(shape, 0j, 0.0, 0j, 0.0, np.zeros(2), -chord[:, None], still) for chord in ends.T]
-    least = np.array([[sweep.least_distance(0.0, 0.0) for sweep in sweeps]])
+    point = Nearby(shape, np.zeros((1, 2)), 0j, 0.0, 0.0, 9.0, 0.0, None)
+    least = distance[:1] - [overshoot(sweep, point, 0, margin=9.0) for sweep in sweeps]
     clear = sampled.min(axis=0) > 1e-3
     assert distance == pytest.approx(sampled[[0, -1]], abs=1e-9)
     assert least[0, clear] == pytest.approx(sampled.min(axis=0)[clear], abs=1e-3) and (least[0, ~clear] < 1e-3).all()
