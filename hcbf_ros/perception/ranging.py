@@ -101,10 +101,17 @@ class RangeSources:
         return topic if self.picked.latest[row] else f"{topic} (remembered)"
 
     def sight(self) -> Array | None:
-        """How far any source sees, by sector. None if none of them tells."""
+        """How far any source sees, by sector. None if none of them tells.
+
+        No source makes up for one that is blinded, as it may look at another height.
+        """
         sights = [sensor.sight() for sensor in self.sensors.values() if sensor.source.enabled]
         told = [sight for sight in sights if sight is not None]
-        return None if not told else told[0] if len(told) == 1 else np.max(told, axis=0)
+        sight = None if not told else told[0] if len(told) == 1 else np.max(told, axis=0)
+        for sensor in self.sensors.values():
+            if sensor.is_blinded:
+                sight = np.where(sensor.field_of_view(), 0.0, math.inf if sight is None else sight)
+        return sight
 
     def _warnings_of_sensors(self) -> Iterator[str]:
         for sensor in self.sensors.values():
@@ -151,7 +158,8 @@ class RangeSources:
         """Whether a live sensor could have sent a message with no measurement in it.
 
         One piece of a view may hold none. And a narrow view may be filled by something that we know to be in the
-        blind zone: the base must then still be able to back away.
+        blind zone: the base must then still be able to back away. A sensor that fails beside a wall looks the same, so
+        the base is slowed until it measures again, unless this source is never to stop the robot.
         """
         if sensor.is_piece(data):
             return sensor.measured_at > data.stamp - sensor.timeout
@@ -161,9 +169,10 @@ class RangeSources:
             blind = sensor.source.min_range or WORST_BLIND_ZONE
         else:
             return False
-        origin = self.map.frame.pose_at(data.stamp).place(complex(to_base[0, 3], to_base[1, 3]))
+        origin = self.map.frame.pose_at(data.stamp).place(sensor.position(data, to_base))
         if not self.map.points.holds_any_near(origin, blind):
             return False
+        sensor.is_blinded = bool(sensor.source.source_timeout)
         sensor.go_blind()
         self.map.forget_latest(sensor.number)
         return True

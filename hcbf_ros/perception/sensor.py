@@ -65,6 +65,9 @@ class Sensor:
         self._sees_itself = False
         self._sight: Array | None = np.zeros(SECTORS)
         self._sighted_at = np.full(SECTORS, -math.inf)
+        self._ever_seen = np.zeros(SECTORS, dtype=bool)
+        self.is_blinded = False
+        """Its latest message held no measurement, with an obstacle so near that this may be the cause."""
 
     @property
     def timeout(self) -> float:
@@ -156,6 +159,16 @@ class Sensor:
         if self._sight is not None:
             self._sight = np.zeros(SECTORS)
 
+    def field_of_view(self) -> Array:
+        """Whether it looks in each sector. One that has not told is taken to look in all."""
+        return self._ever_seen if self._ever_seen.any() else np.ones(SECTORS, dtype=bool)
+
+    def position(self, data: Ranging, to_base: Array) -> complex:
+        """Of the sensor, in the base frame. A cloud's frame may have its origin far from there."""
+        if isinstance(data, Cloud) and not self._is_in_own_frame(data):
+            return complex(*self.source.mount[:2])
+        return complex(to_base[0, 3], to_base[1, 3])
+
     def latest_points(self) -> Points:
         """All that its latest view shows, in the map."""
         pieces = [piece.points for piece in self._pieces]
@@ -169,6 +182,11 @@ class Sensor:
         if not self.source.enabled:
             yield f"{topic} is not used, because {name}.enabled is false"
             return
+        if self.is_blinded:
+            yield (
+                f"{topic} has no valid data. An obstacle may be in its blind zone, or the sensor has failed. "
+                "Travel in the directions that it covers is limited to unseen_speed"
+            )
         if self._sees_itself:
             yield (
                 f"{topic} sees points inside the footprint, which count as obstacles. "
@@ -188,6 +206,9 @@ class Sensor:
         if 0 < elapsed < self.timeout:
             self.interval += (_GAIN if self.interval else 1.0) * (elapsed - self.interval)
         self._note_sight(reading, stamp)
+        self.is_blinded = False
+        if self._sight is not None:
+            self._ever_seen |= self._sight > 0
         self._pieces = [piece for piece in self._pieces if reading.is_piece and 0 <= stamp - piece.stamp < _TURN]
         self._pieces.append(_Piece(stamp, reading.points))
         has_moved = abs(fan.origin() - self._origin) > _MOVED

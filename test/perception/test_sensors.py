@@ -310,3 +310,39 @@ def test_a_narrow_sensor_that_is_blinded_by_a_known_wall_lets_the_base_back_away
     lidar = {"sim_scan_field_of_view": 1.2, "sim_beams": 70, "sim_scan_min_range": 0.45}
     run = drive(base("round", **lidar), room(walls=[wall_ahead(1)]), lambda plant: [0.5 - (plant.time > 5), 0], 6)
     assert 0.04 < run.clearance.min() < 0.07 and run.clearance[-1] > 0.1
+
+
+@pytest.mark.parametrize("sources", [["depth"], ["scan", "depth"]], ids=["alone", "with a lidar"])
+@pytest.mark.parametrize("field_of_view", [0.0, 1.2])
+def test_a_camera_that_dies_beside_a_wall_slows_the_base_and_says_so(sources, field_of_view):
+    """The wall is near enough to be in its blind zone, so the filter cannot tell that it has failed."""
+    camera = {"depth.type": "pointcloud", "depth.field_of_view": field_of_view}
+    rig = Rig("diff_drive", steer=False, observation_sources=sources, **camera)
+    wall = [(x, 0.5, z) for x in np.linspace(0.3, 2, 60) for z in (0.2, 0.22)]
+
+    def sent_for(points, speed):
+        rig.command[0] = speed
+        for _ in range(15):
+            rig.step()
+            decision = send_cloud(rig, points)
+        return decision
+
+    assert sent_for(wall, 0.3).command[0] == pytest.approx(0.3)
+    dead = sent_for(np.full((120, 3), np.nan), 0.3)
+    assert dead.command[0] == pytest.approx(rig.settings.unseen_speed) and "no valid data" in dead.warnings[0]
+    sees_behind = "scan" in sources and field_of_view > 0
+    backwards = sent_for(np.full((120, 3), np.nan), -0.2).command[0]
+    assert backwards == pytest.approx(-0.2 if sees_behind else -rig.settings.unseen_speed)
+    alive = sent_for(wall, 0.3)
+    assert alive.command[0] == pytest.approx(0.3) and not alive.warnings
+
+
+@pytest.mark.parametrize(("start", "wall_at", "is_excused"), [(5.0, 5.5, True), (-2.0, 0.0, False)])
+def test_the_blind_zone_of_a_cloud_in_the_odometry_frame_is_round_the_base(start, wall_at, is_excused):
+    rig = Rig("diff_drive", observation_sources=["depth"], **{"depth.type": "pointcloud"})
+    rig.position = complex(start)
+    wall = [(wall_at, y, 0.2) for y in np.linspace(-0.3, 0.3, 60)]
+    for points in (wall, wall, wall, np.full((60, 3), np.nan)):
+        rig.step()
+        decision = send_cloud(rig, points, frame="odom")
+    assert ("dead sensor" not in decision.reason) == is_excused
