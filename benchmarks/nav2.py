@@ -62,15 +62,16 @@ def run_pairs(cases: list[Any], domain: int, folder: Path, minutes: float, chang
 
 def _in_words(outcome: Any) -> str:
     end = "goal" if outcome.reached else "CONTACT" if outcome.least_clearance <= 0 else "NO GOAL"
-    counts = {"aborts": outcome.aborts, "walkers touched while moving": outcome.touches_moving}
-    counts["walkers touched at rest"] = outcome.touches_at_rest
+    counts = {"aborts": outcome.aborts} | {f"walkers touched while {doing}": n for doing, n in outcome.touches.items()}
     words = [f"{end} in {outcome.seconds:.1f} s", f"{outcome.least_clearance * 1e3:.0f} mm"]
     words += [f"{name}: {count}" for name, count in counts.items() if count]
     return ", ".join([*words, f"simulator's longest tick {outcome.longest_gap * 1e3:.0f} ms"])
 
 
 def report_driving(runs: Runs) -> None:
-    walkers = "Walkers touched, moving / at rest"
+    from nav2_robot import TOUCHES
+
+    walkers = f"Walkers touched, {' / '.join(TOUCHES)}"
     header("Controller", "Node", "Goals", "Mean time", "Contacts", "Least clearance", walkers, *VARIATION)
     for controller, node in itertools.product(dict.fromkeys(case.controller for case in runs), NODES):
         pairs = [pair for case, pair in runs.items() if case.controller == controller]
@@ -83,7 +84,7 @@ def report_driving(runs: Runs) -> None:
             f"{np.mean(shared):.1f} s" if shared else "",
             sum(one.least_clearance <= 0 for one in own),
             f"{max(min(one.least_clearance for one in own), 0) * 1e3:.0f} mm",
-            f"{sum(one.touches_moving for one in own)} / {sum(one.touches_at_rest for one in own)}",
+            " / ".join(str(sum(one.touches[doing] for one in own)) for doing in TOUCHES),
             *variation_cells(sum(one.variation for one in own), sum(one.seconds for one in own)),
         )
     print()

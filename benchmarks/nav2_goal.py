@@ -2,6 +2,7 @@
 
 import contextlib
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -51,8 +52,7 @@ class Outcome(NamedTuple):
     seconds: float
     aborts: int
     least_clearance: float
-    touches_moving: int
-    touches_at_rest: int
+    touches: Counter[str]
     variation: Array
     latencies: Array
     cpu: float
@@ -166,8 +166,7 @@ def run(case: Case, last_node: str, folder: Path, *changes: str) -> Outcome:
         seconds=seconds,
         aborts=navigator.aborts,
         least_clearance=robot.least_clearance,
-        touches_moving=robot.touches_moving,
-        touches_at_rest=robot.touches_at_rest,
+        touches=robot.touches,
         variation=variation(*([command.velocity for command in side] for side in (asked, sent))),
         latencies=_latencies(asked, sent),
         cpu=cpu[0],

@@ -3,8 +3,10 @@
 Simulated time would not do: Nav2's controller and smoother keep their rates by the wall clock.
 """
 
+import cmath
 import math
 import time
+from collections import Counter
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -23,12 +25,14 @@ from hcbf_ros.settings.parameters import Settings
 from hcbf_ros.sim import messages
 from hcbf_ros.sim.plants.base import BasePlant
 from hcbf_ros.sim.walkers import Walkers
-from hcbf_ros.sim.world import DiscWorld, World
+from hcbf_ros.sim.world import DiscWorld, World, outline_distance
 
 _DRIVER_TIMEOUT = 0.5  # s of silence, after which the base brakes
 TRACE = "time", "x", "y", "yaw", "v", "w", "asked_v", "asked_w", "sent_v", "sent_w", "clearance", "to_walkers"
 _DEPTH = 200  # commands; some seconds of them
-_MOVING = 0.05  # m/s
+TOUCHES = "moving towards", "moving otherwise", "at rest"
+_MOVING, _CLOSING = 0.05, 0.01  # m/s
+_INSTANT = 1e-4  # s, for a finite difference
 _PARTED = 0.3  # m; until a walker is this far off again, both legs count as one touch
 
 
@@ -64,8 +68,8 @@ class Robot:
     def __init__(self, node: Node, settings: Settings, world: World, space: str = "") -> None:
         self.plant, self._world, self._epoch = BasePlant(settings, world), world, time.time()
         self.least_clearance = math.inf
-        self.touches_at_rest = self.touches_moving = 0
-        """Touches of a walker, by whether the base was at rest as each began."""
+        self.touches = Counter[str]()
+        """Touches of a walker, by what the base was doing as each began: one of `TOUCHES`."""
         self.longest_gap = 0.0
         """s between two ticks. A long one shows that the computer was too busy for a fair run."""
         self._legs: Callable[[float], Array] | None = None
@@ -124,11 +128,22 @@ class Robot:
         """Gives the clearance from them."""
         if self._legs is None:
             return math.inf
-        gap = self._clearance(DiscWorld(self._legs(self.plant.time)))
+        legs = self._legs(self.plant.time)
+        gap = self._clearance(DiscWorld(legs))
         if gap <= 0 and not self._is_touching:
-            if abs(self.plant.state[3]) > _MOVING:
-                self.touches_moving += 1
-            else:
-                self.touches_at_rest += 1
+            self.touches[self._doing(min((DiscWorld(leg[None]) for leg in legs), key=self._clearance))] += 1
         self._is_touching = gap <= 0 or (self._is_touching and gap < _PARTED)
         return gap
+
+    def _doing(self, leg: DiscWorld) -> str:
+        """The base moves towards a leg if its own motion takes its footprint nearer to the leg's middle."""
+        *_, yaw, speed, turn = self.plant.state
+        middle, settings = leg.discs[:, :2].dot([1, 1j]), self.plant.settings
+        now, next_instant = (
+            outline_distance(middle, self.position + cmath.rect(later * speed, yaw), yaw + later * turn, settings)[0]
+            for later in (0.0, _INSTANT)
+        )
+        towards, otherwise, at_rest = TOUCHES
+        if (now - next_instant) / _INSTANT > _CLOSING:
+            return towards
+        return otherwise if abs(speed) > _MOVING else at_rest

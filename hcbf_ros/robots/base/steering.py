@@ -11,9 +11,9 @@ from hcbf_ros.perception.footprint import Footprint
 from hcbf_ros.plane import LEFT, Twist, direction_of, heading
 from hcbf_ros.robots.base.check import Situation
 from hcbf_ros.robots.base.course import MOST_DEVIATION, Course
-from hcbf_ros.robots.base.dodging import Dodge
 from hcbf_ros.robots.base.drive import Bounds, Drive, clipped
 from hcbf_ros.robots.base.envelope import Envelope
+from hcbf_ros.robots.base.giving_way import GivingWay
 from hcbf_ros.robots.base.passing import FADE, Passing, Way
 from hcbf_ros.robots.base.proposal import STANDING
 from hcbf_ros.robots.base.swerving import TURNING_ROOM, Swerving
@@ -50,7 +50,8 @@ class Steering:
         self._settings, self._footprint, self._drive, self._envelope = settings, footprint, drive, envelope
         self._course = Course(restored=max(_RESTORED, settings.deadband_velocity[2] * _TURN_TIME / 2))
         self._passing = Passing(footprint, self._course, envelope.margin)
-        self._dodge = Dodge(_BERTH * footprint.reach + envelope.aimed)
+        berth = _BERTH * footprint.reach + envelope.aimed
+        self._giving_way = GivingWay(berth, 0.0 if settings.holonomic else footprint.reach)
         self._swerving = Swerving(footprint, drive, envelope)
         self._swerving_distance = (footprint.support(LEFT) + footprint.support(-LEFT)) / 2 + drive.swerving_distance
         self._pace = 0.0
@@ -99,9 +100,9 @@ class Steering:
         )
 
         right, left = self._room_to_dodge(way, look) if situation.nearby.moving else (-MOST_DEVIATION, MOST_DEVIATION)
-        self._dodge.choose(situation.nearby, speed * ahead * heading(meant + way.angle), actual, right, left, elapsed)
-        away, share = way.angle + self._dodge.angle, self._dodge.share
-        obstacle = self._dodge.obstacle if self._dodge.obstacle >= 0 else way.obstacle
+        dodge = self._giving_way.remainder(speed * ahead * heading(meant + way.angle), right, left, situation, elapsed)
+        away, share = way.angle + dodge.angle, dodge.share
+        obstacle = dodge.obstacle if dodge.obstacle >= 0 else way.obstacle
         self._course.note(wish, away, self._passing.is_blocked)
 
         is_turning_away = (way.is_open and abs(meant + away) > _STRAIGHT_ON) or abs(wish[2]) * _TURN_TIME > _SHARP_TURN

@@ -122,6 +122,27 @@ def test_a_walker_who_comes_head_on_is_passed_on_the_far_side_though_the_command
     assert aside.max() < 0.05 and aside[-1] < -0.03 and least > 0.17 and run.state[-1, 0] > 2.5
 
 
+def from_the_measured_velocity(planner):
+    """Like MPPI, which asks for little more than the base does already, and smooths that over a few commands."""
+    most_change, smoothing, command = np.array([0.1, 0.175]), 0.2, np.zeros(2)
+
+    def echoing(plant):
+        measured = plant.state[3:]
+        command[:] += smoothing * (measured + np.clip(planner(plant) - measured, -most_change, most_change) - command)
+        return command
+
+    return echoing
+
+
+@EITHER_BASE
+@pytest.mark.parametrize("speed", [0.6, 0.8])
+def test_a_planner_that_asks_again_for_what_steering_adds_is_not_spun(name, speed):
+    walkers = [[2.0, 2.6, 2.2, -2.6, speed], [6.0, 0.7, -0.5, 0.7, 1.0]]
+    settings = base(name, sim_walkers=walkers, **NOISY)
+    run, _ = among_walkers(settings, from_the_measured_velocity(along([0, 12], 0.5)), 10)
+    assert abs(added_turn(run)).max() > 0.02 and abs(run.state[:, 2]).max() < math.radians(50)
+
+
 @pytest.mark.parametrize("degrees", [90, -90, 180, 45])
 @pytest.mark.parametrize("aside", [0.0, 0.15])
 def test_a_holonomic_base_is_steered_square_to_its_travel_and_never_back(degrees, aside):
