@@ -21,6 +21,7 @@ OWN_MANAGER, _NAV2_MANAGER = f"lifecycle_manager_{FILTER_NODE}", "lifecycle_mana
 _POLL = 0.05  # s between looks at a reply or a service
 _ANSWER_TIMEOUT = 1.0  # s; a question is then asked again, since DDS takes many seconds to miss a killed process
 _COMMAND_TIMEOUT = 30.0  # s for a manager to take all its nodes through a transition
+_NO_COMMAND = 255  # none of ManageLifecycleNodes' commands, so a manager answers it and does nothing
 
 
 class Recovery:
@@ -79,10 +80,16 @@ class Recovery:
         return bool(reply and reply.success)
 
     async def _command(self, manager: str, name: str) -> None:
+        """A request is lost if the manager has not discovered our client yet, even though the service is ready. A
+        command cannot be sent twice, as the second would fail. So an empty one is sent first, until it is answered."""
         from nav2_msgs.srv import ManageLifecycleNodes
 
+        service, deadline = f"{manager}/manage_nodes", time.monotonic() + _COMMAND_TIMEOUT
+        while time.monotonic() < deadline:
+            if await self._call(ManageLifecycleNodes, service, _ANSWER_TIMEOUT, command=_NO_COMMAND):
+                break
         command = getattr(ManageLifecycleNodes.Request, name)
-        reply = await self._call(ManageLifecycleNodes, f"{manager}/manage_nodes", _COMMAND_TIMEOUT, command=command)
+        reply = await self._call(ManageLifecycleNodes, service, _COMMAND_TIMEOUT, command=command)
         if not (reply and reply.success):
             self._logger.error(f"{manager} did not confirm {name}")
 

@@ -34,6 +34,7 @@ ONLY_ZONES = (  # a tiny base that stops at once, so that the stopping check has
     *("max_accel:=[50.0, 50.0, 50.0]", "max_decel:=[-50.0, -50.0, -50.0]", "cmd_timeout:=5.0"),
 )
 SHARE_ENABLED = {"stop": 0.15, "slowdown": 0.3, "limit": 0.3}  # a stop hides the others
+LEAST_INPUTS, LEAST_OF_EACH_ACTION = 96, 3
 SETTLED = 6  # rounds of the same input
 GIVEN_UP = 2.0  # s
 
@@ -217,7 +218,9 @@ def test_random_zones_act_as_in_the_monitor(graph, tmp_path, seed, shapes, names
     sources = {name: kinds[name] | {"topic": name} for name in names}
     zones = random_zones(rng, shapes, sources)
     pair, actions, mismatches = Pair(graph, tmp_path, zones, sources), Counter(), []
-    for _ in range(12):
+    kinds_of_action = [getattr(CollisionMonitorState, name) for name in ("DO_NOTHING", "STOP", "SLOWDOWN", "LIMIT")]
+    while actions.total() < LEAST_INPUTS or min(actions[one] for one in kinds_of_action) < LEAST_OF_EACH_ACTION:
+        assert actions.total() < 4 * LEAST_INPUTS, actions
         enabled = [name for name, zone in zones.items() if rng.random() < SHARE_ENABLED[zone["action_type"]]]
         for node in NODES:
             assert graph.set(node, **{f"{name}.enabled": name in enabled for name in zones}).successful
@@ -230,8 +233,6 @@ def test_random_zones_act_as_in_the_monitor(graph, tmp_path, seed, shapes, names
                 mismatches.append(f"for {velocity}: monitor {theirs}, filter {ours}: {pair.status['reason']}")
             actions[theirs[1][0]] += 1
     assert not mismatches, "\n".join(mismatches)
-    state = CollisionMonitorState
-    assert min(actions[one] for one in (state.DO_NOTHING, state.STOP, state.SLOWDOWN, state.LIMIT)) >= 3, actions
 
 
 def test_the_differences_that_the_manual_lists(graph, tmp_path):
