@@ -56,7 +56,7 @@ $(CBFPY)/ready:
 
 bench: setup $(CBFPY)/ready
 	for name in speed models; do $(VENV)/bin/python benchmarks/$$name.py $(CBFPY)/bin/python || exit; done
-	for name in sweep ticks node load soak errands nav2; do $(VENV)/bin/python benchmarks/$$name.py || exit; done
+	for name in paper sweep ticks node load soak errands nav2; do $(VENV)/bin/python benchmarks/$$name.py || exit; done
 ifdef DATA
 	for name in drives barn cars crowd road; do $(VENV)/bin/python benchmarks/$$name.py '$(DATA)' || exit; done
 else

@@ -218,7 +218,7 @@ def swaps() -> None:
 
 if __name__ == "__main__":
     parser = data_parser(__doc__)
-    parser.add_argument("--crossings", type=int, default=50)
+    parser.add_argument("--crossings", type=int, default=20)
     options = parser.parse_args()
     walkers()
     swaps()

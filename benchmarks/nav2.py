@@ -31,7 +31,9 @@ def _arguments() -> argparse.Namespace:
     parser.add_argument("--param", nargs="+", default=[], metavar="NAME:=VALUE", help="for the filter")
     parser.add_argument("--domain", type=int, default=215, help="this ROS domain and the next one are used")
     parser.add_argument("--minutes", type=float, default=float("inf"), help="start no further pair after this long")
-    parser.add_argument("--logs", type=Path, help="a new folder, in which each run's files, log and trace are kept")
+    parser.add_argument(
+        "--logs", type=Path, help="a new folder for each run's files, log and trace; else a temporary one"
+    )
     return parser.parse_args()
 
 
@@ -115,12 +117,11 @@ def main() -> None:
 
     product = itertools.product(arguments.seeds, arguments.scenes, arguments.controllers)
     cases = [Case(controller, kind, seed) for seed, kind, controller in product]
-    with tempfile.TemporaryDirectory() as folder:
-        runs = run_pairs(
-            cases, arguments.domain, (arguments.logs or Path(folder)).absolute(), arguments.minutes, arguments.param
-        )
+    folder = (arguments.logs or Path(tempfile.mkdtemp(prefix="hcbf_nav2_"))).absolute()
+    runs = run_pairs(cases, arguments.domain, folder, arguments.minutes, arguments.param)
     report_driving(runs)
     report_costs(runs)
+    print(f"\nEach run's files, log and trace are in {folder}")
 
 
 if __name__ == "__main__":

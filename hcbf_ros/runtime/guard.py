@@ -70,7 +70,7 @@ class Guard:
 
     @classmethod
     def from_config(cls, config: str | os.PathLike[str], **parameters: Any) -> "Guard":
-        """A guard from a shipped config's name or a parameter file's path. Keywords override parameters."""
+        """A guard from a built-in config's name or a parameter file's path. Keywords override parameters."""
         return cls(load(config, **parameters))
 
     def receive(self, topic: str, message: Any, now: float) -> None:

@@ -10,7 +10,7 @@ from hcbf_ros.plane import cross, dot
 
 _TELLING_SIDESTEP = 0.08  # m; the edge of a real thing moves less with noise and with the beams that meet it
 _FOLLOWED_SHARE = 0.5  # of the base's sidestep; an edge that has moved by this much more or less does not follow it
-_ABREAST = 0.7  # tan 35°; an edge that recedes faster than this as it moves aside is that of a wall to glance off
+_ABREAST = 0.7  # tan 35°, as in `lanes`; an edge that recedes faster as it moves aside is that of a wall to glance off
 
 
 class _Sighting(NamedTuple):
