@@ -25,10 +25,10 @@ from hcbf_ros.report.timeline import plot_timeline, timeline_text
 from hcbf_ros.robots.kinds import build_robot
 from hcbf_ros.runtime.decision import Decision
 from hcbf_ros.runtime.guard import Guard
-from hcbf_ros.runtime.ports import USUAL_TOPICS
 from hcbf_ros.settings.files import find_config, ros_document, settle
 from hcbf_ros.settings.parameters import Settings
 from hcbf_ros.settings.sections import ParameterFile, last_part
+from hcbf_ros.settings.validation import flatten, validate
 from hcbf_ros.sim.film import Film
 from hcbf_ros.sim.loop import simulate, simulated
 from hcbf_ros.sim.plants.kinds import build_plant
@@ -40,10 +40,11 @@ from hcbf_ros.sim.sources import can_feed_live
 def demo(options: Namespace) -> int:
     """Run the filter and the simulator as ROS 2 nodes, on this host only."""
     settings = _with_simulated_sensors(settings_of(options))
-    settings = replace(settings, sim_nominal=settings.sim_nominal and not options.teleop, **USUAL_TOPICS)
+    settings = replace(settings, sim_nominal=settings.sim_nominal and not options.teleop)
     build_plant(settings)  # so that a bad world is reported once, before any node starts
     try:
         from hcbf_ros.ros.demo import run_demo
+        from hcbf_ros.ros.isolation import own_topics
     except ImportError as error:
         from hcbf_ros.ros.absence import HOW_TO_GET_ROS
 
@@ -51,6 +52,7 @@ def demo(options: Namespace) -> int:
     if slow := why_interpreted():  # the demo hides the nodes' warnings
         warn(slow)
     namespace = f"hcbf_demo_{os.getpid()}" if settings.sim_nominal else "hcbf_demo"
+    settings = validate(flatten(settings) | own_topics(settings, f"/{namespace}"))
     if not settings.sim_nominal:
         port = build_robot(settings).command_in
         topic = f"/{namespace}/{port.topic}"
@@ -70,12 +72,11 @@ def demo(options: Namespace) -> int:
 
 
 def _with_simulated_sensors(settings: Settings) -> Settings:
-    """A real robot's file may name sensors that the simulator lacks, and topics outside the demo's namespace."""
-    if not can_feed_live(settings):
-        warn("the demo replaces the observation sources with one simulated planar lidar")
-        settings = simulated(settings)
-    sources = {name: replace(source, topic=source.topic.lstrip("/")) for name, source in settings.sources.items()}
-    return replace(settings, sources=sources)
+    """A real robot's file may name sensors that the simulator lacks."""
+    if can_feed_live(settings):
+        return settings
+    warn("the demo replaces the observation sources with one simulated planar lidar")
+    return simulated(settings)
 
 
 def sim(options: Namespace) -> int:

@@ -19,7 +19,7 @@ from rclpy.signals import SignalHandlerOptions
 
 from hcbf_ros.errors import HcbfError
 from hcbf_ros.robots.kinds import build_robot
-from hcbf_ros.ros.isolation import local_only
+from hcbf_ros.ros.isolation import OWN_REMAPPINGS, local_only
 from hcbf_ros.ros.outbound import message_type
 from hcbf_ros.settings.files import FILTER_NODE, SIMULATOR_NODE
 from hcbf_ros.settings.parameters import Settings
@@ -73,8 +73,8 @@ def run_demo(
 ) -> dict[str, Any]:
     """Run until arrival, contact or `sim_duration`; or, where someone else drives, until Ctrl-C."""
     os.environ.update(local_only())
-    own_tf = ["-r", "/tf:=tf", "-r", "/tf_static:=tf_static"]  # a real robot may run on this host
-    arguments = [*ros_arguments, "-r", f"__ns:=/{namespace}", *own_tf, "--log-level", "error"]
+    rules = [word for source, target in OWN_REMAPPINGS for word in ("-r", f"{source}:={target}")]
+    arguments = [*ros_arguments, "-r", f"__ns:=/{namespace}", *rules, "--log-level", "error"]
     with contextlib.ExitStack() as stack:
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)

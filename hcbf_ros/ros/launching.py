@@ -10,10 +10,9 @@ from launch.launch_description import LaunchDescription
 from launch_ros.actions import Node
 
 from hcbf_ros.errors import HcbfError
-from hcbf_ros.ros.isolation import local_only
+from hcbf_ros.ros.isolation import OWN_REMAPPINGS, local_only, own_topics
 from hcbf_ros.ros.optional import how_to_install
-from hcbf_ros.runtime.ports import USUAL_TOPICS
-from hcbf_ros.settings.files import FILTER_NODE, SIMULATOR_NODE, config_directory, find_config
+from hcbf_ros.settings.files import FILTER_NODE, SIMULATOR_NODE, config_directory, find_config, settle
 from hcbf_ros.settings.sections import ParameterFile
 
 Arguments = Mapping[str, str]
@@ -40,20 +39,21 @@ def simulation(
     config: Callable[[Arguments], str],
     parameters: Callable[[Arguments], dict[str, Any]] = lambda _: {},
 ) -> LaunchDescription:
-    """The filter and the simulator, on a shipped config with the user's `params_file` on top."""
+    """The filter and the simulator, on a built-in config with the user's `params_file` on top."""
 
     def nodes(given: Arguments) -> list[Node]:
         files = _files(config(given), given["params_file"])
         options = {
             "additional_env": {} if is_set(given, "network") else local_only(),
-            "remappings": tf_remappings(True),
+            "remappings": list(OWN_REMAPPINGS),
         }
         together = {"on_exit": [Shutdown()], **options}  # half a simulation is of no use
-        usual = {name: "" for name in _written(given, files, SIMULATOR_NODE) if name in USUAL_TOPICS}
-        extra = {"sim_nominal": False} if is_set(given, "planner") else {}
+        extra = parameters(given) | ({"sim_nominal": False} if is_set(given, "planner") else {})
+        of_filter = _own_topics(given, files, FILTER_NODE)
+        of_simulator = _own_topics(given, files, FILTER_NODE, SIMULATOR_NODE) | extra
         return [
-            our_node(given, "safety_filter_node", FILTER_NODE, files, usual, **together),
-            our_node(given, "simulator_node", SIMULATOR_NODE, files, extra | parameters(given), **together),
+            our_node(given, "safety_filter_node", FILTER_NODE, files, of_filter, **together),
+            our_node(given, "simulator_node", SIMULATOR_NODE, files, of_simulator, **together),
             *rviz(given, **options),
         ]
 
@@ -77,7 +77,7 @@ def filter_alone() -> LaunchDescription:
 
     arguments = [
         DeclareLaunchArgument(
-            "config", default_value="", description="A shipped config; diff_drive if no file is given."
+            "config", default_value="", description="A built-in config; diff_drive if no file is given."
         ),
         _params_file(),
         *(
@@ -96,7 +96,7 @@ def description(arguments: list[DeclareLaunchArgument], actions: Callable[[Argum
             *arguments,
             DeclareLaunchArgument("namespace", default_value="", description="The namespace of nodes and topics."),
             flag("use_sim_time", False, "Follow /clock."),
-            flag("rviz", False, "Start RViz with the shipped view."),
+            flag("rviz", False, "Start RViz with the built-in view."),
             OpaqueFunction(function=lambda context: actions(context.launch_configurations)),
         ]
     )
@@ -165,7 +165,14 @@ def _files(*configs: str) -> list[Path]:
     return [find_config(config) for config in configs if config]
 
 
-def _written(given: Arguments, files: Sequence[Path], *others: str) -> dict[str, Any]:
-    """What the files say to the filter, and to these other nodes."""
-    nodes = [f"{namespace_of(given)}/{name}" for name in (*others, FILTER_NODE)]
-    return {name: value for path in files for name, value in ParameterFile(path).values_for(*nodes).items()}
+def _written(given: Arguments, files: Sequence[Path]) -> dict[str, Any]:
+    """What the files say to the filter."""
+    node = f"{namespace_of(given)}/{FILTER_NODE}"
+    return {name: value for path in files for name, value in ParameterFile(path).values_for(node).items()}
+
+
+def _own_topics(given: Arguments, files: Sequence[Path], *sections: str) -> dict[str, Any]:
+    """For the node that reads the sections of these names. It will print the files' warnings itself."""
+    space = namespace_of(given)
+    loaded = settle([ParameterFile(path) for path in files], [f"{space}/{name}" for name in sections], {}, lambda _: 0)
+    return own_topics(loaded.settings, space)

@@ -27,7 +27,7 @@ class Routing(NamedTuple):
 
 
 def route(space: str, filter_input: str, filter_output: str, nav2_cmd_vel: str, has_smoother: bool) -> Routing:
-    """Raises `InputError` where a command would go past the filter or a mux, or round in a circle."""
+    """Raises `InputError` where a command would bypass the filter or a mux, or go round in a loop."""
     reads, writes = (_full_name(topic, space, FILTER_NODE) for topic in (filter_input, filter_output))
     if not nav2_cmd_vel and reads.rpartition("/")[2] not in (SMOOTHED, "cmd_vel"):
         raise InputError(
@@ -37,10 +37,13 @@ def route(space: str, filter_input: str, filter_output: str, nav2_cmd_vel: str, 
     commands = _full_name(nav2_cmd_vel, space, FILTER_NODE) if nav2_cmd_vel else reads
     unsmoothed = f"{space}/{UNSMOOTHED}"
     if writes == commands:
-        raise InputError(f"Nav2 would send to {commands}, past the filter, whose output that is: rename one of them")
+        raise InputError(
+            f"Nav2 would bypass the filter: it sends to {commands}, which is also the filter's output. "
+            "Use a different topic for one of them"
+        )
     if writes == unsmoothed:
         raise InputError(
-            f"Nav2's controller would send to {writes}, past the filter, whose output that is. "
+            f"Nav2's controller would bypass the filter: it sends to {writes}, which is also the filter's output. "
             "The filter comes after the smoother: set its cmd_vel_out_topic to the topic that the base reads"
         )
 

@@ -18,7 +18,7 @@ from hcbf_ros.settings.validation import flatten, specs_given, validate
 
 
 def config_directory() -> Path:
-    """The shipped configs: beside the package in a checkout, else under the prefix that it is installed in."""
+    """The built-in configs: beside the package in a checkout, else under the prefix that it is installed in."""
     package = Path(__file__).resolve().parents[1]
     shares = [prefix / "share" / "hcbf_ros" for prefix in (*package.parents, Path(sys.prefix))]
     for home in (package.parent, *shares):
@@ -28,20 +28,20 @@ def config_directory() -> Path:
 
 
 def find_config(config: str | os.PathLike[str]) -> Path:
-    """The file for a shipped name or a path."""
+    """The file for a built-in name or a path."""
     if not isinstance(config, str | os.PathLike):
         raise InputError(f"config must be the name of a built-in config, or a path, got {config!r}")
     path = Path(config).expanduser()
     if path.suffix or len(path.parts) > 1:
         return path
-    shipped = {file.stem: file for file in sorted(config_directory().glob("*.yaml"))}
-    if path.name.lower() in shipped:
-        return shipped[path.name.lower()]
+    built_in = {file.stem: file for file in sorted(config_directory().glob("*.yaml"))}
+    if path.name.lower() in built_in:
+        return built_in[path.name.lower()]
     if path.is_file():
         return path
     raise InputError(
-        f"no config '{config}'. Did you mean '{nearest_name(path.name, shipped)}'? "
-        f"Give a path, or one of: {', '.join(shipped)}"
+        f"no config '{config}'. Did you mean '{nearest_name(path.name, built_in)}'? "
+        f"Give a path, or one of: {', '.join(built_in)}"
     )
 
 
@@ -99,7 +99,7 @@ def _settled(
 
 
 def load(config: str | os.PathLike[str], **overrides: Any) -> Settings:
-    """The settings in a shipped config or a file, with some replaced."""
+    """The settings in a built-in config or a file, with some replaced."""
     return settle([ParameterFile(find_config(config))], (), dict(flat(overrides))).settings
 
 

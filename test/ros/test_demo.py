@@ -36,13 +36,19 @@ def test_a_real_robots_file_runs_though_its_sensors_cannot_be_simulated(domain):
     assert summary["final_distance"] < 0.1
 
 
-def test_the_demo_publishes_its_sensors_only_in_its_own_namespace(graph):
+def test_the_demo_uses_no_topic_outside_its_own_namespace(graph):
     """On a robot's computer, simulated scans and mounts must not reach the robot's own topics."""
-    command = [sys.executable, "-m", "hcbf_ros.cli", "demo", "diff_drive", "--teleop", "-pscan.topic:=/front/scan"]
+    words = ["scan.topic:=/front/scan", "footprint_topic:=/shape", "state_topic:=/state", "odom_topic:=/ekf"]
+    words += ["polygons:=[a]", "a.polygon_sub_topic:=/field", "a.visualize:=true", "a.polygon_pub_topic:=/drawn"]
+    command = [sys.executable, "-m", "hcbf_ros.cli", "demo", "diff_drive", "--teleop", *(f"-p{word}" for word in words)]
+
+    def used():
+        return {name for name, _ in graph.node.get_topic_names_and_types()} - {"/rosout", "/parameter_events"}
+
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
         try:
-            graph.until(lambda: graph.node.count_publishers("/hcbf_demo/front/scan"))
-            assert not any(graph.node.count_publishers(topic) for topic in ("/front/scan", "/tf", "/tf_static"))
+            graph.until(lambda: {f"/hcbf_demo/{name}" for name in ("front/scan", "shape", "field", "drawn")} <= used())
+            assert all(name.startswith("/hcbf_demo/") for name in used()), used()
         finally:
             process.terminate()
 

@@ -78,6 +78,19 @@ def test_a_pushed_namespace_counts_once_and_an_argument_wins_over_the_file(
     )
 
 
+@pytest.mark.parametrize("space", ["", "/sim"])
+def test_a_simulation_runs_a_real_robots_file_inside_its_namespace(ros2_launch, graph, tmp_path, space):
+    topics = {"cmd_vel_in_topic": "/smoothed", "cmd_vel_out_topic": "/motors", "odom_topic": "/ekf"}
+    topics |= {"scan.topic": "/front/scan", "footprint_topic": "/shape", "zone.polygon_sub_topic": "/field"}
+    file = parameter_file(tmp_path / "robot.yaml", polygons=["zone"], **topics)
+    ros2_launch("hcbf_ros", "diff_drive_sim.launch.py", f"params_file:={file}", f"namespace:={space or '/'}")
+    plant = graph.status(f"{space}/simulator")
+    graph.until(lambda: float(plant.get("distance", 9)) < 8.8)
+    used = {name for name, _ in graph.node.get_topic_names_and_types()} - {"/rosout", "/parameter_events"}
+    assert {f"{space}/{name}" for name in ("front/scan", "shape", "field", "cmd_vel", "odom")} <= used
+    assert all(name.startswith(f"{space}/") for name in used), used
+
+
 def test_without_rviz2_nothing_is_started(ros2_launch, packages, graph):
     if "rviz2" in packages:
         pytest.skip("rviz2 is installed")
@@ -136,8 +149,8 @@ def test_nav2s_own_launch_file_runs_with_the_filter_in_the_monitors_place(
     graph.until(lambda: sent[-1].twist.linear.x == 0)
 
 
-@pytest.mark.parametrize(("topic", "message"), [("mux_out", "nav2_cmd_vel:="), ("/cmd_vel", "past the filter")])
-def test_neither_a_mux_nor_the_filter_is_passed_by_in_silence(ros2_launch, nav2, graph, tmp_path, topic, message):
+@pytest.mark.parametrize(("topic", "message"), [("mux_out", "nav2_cmd_vel:="), ("/cmd_vel", "bypass the filter")])
+def test_neither_a_mux_nor_the_filter_is_bypassed_in_silence(ros2_launch, nav2, graph, tmp_path, topic, message):
     theirs = parameter_file(tmp_path / "nav2.yaml", "amcl", alpha1=0.2)
     ours = parameter_file(tmp_path / "filter.yaml", cmd_vel_in_topic=topic)
     process = ros2_launch("hcbf_ros", "navigation.launch.py", f"params_file:={theirs}", f"filter_params_file:={ours}")

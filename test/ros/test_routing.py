@@ -64,7 +64,7 @@ def test_each_wiring_is_refused_or_leads_through_the_filter_without_a_loop(graph
     [
         ("cmd_vel_nav", "cmd_vel", "", "nav2_cmd_vel:=TOPIC"),
         ("cmd_vel_smoothed", "/cmd_vel_nav", "", "comes after the smoother"),
-        ("mux", "~/out", "/safety_filter/out", "past the filter"),
+        ("mux", "~/out", "/safety_filter/out", "bypass the filter"),
     ],
 )
 def test_a_refusal_says_what_to_do(reads, writes, given, message):
