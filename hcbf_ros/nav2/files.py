@@ -7,11 +7,13 @@ from typing import Any, NamedTuple
 
 from hcbf_ros.errors import InputError
 from hcbf_ros.settings.sections import FILTER_NODE, ParameterFile, abridged, is_shared, last_part
-from hcbf_ros.settings.validation import MAX_MEMBERS
+from hcbf_ros.settings.yaml_file import check_expanded_size, texts_in
 
 PLACEHOLDER = re.compile(r"<(\w+)>|\$\(var (\w+)\)|\$\{(\w+)\}|\{\{ *(\w+) *\}\}")
 """What launch files and template engines replace before Nav2 sees the file."""
 _ANY_TEMPLATE = re.compile(rf"{PLACEHOLDER.pattern}|\$\([^()]*\)")
+_MAX_LISTED = 10_000  # names in one list; each gets lines of its own in the output
+_MAX_NAMES = 300_000  # in all lists of a node; more than a file can spell out without aliases
 
 
 class Found(NamedTuple):
@@ -34,6 +36,9 @@ class Server:
         """`sections` are the numbers of those that name the node."""
         self.values = {name: found for name, found in values.items() if found.value is not None}
         self._sections, self.has_section = sections, bool(sections)
+        self._counted: set[str] = set()
+        self._listed = 0
+        """How many names there are in the lists that were read, which are those in `_counted`."""
         self._members: dict[str, list[Found]] = {}
         for name, found in self.values.items():
             self._members.setdefault(name.rpartition(".")[0], []).append(found)
@@ -69,8 +74,13 @@ class Server:
         """A list of names. Costmaps write theirs in one string, with spaces between."""
         value = self.value(name, [])
         words = value if isinstance(value, list) else str(value).split()
-        if len(words) > MAX_MEMBERS:
-            raise InputError(f"{self.values[name].origin} has {len(words)} names; the limit is {MAX_MEMBERS}")
+        if len(words) > _MAX_LISTED:
+            raise InputError(f"{self.values[name].origin} has {len(words)} names; the limit is {_MAX_LISTED}")
+        if name not in self._counted:
+            self._counted.add(name)
+            self._listed += len(words)
+        if self._listed > _MAX_NAMES:
+            raise InputError(f"the lists up to {name:.80} have more names together than the limit of {_MAX_NAMES}")
         return list(dict.fromkeys(str(word).strip() for word in words if word))
 
 
@@ -80,7 +90,7 @@ class Nav2Files:
         self._sections = [(file, pattern) for file in map(ParameterFile, paths) for pattern in file.sections]
         self._fillings = fillings
         self._servers: dict[str, Server] = {}
-        texts = (str(value) for file, pattern in self._sections for value in file.sections[pattern].values())
+        texts = set(texts_in(file.sections[pattern] for file, pattern in self._sections))
         self.placeholders = {_name_in(match) for text in texts for match in PLACEHOLDER.finditer(text)}
 
     def server(self, name: str) -> Server:
@@ -106,6 +116,8 @@ class Nav2Files:
         if len(spaces - {()}) > 1:
             robots = abridged(sorted(set(own.values())))
             raise InputError(f"the files describe several robots ({robots}): import one robot's sections at a time")
+        sections = (self._sections[index] for index in (*shared, *own))
+        check_expanded_size((file.sections[pattern] for file, pattern in sections), f"the parameters of {name}")
         values: dict[str, Found] = {}
         for index in (*shared, *own):
             file, pattern = self._sections[index]

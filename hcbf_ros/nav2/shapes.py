@@ -1,12 +1,10 @@
 """Polygons, in the forms that Nav2's releases take."""
 
-import functools
-
 from hcbf_ros.errors import InputError
 from hcbf_ros.nav2.draft import Draft
 from hcbf_ros.nav2.files import Found
 from hcbf_ros.perception.footprint import Footprint
-from hcbf_ros.settings.checks import check_polygon
+from hcbf_ros.settings.checks import configured_polygon_problem
 from hcbf_ros.settings.parameters import Settings
 from hcbf_ros.settings.spec import Spec, Table
 
@@ -32,20 +30,10 @@ def corners_of(points: Found, draft: Draft, ours: str) -> Found:
     if draft.is_overridden(ours):
         return points
     rows = rows_of(points, draft, ours)
-    if problem := _problem(rows):
+    if problem := configured_polygon_problem(rows):
         corners = Footprint(Settings(footprint=rows)).corners.tolist() if len(set(rows)) > 2 else []
         rows = tuple((corner.real, corner.imag) for corner in corners)
-        if _problem(rows):
-            raise InputError(f"{points.origin}{problem}. Fix the file, or give --param {ours}:=VALUE")
-        draft.to_check.append(f"{points.origin}{problem}. Its convex hull is used, which may cover more than in Nav2.")
+        if configured_polygon_problem(rows):
+            raise InputError(f"{points.origin} {problem}. Fix the file, or give --param {ours}:=VALUE")
+        draft.to_check.append(f"{points.origin} {problem}. Its convex hull is used, which may cover more than in Nav2.")
     return points._replace(value=rows)
-
-
-@functools.lru_cache(maxsize=64)
-def _problem(rows: Table) -> str:
-    """Why the filter refuses a polygon, in words that follow its name."""
-    try:
-        check_polygon("", rows)
-    except InputError as error:
-        return str(error)
-    return ""

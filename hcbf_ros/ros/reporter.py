@@ -20,7 +20,7 @@ _SEVERITY = {
     "disabled": DiagnosticStatus.WARN,
 }
 _LOG_GAP = 1.0  # s; the least time between two lines on things that keep changing
-_MARKER_GAP = 0.095
+_MARKER_GAP = 0.095  # s; just under 0.1, so that a tick that is a little early still gives 10 Hz
 
 
 class Reporter:

@@ -86,7 +86,7 @@ def settle(
 def _settled(
     written: Mapping[str, Any], files: Sequence[ParameterFile], nodes: Sequence[str], overrides: Mapping[str, Any]
 ) -> tuple[Loaded, set[str], list[str]]:
-    """With the names that the files can set, and warnings."""
+    """With those names in the files that are ours and are not overridden, and warnings."""
     raw = {**written, **overrides}
     addressed = {name for file in files for name in file.addressed_to(*nodes)} | set(overrides)
     specs = specs_given(raw)
@@ -95,7 +95,8 @@ def _settled(
         del raw[name]
     for file in files:
         file.refuse_doubts(raw, *nodes)
-    return Loaded(validate(raw), tuple(foreign)), set(specs).difference(overrides, foreign), notes
+    ours = {name for file in files for values in file.sections.values() for name in values if name in specs}
+    return Loaded(validate(raw), tuple(foreign)), ours.difference(overrides, foreign), notes
 
 
 def load(config: str | os.PathLike[str], **overrides: Any) -> Settings:

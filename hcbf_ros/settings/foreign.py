@@ -82,8 +82,8 @@ def _is_listed(name: str) -> bool:
 class _NearMisses:
     def __init__(self, ours: Mapping[str, Spec]) -> None:
         self._ours = ours
-        of_members = [name for name in ours if "." in name and _is_listed(name)][:_MOST_COMPARED]
-        self._of_this_model = Names([*_NAMES.intersection(ours), *of_members], _NEAR)
+        of_members = list(itertools.islice((name for name in ours if "." in name and _is_listed(name)), _MOST_COMPARED))
+        self._of_this_model = Names([*(name for name in _NAMES if name in ours), *of_members], _NEAR)
         self._of_any_model = Names([*_NAMES, *of_members], _NEAR)
 
     def include(self, name: str) -> bool:

@@ -1,5 +1,6 @@
 """A ROS 2 parameter file, and which of its sections reach a node."""
 
+import reprlib
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -82,8 +83,8 @@ class ParameterFile:
                 same_node = is_shared(winner.pattern) or last_part(winner.pattern) == last_part(pattern)
                 if name in ours and not is_shared(pattern) and same_node and winner.values[name] != value:
                     yield (
-                        f"{self.path}: {name} is {value!s:.80} under {pattern}, but {winner.values[name]!s:.80} under "
-                        f"{winner.pattern}, which comes later and overrides it, as in ROS. Keep only one of the two"
+                        f"{self.path}: {name} is {_brief(value)} under {pattern}, but {_brief(winner.values[name])} "
+                        f"under {winner.pattern}, which comes later and overrides it, as in ROS. Keep only one of them"
                     )
 
     def require_ros_syntax(self, *other_names: str) -> None:
@@ -170,6 +171,11 @@ def last_part(name: str) -> str:
 def is_shared(pattern: str) -> bool:
     """Whether nodes of any name read this section."""
     return last_part(pattern) in _WILDCARDS
+
+
+def _brief(value: Any) -> str:
+    """Aliases can make a list far too large to write out."""
+    return f"{reprlib.repr(value) if isinstance(value, list) else value!s:.80}"
 
 
 def _pattern(keys: Keys) -> str:

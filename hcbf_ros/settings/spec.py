@@ -1,6 +1,7 @@
 """What a parameter's declaration holds, and how a raw value is checked against it."""
 
 import contextlib
+import functools
 import math
 import numbers
 import re
@@ -18,7 +19,9 @@ Table = tuple[Numbers, ...]
 
 T = TypeVar("T")
 _LONGEST_SHOWN = 60  # characters of a value that an error repeats
-NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+MOST_CACHED = 8192
+"""Results for distinct values. Through aliases, thousands of zones can share one value that is slow to check."""
+NUMBER = re.compile(r"[-+]?(\d+(?:\.\d*)?|\.\d+)([eE][-+]?\d+)?")
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,12 @@ class Spec:
 
     def parse(self, name: str, value: Any) -> Any:
         """The value in its declared type, with lists as tuples."""
+        if isinstance(value, str):
+            with contextlib.suppress(InputError):  # it is raised again below, with the name
+                return _parsed_text(self, value)
+        return self._parsed(name, value)
+
+    def _parsed(self, name: str, value: Any) -> Any:
         if isinstance(value, np.ndarray | np.generic):
             value = value.tolist()
         if self.kind == "table":
@@ -98,11 +107,16 @@ class Spec:
             raise InputError(f"{name} must have {wanted} numbers, got {len(items)}: {_shown(value)}")
         return tuple(self._number(name, item) for item in items)
 
-    def _table(self, name: str, value: Any) -> tuple[tuple[float, ...], ...]:
+    def _table(self, name: str, value: Any) -> Table:
         rows = _as_list(_unpacked(value))
         if not all(isinstance(row, list | tuple | np.ndarray) for row in rows):
             raise InputError(f'{name} must be rows of numbers, as in "[[1, 2], [3, 4]]", got {_shown(value)}')
         return tuple(self._numbers(f"each row of {name}", row) for row in rows)
+
+
+@functools.lru_cache(maxsize=MOST_CACHED)
+def _parsed_text(spec: Spec, text: str) -> Any:
+    return spec._parsed("", text)
 
 
 def _shown(value: Any) -> str:

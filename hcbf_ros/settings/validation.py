@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 
 from hcbf_ros.errors import InputError, nearest_name
 from hcbf_ros.settings.checks import check_together
-from hcbf_ros.settings.monitor import Zone
+from hcbf_ros.settings.monitor import SubPolygon, Zone
 from hcbf_ros.settings.names import MEMBER_NAME, OTHER_INPUTS, RESERVED
 from hcbf_ros.settings.parameters import Settings, Source
 from hcbf_ros.settings.spec import Spec, specs_of
+from hcbf_ros.settings.yaml_file import check_expanded_size
 
 
 class Group(NamedTuple):
@@ -24,12 +25,11 @@ class Group(NamedTuple):
 
 
 GROUPS = {"observation_sources": Group("source", "sources", Source), "polygons": Group("zone", "zones", Zone)}
-MAX_MEMBERS = 5_000
-"""Of one list of sources or zones. Each has a score of parameters, and a file can list 150,000 of them."""
 
-_MAX_PARAMETERS = 250_000  # the zones' own lists multiply with the list of zones
+_MAX_MEMBERS = 300_000  # more than the largest file can name; only aliases of the zones' own lists come to that
 _specs_of = functools.cache(specs_of)
 _SPECS = _specs_of(Settings)
+_KEYS = {key for declaration in (Settings, Source, Zone, SubPolygon) for key in _specs_of(declaration)}
 _MOST_COMPARED = 2000  # names that a mistyped one is compared with, beside those of its own source or zone
 _LONGEST_QUOTED = 80  # characters of a name that an error repeats
 _OF_EVERY_NODE = ("use_sim_time", "start_type_description_service", "/bond_disable_heartbeat_timeout")
@@ -41,15 +41,38 @@ def belongs_to_ros(name: str) -> bool:
     return name in _OF_EVERY_NODE or name.startswith("qos_overrides.")
 
 
-def specs_given(raw: Mapping[str, Any]) -> dict[str, Spec]:
+class Specs(Mapping[str, Spec]):
+    """By dotted name. Members of one kind share their specs, so a file can name very many."""
+
+    def __init__(self, by_prefix: Mapping[str, Mapping[str, Spec]]) -> None:
+        self._by_prefix = by_prefix
+
+    def __getitem__(self, name: str) -> Spec:
+        start = name.rfind(".") + 1
+        return self._by_prefix[name[:start]][name[start:]]
+
+    def __iter__(self) -> Iterator[str]:
+        return (prefix + key for prefix, own in self._by_prefix.items() for key in own)
+
+    def __len__(self) -> int:
+        return sum(map(len, self._by_prefix.values()))
+
+    def beside(self, name: str) -> list[str]:
+        """The names of the member that this name would be of."""
+        prefix = name[: name.rfind(".") + 1]
+        return [prefix + key for key in self._by_prefix.get(prefix, ())]
+
+
+def specs_given(raw: Mapping[str, Any]) -> Specs:
     """The parameters that there are for the model, the sources and the zones that `raw` names."""
-    specs = dict(itertools.islice(_specs_under("", Settings, raw, _parsed("model", raw)), _MAX_PARAMETERS + 1))
-    if len(specs) > _MAX_PARAMETERS:
-        raise InputError(f"the sources and zones have more parameters together than the limit of {_MAX_PARAMETERS}")
-    return specs
+    check_expanded_size((value for name, value in raw.items() if name.rpartition(".")[2] in _KEYS), "the parameters")
+    owners = dict(itertools.islice(_owners_under("", Settings, raw, _parsed("model", raw)), _MAX_MEMBERS + 1))
+    if len(owners) > _MAX_MEMBERS:
+        raise InputError(f"the number of sources, zones and sub-polygons reaches the limit of {_MAX_MEMBERS}")
+    return Specs(owners)
 
 
-def specs_of_settings(settings: Settings) -> dict[str, Spec]:
+def specs_of_settings(settings: Settings) -> Specs:
     """The parameters that these settings have."""
     return specs_given(flatten(settings))
 
@@ -91,19 +114,23 @@ def groups_of(declaration: type) -> dict[str, Group]:
     }
 
 
+@functools.cache
 def _own_specs(declaration: type, model: str) -> dict[str, Spec]:
     return {key: spec for key, spec in _specs_of(declaration).items() if not spec.models or model in spec.models}
 
 
-def _specs_under(prefix: str, declaration: type, raw: Mapping[str, Any], model: str) -> Iterator[tuple[str, Spec]]:
+def _owners_under(
+    prefix: str, declaration: type, raw: Mapping[str, Any], model: str
+) -> Iterator[tuple[str, Mapping[str, Spec]]]:
+    """The prefix and the specs of the settings or a member, and then of each of its members."""
     own = _own_specs(declaration, model)
-    yield from ((prefix + key, spec) for key, spec in own.items())
+    yield prefix, own
     for listing, group in groups_of(declaration).items():
         if spec := own.get(listing):
             members = spec.parse(prefix + listing, raw.get(prefix + listing, spec.default))
             _check_listing(prefix + listing, members)
             for member in members:
-                yield from _specs_under(f"{prefix}{member}.", group.declaration, raw, model)
+                yield from _owners_under(f"{prefix}{member}.", group.declaration, raw, model)
 
 
 def _values_under(prefix: str, owner: Any, model: str) -> Iterator[tuple[str, Any]]:
@@ -128,8 +155,6 @@ def _parsed(name: str, raw: Mapping[str, Any]) -> Any:
 
 
 def _check_listing(listing: str, names: tuple[str, ...]) -> None:
-    if len(names) > MAX_MEMBERS:
-        raise InputError(f"{listing} has {len(names)} names; the limit is {MAX_MEMBERS}")
     if len(set(names)) < len(names) or not all(map(MEMBER_NAME.fullmatch, names)):
         raise InputError(f"{listing} must be distinct names of letters, digits and _, got {list(names)!r:.300}")
 
@@ -152,14 +177,12 @@ def _refuse_what_the_check_replaces(zones: tuple[str, ...], raw: Mapping[str, An
             )
 
 
-def _explain_unknown(name: str, model: str, specs: Mapping[str, Spec]) -> str:
+def _explain_unknown(name: str, model: str, specs: Specs) -> str:
     if name in _SPECS:
         return f"{name} is a parameter of {', '.join(_SPECS[name].models)}, but model is {model}"
     name = name[:_LONGEST_QUOTED]
     member, _, key = name.rpartition(".")
-    likely = [
-        other for index, other in enumerate(specs) if index < _MOST_COMPARED or other.rpartition(".")[0] == member
-    ]
+    likely = [*itertools.islice(specs, _MOST_COMPARED), *specs.beside(name)]
     text = f"unknown parameter '{name}'. Did you mean '{nearest_name(name, likely)}'?"
     owner = member.rpartition(".")[0]
     for listing, group in GROUPS.items():

@@ -1,6 +1,7 @@
 """YAML read as ROS reads it, noting what ROS's own parser would reject."""
 
 import re
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +15,10 @@ _TRUE = ("Y", "y", "yes", "Yes", "YES", "true", "True", "TRUE", "on", "On", "ON"
 _FALSE = ("N", "n", "no", "No", "NO", "false", "False", "FALSE", "off", "Off", "OFF")
 _MAX_DEPTH = 32
 _MAX_VALUES = 600_000  # more than the largest file can spell out; only aliases of aliases come to that
-_MAX_TEXT = 2 * MAX_YAML_BYTES  # characters of all values; only aliases come to more than the file's size
-_MAX_NAMES = 32 * MAX_YAML_BYTES  # characters of all full names, each of which repeats the keys above it
+_MAX_NAMES = 128 * MAX_YAML_BYTES  # characters of all full names, each of which repeats the keys above it
+_MAX_TEXT = (
+    64 * MAX_YAML_BYTES
+)  # characters of the values that are used; only aliases come to more than the file's size
 _MERGE = "<<"
 _HINTS = {
     r"^ *\t": "YAML cannot be indented with tabs",
@@ -39,6 +42,23 @@ def scalar(text: str) -> Any:
     return text
 
 
+def check_expanded_size(values: Iterable[Any], whose: str) -> None:
+    """Aliases share their text, which costs time only when it is used. So other nodes' values may have any size."""
+    if sum(map(len, texts_in(values))) > _MAX_TEXT:
+        raise InputError(f"{whose} have aliases that expand beyond the limit of {_MAX_TEXT >> 20} MiB")
+
+
+def texts_in(values: Iterable[Any]) -> Iterator[str]:
+    """The strings among some values, at any depth."""
+    for value in values:
+        if isinstance(value, str):
+            yield value
+        elif isinstance(value, list):
+            yield from texts_in(value)
+        elif isinstance(value, dict):
+            yield from texts_in(value.values())
+
+
 class YamlFile:
     """`content` is the file's mapping. `ros_problems` says why ROS would not take it as parameters.
 
@@ -55,7 +75,9 @@ class YamlFile:
         if encoding not in ("utf-8", "utf-16"):
             self.ros_problems.append(f"it is saved in {encoding}: save it as UTF-8")
         self._seen: set[yaml.Node] = set()
-        self._count, self._text, self._names, self._aliased = 0, 0, 0, False
+        self._typed: dict[yaml.Node, tuple[Any, bool]] = {}
+        """Each unquoted value, and whether ROS reads it as octal. Its aliases then cost nothing, however long it is."""
+        self._count, self._names, self._aliased = 0, 0, False
         try:
             _check_depth(text)
             documents = [node for node in yaml.compose_all(text, _LOADER) if node.value != ""]
@@ -123,17 +145,17 @@ class YamlFile:
         if not node.value:
             self.ros_problems.append(f"{place} has no value")
             return None
-        if re.fullmatch(r"[-+]?0\d+", node.value):
+        if node not in self._typed:
+            self._typed[node] = scalar(node.value), bool(re.fullmatch(r"[-+]?0\d+", node.value))
+        value, is_octal = self._typed[node]
+        if is_octal:
             self.doubts[keys] = f"{place}: ROS reads {node.value:.80} as octal: drop the leading zero"
-        return scalar(node.value)
+        return value
 
     def _visit(self, node: yaml.Node, keys: Keys, depth: int = 0) -> str:
         """Where a value stands, in words. Aliases are followed, as Nav2's launch files do, but not without end."""
         place = f"line {node.start_mark.line + 1}: {keys[-1]:.80}"
         self._count += 1
-        self._text += len(node.value) if isinstance(node, yaml.ScalarNode) else 0
-        if self._text > _MAX_TEXT:
-            raise InputError(f"{place} has aliases that expand beyond the limit of {_MAX_TEXT >> 20} MiB")
         if self._count > _MAX_VALUES or len(keys) + depth > _MAX_DEPTH:
             raise InputError(f"{place} has aliases that expand without end: the limit is {_MAX_VALUES} values")
         if node in self._seen and not self._aliased:

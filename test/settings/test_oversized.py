@@ -2,7 +2,10 @@
 
 import pytest
 
+from hcbf_ros.settings.files import load
+
 ROBOT = "local_costmap: {ros__parameters: {robot_radius: 0.2}}\n"
+MANY = ", ".join(f"s{index}" for index in range(9000))
 
 
 def file_of(tmp_path, command, lines):
@@ -16,11 +19,15 @@ def file_of(tmp_path, command, lines):
 @pytest.mark.parametrize(
     "lines",
     [
-        [f"a: &a {'x' * 400_000}", f"b: [{','.join(['*a'] * 100_000)}]"],
+        [f"a: &a {'x' * 400_000}", f"observation_sources: [{','.join(['*a'] * 1000)}]"],
         [f"? {'x' * 400_000}", f": {{{','.join(f'k{index}: 1' for index in range(1000))}}}"],
-        [f"observation_sources: [{','.join(f's{index}' for index in range(6000))}]"],
+        [
+            f"polygons: [{','.join(f'z{index}' for index in range(40))}]",
+            f"z0: &z {{action_type: stop, velocity_polygons: '[{MANY}]'}}",
+            *(f"z{index}: *z" for index in range(1, 40)),
+        ],
     ],
-    ids=["aliases", "a long key", "sources"],
+    ids=["aliases", "a long key", "sub-polygons"],
 )
 def test_a_refusal_states_the_limit(hcbf, tmp_path, command, lines):
     status, _, errors = hcbf(command, file_of(tmp_path, command, lines))
@@ -32,6 +39,16 @@ def test_many_sources_and_foreign_keys_are_answered(hcbf, tmp_path, command):
     sources = f"observation_sources: [{','.join(f's{index}' for index in range(300))}]"
     status, text, _ = hcbf(command, file_of(tmp_path, command, [sources, *(f"other_{i}: 1" for i in range(3000))]))
     assert status == 0 and "s299" in text and "other_0" in text
+
+
+def test_large_files_that_a_release_opened_still_open(tmp_path):
+    others = [f"other_a: &a {'x' * 400_000}", f"other_b: [{','.join(['*a'] * 1000)}]"]
+    assert len(load(file_of(tmp_path, "check", [f"observation_sources: [{MANY}]", *others])).sources) == 9000
+
+    shape = f"'[[1, 0], [0, 1], [-1, 0]]{' ' * 2000}'"
+    zones = [f"z0: &z {{points: {shape}}}", *(f"z{index}: *z" for index in range(1, 2000))]
+    settings = load(file_of(tmp_path, "check", [f"polygons: [{','.join(f'z{i}' for i in range(2000))}]", *zones]))
+    assert [zone.points for zone in settings.zones.values()] == [((1, 0), (0, 1), (-1, 0))] * 2000
 
 
 def test_a_slip_is_still_found_among_many_foreign_keys(hcbf, tmp_path):
