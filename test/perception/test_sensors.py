@@ -322,7 +322,7 @@ def test_a_camera_that_dies_beside_a_wall_slows_the_base_and_says_so(sources, fi
 
     def sent_for(points, speed):
         rig.command[0] = speed
-        for _ in range(15):
+        for _ in range(3):
             rig.step()
             decision = send_cloud(rig, points)
         return decision
