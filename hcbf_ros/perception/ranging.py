@@ -32,7 +32,7 @@ class RangeSources:
         self.drop()
 
     def configure(self, settings: Settings) -> None:
-        """What a source has shown goes if it would now be read in another way."""
+        """A source's points go if it is disabled, or would now place them elsewhere. A new mask leaves them."""
         before, self._settings, self._warnings = self._settings, settings, None
         self.map.configure(settings)
         for name, sensor in self.sensors.items():
