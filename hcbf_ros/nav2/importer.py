@@ -65,8 +65,7 @@ def _monitor(files: Nav2Files, draft: Draft) -> Server:
 def _note_the_filters_own_ways(draft: Draft) -> None:
     if not draft.carry("steer", None):
         draft.to_check.append(
-            "The filter may steer around an obstacle. To only slow down, as the monitor does, set steer: false. "
-            "Also set that if MPPI drives among people, or the robot can spin in place and miss its goal."
+            "The filter may steer around an obstacle. To only slow down, as the monitor does, set steer: false."
         )
     draft.to_check.append(
         f"Unlike the monitor, the filter remembers obstacles, and drives at {draft['unseen_speed']:g} m/s "

@@ -86,9 +86,13 @@ def test_a_simulation_runs_a_real_robots_file_inside_its_namespace(ros2_launch, 
     ros2_launch("hcbf_ros", "diff_drive_sim.launch.py", f"params_file:={file}", f"namespace:={space or '/'}")
     plant = graph.status(f"{space}/simulator")
     graph.until(lambda: float(plant.get("distance", 9)) < 8.8)
-    used = {name for name, _ in graph.node.get_topic_names_and_types()} - {"/rosout", "/parameter_events"}
-    assert {f"{space}/{name}" for name in ("front/scan", "shape", "field", "cmd_vel", "odom")} <= used
-    assert all(name.startswith(f"{space}/") for name in used), used
+
+    def used():
+        return {name for name, _ in graph.node.get_topic_names_and_types()} - {"/rosout", "/parameter_events"}
+
+    expected = ("front/scan", "shape", "field", "cmd_vel", "odom", "diagnostics")
+    graph.until(lambda: {f"{space}/{name}" for name in expected} <= used())
+    assert all(name.startswith(f"{space}/") for name in used()), used()
 
 
 def test_without_rviz2_nothing_is_started(ros2_launch, packages, graph):
