@@ -4,6 +4,7 @@ import argparse
 import itertools
 import multiprocessing
 import os
+import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -19,6 +20,7 @@ from nav2_stack import CONTROLLERS, MONITOR, OURS, PACKAGES, why_not
 from hcbf_ros.ros.isolation import local_only
 
 NODES = (MONITOR, OURS)
+_BRING_UPS = 3  # attempts to start Nav2 for one run
 Runs = dict[Any, dict[str, Any]]
 """By `Case`, and then by node: the `Outcome`."""
 
@@ -38,10 +40,16 @@ def _arguments() -> argparse.Namespace:
 
 
 def _run(case: Any, node: str, domain: int, folder: Path, changes: list[str]) -> Any:
-    from nav2_goal import run
+    from nav2_goal import NotUpError, run
 
     os.environ.update(local_only(), ROS_DOMAIN_ID=str(domain))
     folder.mkdir(parents=True)
+    for attempt in range(1, _BRING_UPS):
+        try:
+            return run(case, node, folder, *changes)
+        except NotUpError:
+            log = (folder / "launch.log").rename(folder / f"not_up_{attempt}.log")
+            print(f"Nav2 did not come up, and is started again: see {log}", file=sys.stderr)
     return run(case, node, folder, *changes)
 
 

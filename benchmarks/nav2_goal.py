@@ -36,6 +36,10 @@ _PERIOD = 0.05  # s between the smoother's commands
 _LIDAR = NOISY | {"sim_scan_mount": [0.1, 0.0, 0.0], "sim_scan_height": 0.2, "sim_scan_min_range": 0.12}
 
 
+class NotUpError(RuntimeError):
+    """Nav2's manager waits for ever if DDS loses a server's reply during bring-up. No goal has been sent by then."""
+
+
 class Case(NamedTuple):
     controller: str
     kind: str
@@ -148,7 +152,7 @@ def run(case: Case, last_node: str, folder: Path, *changes: str) -> Outcome:
     with _node() as (node, executor), launched(log, *launch_words(last_node, files)):
         robot, navigator = Robot(node, settings, place.world), Navigator(node, executor)
         if not navigator.await_active("navigation", *([OURS] if last_node == OURS else [])):
-            raise RuntimeError(f"Nav2 has not come up:\n{log.read_text()}")
+            raise NotUpError(f"Nav2 has not come up:\n{log.read_text()}")
         navigator.wait(_SETTLING)
         extras = [pids(log, MONITOR)[0], pids(log, "lifecycle_manager")[-1]] if last_node == OURS else []
         measured = [pids(log, last_node)[0], *extras]
