@@ -28,6 +28,8 @@ OBLONG = {
     "min_velocity": [-1, 0, -1.5],
     "max_decel": [-1, 0, -2],
 }
+TOWARDS = 0.01  # m/s; a robot that closes on a person faster than this is moving towards them
+_INSTANT = 1e-4  # s, for a finite difference
 VARIATION = "Variation of v, in / out", "Of ω"
 NONE, RULE, OURS = "none", "a model of Nav2's rule", "hcbf_ros"
 
@@ -50,6 +52,18 @@ def variation(asked: list[Array], sent: list[Array]) -> Array:
 def variation_cells(summed: Array, seconds: float) -> list[str]:
     """For the columns `VARIATION`."""
     return [f"{summed[0, axis] / seconds:.2f} / {summed[1, axis] / seconds:.2f}" for axis in (0, 1)]
+
+
+def gap_to(discs: Array, plant: BasePlant, later: float = 0.0) -> float:
+    """m from a differential base to the nearest of the rows `x, y, radius`, after `later` seconds of its own motion."""
+    x, y, yaw, speed, turn = plant.state
+    position, centres = complex(x, y) + cmath.rect(later * speed, yaw), discs[:, :2].dot([1, 1j])
+    return float((outline_distance(centres, position, yaw + later * turn, plant.settings) - discs[:, 2]).min())
+
+
+def is_moving_towards(discs: Array, plant: BasePlant) -> bool:
+    """Whether the base's own motion closes on the nearest of these discs."""
+    return (gap_to(discs, plant) - gap_to(discs, plant, _INSTANT)) / _INSTANT > TOWARDS
 
 
 class TimeToCollision:

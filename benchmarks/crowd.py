@@ -9,7 +9,7 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
-from bases import NOISY, OBLONG, VARIATION, variation, variation_cells
+from bases import NOISY, OBLONG, TOWARDS, VARIATION, gap_to, is_moving_towards, variation, variation_cells
 from common import data_parser, header, in_parallel, row
 
 from hcbf_ros import Guard
@@ -23,10 +23,9 @@ from hcbf_ros.sim.plants.base import BasePlant
 from hcbf_ros.sim.plants.plant import Plant
 from hcbf_ros.sim.tables import read_table
 from hcbf_ros.sim.walkers import Walkers
-from hcbf_ros.sim.world import DiscWorld, outline_distance
+from hcbf_ros.sim.world import DiscWorld
 
 PERSON, ROBOT, SPEED, LIMIT = 0.25, 0.25, 1.0, 60.0
-TOWARDS = 0.01  # m/s; a robot that closes on a person faster than this is moving towards them
 SHOWN_SCANS = 10  # a second of scans running, each with a return from the person
 EMPTY = DiscWorld(np.zeros((0, 3)))
 SENSING: dict[str, dict[str, Any]] = {
@@ -153,16 +152,11 @@ def meet(oblong: bool, degrees: float, early: float, legs: bool, changes: dict[s
     plant.movers = walker.legs if legs else lambda time: as_discs(np.array([start + way * time]), PERSON)
     plant.state[3] = top
 
-    def gap(discs: Array, later: float) -> float:
-        x, y, yaw, speed, turn = plant.state
-        position = complex(x, y) + cmath.rect(later * speed, yaw)
-        return (outline_distance(discs[:, :2].dot([1, 1j]), position, yaw + later * turn, settings) - discs[:, 2]).min()
-
     for tick in range(300):
         plant.advance_to(tick / 50)
         discs = plant.movers(plant.time)
-        if gap(discs, 0.0) <= 0:
-            return True, (gap(discs, 0.0) - gap(discs, 1e-4)) / 1e-4 > TOWARDS
+        if gap_to(discs, plant) <= 0:
+            return True, is_moving_towards(discs, plant)
         plant.command(filtered(plant, guard, np.array([top, 0.0]), plant.time))
     return False, False
 

@@ -3,7 +3,6 @@
 Simulated time would not do: Nav2's controller and smoother keep their rates by the wall clock.
 """
 
-import cmath
 import math
 import time
 from collections import Counter
@@ -11,6 +10,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from bases import is_moving_towards
 from geometry_msgs.msg import Twist
 from nav_msgs.msg import Odometry
 from rclpy.callback_groups import ReentrantCallbackGroup
@@ -25,14 +25,13 @@ from hcbf_ros.settings.parameters import Settings
 from hcbf_ros.sim import messages
 from hcbf_ros.sim.plants.base import BasePlant
 from hcbf_ros.sim.walkers import Walkers
-from hcbf_ros.sim.world import DiscWorld, World, outline_distance
+from hcbf_ros.sim.world import DiscWorld, World
 
 _DRIVER_TIMEOUT = 0.5  # s of silence, after which the base brakes
 TRACE = "time", "x", "y", "yaw", "v", "w", "asked_v", "asked_w", "sent_v", "sent_w", "clearance", "to_walkers"
 _DEPTH = 200  # commands; some seconds of them
 TOUCHES = "moving towards", "moving otherwise", "at rest"
-_MOVING, _CLOSING = 0.05, 0.01  # m/s
-_INSTANT = 1e-4  # s, for a finite difference
+_MOVING = 0.05  # m/s
 _PARTED = 0.3  # m; until a walker is this far off again, both legs count as one touch
 
 
@@ -131,19 +130,12 @@ class Robot:
         legs = self._legs(self.plant.time)
         gap = self._clearance(DiscWorld(legs))
         if gap <= 0 and not self._is_touching:
-            self.touches[self._doing(min((DiscWorld(leg[None]) for leg in legs), key=self._clearance))] += 1
+            self.touches[self._doing(legs)] += 1
         self._is_touching = gap <= 0 or (self._is_touching and gap < _PARTED)
         return gap
 
-    def _doing(self, leg: DiscWorld) -> str:
-        """The base moves towards a leg if its own motion takes its footprint nearer to the leg's middle."""
-        *_, yaw, speed, turn = self.plant.state
-        middle, settings = leg.discs[:, :2].dot([1, 1j]), self.plant.settings
-        now, next_instant = (
-            outline_distance(middle, self.position + cmath.rect(later * speed, yaw), yaw + later * turn, settings)[0]
-            for later in (0.0, _INSTANT)
-        )
+    def _doing(self, legs: Array) -> str:
         towards, otherwise, at_rest = TOUCHES
-        if (now - next_instant) / _INSTANT > _CLOSING:
+        if is_moving_towards(legs, self.plant):
             return towards
-        return otherwise if abs(speed) > _MOVING else at_rest
+        return otherwise if abs(self.plant.state[3]) > _MOVING else at_rest
