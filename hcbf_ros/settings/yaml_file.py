@@ -16,9 +16,7 @@ _FALSE = ("N", "n", "no", "No", "NO", "false", "False", "FALSE", "off", "Off", "
 _MAX_DEPTH = 32
 _MAX_VALUES = 600_000  # more than the largest file can spell out; only aliases of aliases come to that
 _MAX_NAMES = 128 * MAX_YAML_BYTES  # characters of all full names, each of which repeats the keys above it
-_MAX_TEXT = (
-    64 * MAX_YAML_BYTES
-)  # characters of the values that are used; only aliases come to more than the file's size
+_MAX_TEXT = 64 * MAX_YAML_BYTES  # characters of the values that are used; only aliases exceed the file's size
 _MERGE = "<<"
 _HINTS = {
     r"^ *\t": "YAML cannot be indented with tabs",

@@ -39,8 +39,9 @@ class GivingWay:
         dodge, start = self._dodge, situation.forecast.start
         is_under_way = dodge.share < 1 or dodge.angle != 0
         self._speed = max(self._speed, abs(meant)) if is_under_way else abs(meant)
-        if self._radius:  # so a base that waits is not turned in place
-            widest = min(dodge.share * self._speed, abs(meant)) * _ARC_TIME / self._radius
+        if self._radius:  # so a base that waits is hardly turned
+            speed_while_dodging = min(dodge.share * self._speed, abs(meant))
+            widest = speed_while_dodging * _ARC_TIME / self._radius  # rad
             right, left = max(right, -widest), min(left, widest)
 
         meant_heading = start.yaw + cmath.phase(meant)
@@ -51,4 +52,5 @@ class GivingWay:
         planned_from = self._speed * heading(self._heading - start.yaw)
         dodge.choose(situation.nearby, planned_from, complex(*start.twist[:2]), right, left, elapsed)
         angle = math.copysign(max(abs(dodge.angle) - abs(drivers_part), 0.0), dodge.angle)
-        return Remainder(angle, min(dodge.share * self._speed / abs(meant), 1.0), dodge.obstacle)
+        share = min(dodge.share * self._speed / abs(meant), 1.0)  # the dodge's speed is a cap on the driver's
+        return Remainder(angle, share, dodge.obstacle)
