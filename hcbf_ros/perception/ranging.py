@@ -1,5 +1,6 @@
 """All range sources together: each message goes through its sensor to the map and the tracker."""
 
+import functools
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -13,6 +14,7 @@ from hcbf_ros.perception.data import Cloud, DeadSensorError, Ranging, Scan
 from hcbf_ros.perception.feed import Reason
 from hcbf_ros.perception.local_map import LocalMap
 from hcbf_ros.perception.odometry import PoseHistory
+from hcbf_ros.perception.reading import SECTORS
 from hcbf_ros.perception.sensor import Sensor
 from hcbf_ros.perception.tracker import Tracker
 from hcbf_ros.perception.transforms import Transforms
@@ -107,10 +109,12 @@ class RangeSources:
         """
         sights = [sensor.sight() for sensor in self.sensors.values() if sensor.source.enabled]
         told = [sight for sight in sights if sight is not None]
-        sight = None if not told else told[0] if len(told) == 1 else np.max(told, axis=0)
-        for sensor in self.sensors.values():
-            if sensor.is_blinded:
-                sight = np.where(sensor.field_of_view(), 0.0, math.inf if sight is None else sight)
+        blinded = [sensor for sensor in self.sensors.values() if sensor.is_blinded]
+        if not told and not blinded:
+            return None
+        sight = functools.reduce(np.maximum, told) if told else np.full(SECTORS, math.inf)
+        for sensor in blinded:
+            sight = np.where(sensor.field_of_view(), 0.0, sight)
         return sight
 
     def _warnings_of_sensors(self) -> Iterator[str]:

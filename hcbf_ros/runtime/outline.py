@@ -17,7 +17,7 @@ from hcbf_ros.perception.feed import Reason
 from hcbf_ros.perception.transforms import Transforms
 from hcbf_ros.plane import Points, Pose, dot, headings
 from hcbf_ros.robots.interface import Inputs
-from hcbf_ros.settings.checks import check_polygon
+from hcbf_ros.settings.checks import polygon_problem
 from hcbf_ros.settings.parameters import Settings
 from hcbf_ros.settings.spec import specs_of
 
@@ -139,7 +139,9 @@ def _extents(corners: Points) -> Array:
 
 
 def _check(corners: Points) -> None:
-    check_polygon("it", _FOOTPRINT.parse("it in the base frame", np.column_stack((corners.real, corners.imag))))
+    rows = _FOOTPRINT.parse("it in the base frame", np.column_stack((corners.real, corners.imag)))
+    if problem := polygon_problem(rows):
+        raise InputError(f"it {problem}")
     centre = corners.mean()
     if abs(centre) > np.abs(corners - centre).max():
         raise InputError(f"it lies {abs(centre):.2f} m from the base, not around it: check its frame_id")

@@ -163,8 +163,12 @@ def _unslowed(settings: Settings, asked: Twist) -> tuple[float, float]:
     """
     (forward, sideways, turn), lower, upper = asked, settings.min_velocity, settings.max_velocity
     speed = math.hypot(min(max(forward, lower[0]), upper[0]), min(max(sideways, lower[1]), upper[1]))
-    turn_limit = upper[2] if turn > 0 else -lower[2] if turn < 0 else 0.0
-    return max(speed or math.hypot(forward, sideways), settings.back_out_speed), turn_limit or settings.top_speeds[2]
+    if speed == 0:
+        speed = math.hypot(forward, sideways)
+    turn_limit = upper[2] if turn > 0 else -lower[2]
+    if turn == 0 or turn_limit == 0:
+        turn_limit = settings.top_speeds[2]
+    return max(speed, settings.back_out_speed), turn_limit
 
 
 def attribute(decision: Decision, restriction: Restriction, nominal: Array) -> Decision:

@@ -9,6 +9,8 @@ from hcbf_ros.settings.monitor import Zone
 from hcbf_ros.settings.parameters import MAX_CORNERS, MAX_OBSTACLES, Settings
 from hcbf_ros.settings.spec import MOST_CACHED, Table
 
+_LEAST_AREA = 5e-10  # m²; corners on one line may enclose this much by rounding
+
 
 def check_together(settings: Settings) -> None:
     _check_shapes(settings)
@@ -32,7 +34,7 @@ def _check_shapes(settings: Settings) -> None:
     if settings.obstacle_weights and not settings.obstacle_levels:
         raise InputError("obstacle_weights has no effect without obstacle_levels")
     if settings.footprint:
-        _check_configured("footprint", settings.footprint)
+        _check_polygon("footprint", settings.footprint)
     if settings.source_timeout < settings.period or settings.cmd_timeout < settings.period:
         raise InputError(f"source_timeout and cmd_timeout must be at least 1 / rate = {settings.period:g} s")
 
@@ -53,7 +55,7 @@ def _check_base(settings: Settings) -> None:
         if source.min_height >= source.max_height:
             raise InputError(f"{name}.min_height must be below {name}.max_height")
         if source.ignored_area:
-            _check_configured(f"{name}.ignored_area", source.ignored_area)
+            _check_polygon(f"{name}.ignored_area", source.ignored_area)
         if -1 < source.source_timeout < 0:
             raise InputError(f"{name}.source_timeout must be a time, 0 for none, or -1 for the node's own")
 
@@ -79,7 +81,7 @@ def _check_zone(name: str, zone: Zone, settings: Settings) -> None:
 
 def _check_own_shape(name: str, zone: Zone) -> None:
     if zone.type == "polygon":
-        _check_configured(f"{name}.points", zone.points)
+        _check_polygon(f"{name}.points", zone.points)
     elif not zone.radius:
         raise InputError(f"{name}.radius must be positive, since {name}.type is circle")
 
@@ -89,30 +91,25 @@ def _check_sub_polygons(name: str, zone: Zone) -> None:
         raise InputError(f"{name}.velocity_polygons must list its shapes, since {name}.type is velocity_polygon")
     for sub_name, sub in zone.sub_polygons.items():
         prefix = f"{name}.{sub_name}"
-        _check_configured(f"{prefix}.points", sub.points)
+        _check_polygon(f"{prefix}.points", sub.points)
         ranges = {"linear": (sub.linear_min, sub.linear_max), "theta": (sub.theta_min, sub.theta_max)}
         for kind, (least, greatest) in ranges.items():
             if least > greatest:
                 raise InputError(f"{prefix}.{kind}_min is above {prefix}.{kind}_max, so no command would use it")
 
 
-def check_polygon(name: str, table: Table) -> None:
-    if problem := _polygon_problem(table):
-        raise InputError(f"{name} {problem}")
-
-
 @functools.lru_cache(maxsize=MOST_CACHED)
 def configured_polygon_problem(table: Table) -> str:
     """Not for shapes from a topic, which would fill the cache."""
-    return _polygon_problem(table)
+    return polygon_problem(table)
 
 
-def _check_configured(name: str, table: Table) -> None:
+def _check_polygon(name: str, table: Table) -> None:
     if problem := configured_polygon_problem(table):
         raise InputError(f"{name} {problem}")
 
 
-def _polygon_problem(table: Table) -> str:
+def polygon_problem(table: Table) -> str:
     """Why a polygon is refused, in words that follow its name. Empty if it is not."""
     corners = [complex(*row) for row, after in zip(table, table[1:] + table[:1], strict=True) if row != after]
     if not 3 <= len(corners) <= MAX_CORNERS:
@@ -126,4 +123,5 @@ def _polygon_problem(table: Table) -> str:
     for one, other in itertools.combinations(edges, 2):
         if separates(*one, *other) and separates(*other, *one):
             return "crosses itself: list its corners in order around the polygon"
-    return "encloses no area" if abs(sum(cross(a, b) for a, b in edges)) < 1e-9 else ""
+    area = abs(sum(cross(a, b) for a, b in edges)) / 2
+    return "encloses no area" if area < _LEAST_AREA else ""
