@@ -126,9 +126,10 @@ def _weigh_all(
         look.plane, look.own = points.plane[point], points.source[point] == view.source
         look.lenient = points.lone[point] and points.state[point] != CONFIRMED
         if locate(view, look):
-            points.radius[point] = min(points.radius[point], _radius(view, look.distance, 1.0))
             if not _is_shown_again(points, point, view, returns, look, near):
                 _weigh(points, point, view, look)
+            if look.verdict > HIDDEN:  # beams that reach the place tell more closely where the thing ends
+                points.radius[point] = min(points.radius[point], _radius(view, look.distance, 1.0))
         if look.own:
             points.latest[point], points.out_of_sight[point] = False, look.verdict == NOT_LOOKED_AT
         offset_x, offset_y = look.x - centre.real, look.y - centre.imag

@@ -14,7 +14,7 @@ from hcbf_ros.settings.files import load
 from hcbf_ros.sim.floor import Floor
 from hcbf_ros.sim.loop import simulate
 from hcbf_ros.sim.space import Space
-from hcbf_ros.sim.world import box
+from hcbf_ros.sim.world import Room, box
 
 RAMP = Floor([[1.5, 4.5, 0.25]])
 
@@ -202,3 +202,16 @@ def test_error_codes_for_open_space_are_clear_if_no_return_is(meaning, speed):
 def test_the_shipped_base_with_clouds_climbs_its_ramp_and_passes_its_trolley():
     summary = simulate(load("clouds")).summary()
     assert summary["arrival"] < 1.25 * 9 / 0.5 and summary["least_clearance"] >= MARGIN
+
+
+def test_an_edge_that_was_seen_from_afar_is_still_covered_after_the_base_has_come_near_with_it_hidden():
+    """From 4 m the beams are 7 cm apart, and the board ends 6 cm beyond the last one that meets it."""
+    rig, edge = Rig("diff_drive", track_motion=False), 4 + 0.34j
+    board, beams = [edge.real, 0.0, edge.real, edge.imag], np.exp(1j * np.radians(np.arange(-180, 180)))
+    for tick in range(360):
+        cart = [[rig.position.real + 0.5, 0.0, 0.25]] if tick >= 10 else []  # it goes ahead of the base
+        rig.twist = (0.45 * bool(cart), 0.0, 0.0)
+        rig.ranges = Room(cart, [board], 1e-3).cast(np.full(360, rig.position + 0.02 * rig.twist[0]), beams, 10)
+        rig.step()
+    discs = rig.tick().obstacles
+    assert rig.position.real > 3 and (abs(discs[:, :2].dot([1, 1j]) - edge) - discs[:, 2]).min() < 0
