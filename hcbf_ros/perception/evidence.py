@@ -128,7 +128,8 @@ def _weigh_all(
         if locate(view, look):
             if not _is_shown_again(points, point, view, returns, look, near):
                 _weigh(points, point, view, look)
-            if look.verdict > HIDDEN:  # beams that reach the place tell more closely where the thing ends
+            # The first promise needs a confirmed point's size, until nearer beams tell where the thing ends.
+            if look.verdict > HIDDEN or points.state[point] != CONFIRMED:
                 points.radius[point] = min(points.radius[point], _radius(view, look.distance, 1.0))
         if look.own:
             points.latest[point], points.out_of_sight[point] = False, look.verdict == NOT_LOOKED_AT
