@@ -4,6 +4,7 @@ This geometry shares no code with the filter's, so that a simulation can catch t
 """
 
 import cmath
+import functools
 import math
 from typing import Any, Protocol
 
@@ -11,9 +12,11 @@ import numpy as np
 
 from hcbf_ros.arrays import Array
 from hcbf_ros.settings.parameters import Settings
+from hcbf_ros.settings.spec import Table
 
 NEAREST = 1e-3
 """m; what a beam reads that starts inside an obstacle."""
+_TINY = 1e-30  # so that a point on a corner, or an edge of no length, is not divided by
 
 
 class World(Protocol):
@@ -32,13 +35,21 @@ def outline_distance(points: Array, position: complex, yaw: float, settings: Set
     """From the robot's outline to each point, negative inside."""
     if not settings.footprint:
         return np.abs(points - position) - settings.robot_radius
-    corners = np.array([complex(*row) for row in settings.footprint]) * cmath.rect(1.0, yaw) + position
-    a = corners[:, None] - points + 1e-30
-    b = np.roll(a, -1, axis=0)
-    edge = b - a
-    along = np.clip(-(a * edge.conj()).real / (np.abs(edge) ** 2 + 1e-30), 0, 1)
-    inside = np.abs(np.angle(b / a).sum(axis=0)) > math.pi
-    return np.abs(a + along * edge).min(axis=0) * np.where(inside, -1, 1)
+    corners = _closed(settings.footprint) * cmath.rect(1.0, yaw) + position
+    offsets = corners - points + _TINY  # of shape (corners + 1, points)
+    start, end = offsets[:-1], offsets[1:]
+    edge = end - start
+    along = -(start * edge.conj()).real / (np.abs(edge) ** 2 + _TINY)
+    distance = np.abs(start + np.minimum(np.maximum(along, 0), 1) * edge).min(axis=0)
+    turns = end / start  # seen from a point inside, the edges add up to a whole turn
+    inside = np.abs(np.arctan2(turns.imag, turns.real).sum(axis=0)) > math.pi
+    return np.where(inside, -distance, distance)
+
+
+@functools.lru_cache(maxsize=1)
+def _closed(footprint: Table) -> Array:
+    """The corners as a column, with the first one again at the end."""
+    return np.array([[complex(*row)] for row in (*footprint, footprint[0])])
 
 
 class DiscWorld:
@@ -47,6 +58,8 @@ class DiscWorld:
         self._centres, self._radii = discs[:, 0] + 1j * discs[:, 1], discs[:, 2]
 
     def cast(self, origins: Array, directions: Array, reach: float) -> Array:
+        if not len(self.discs):
+            return np.full(len(directions), np.inf)
         drift = np.abs(origins - origins[0]).max()
         near = np.abs(self._centres - origins[0]) - self._radii < reach + drift
         centres, radii = self._centres[near], self._radii[near]
@@ -95,7 +108,7 @@ class Room:
         """A wall is nearest either at its end, which is among the discs, or to a corner of the robot."""
         corners = np.array([complex(*row) for row in settings.footprint] or [0j]) * cmath.rect(1.0, yaw) + position
         offsets = corners[:, None] - self._starts
-        along = np.clip((offsets / self._spans).real, 0, 1)
+        along = np.minimum(np.maximum((offsets / self._spans).real, 0), 1)
         padding = self._half + (0.0 if settings.footprint else settings.robot_radius)
         to_walls = np.abs(offsets - along * self._spans).min(initial=np.inf) - padding
         return min(float(to_walls), self._round.clearance(position, yaw, settings))
