@@ -1,5 +1,6 @@
 """A 1:10 car and a tugger under reckless commands, and through a door."""
 
+import itertools
 import math
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from bases import CHEAP, NONE, OURS, Outcome, drive, millimetres
 from common import data_parser, header, in_parallel, row
 
 from hcbf_ros.settings.files import load
+from hcbf_ros.settings.parameters import Settings
 from hcbf_ros.sim.planners import Reckless
 from hcbf_ros.sim.plants.car import CarPlant, pure_pursuit
 from hcbf_ros.sim.world import Room, furnished
@@ -60,13 +62,16 @@ def door(car: str, lidar: str, seed: int, filter_name: str) -> float:
 
 if __name__ == "__main__":
     worlds = [None, *sorted((data_parser(__doc__).parse_args().data / "maps").glob("*.yaml"))]
-    header("Car", "Lidar", "Contacts, no filter", "Contacts", "Least clearance", "Door, worst over no filter")
-    for car in CARS:
-        for lidar in LIDARS:
-            free, runs = (
-                in_parallel(rampage, [(car, lidar, world, seed, name) for world in worlds for seed in range(SEEDS)])
-                for name in (NONE, OURS)
-            )
-            contacts = [f"{sum(run.end == 'contact' for run in group)} of {len(group)}" for group in (free, runs)]
-            times = in_parallel(door, [(car, lidar, seed, OURS) for seed in range(SEEDS)])
-            row(car, lidar, *contacts, millimetres(runs), f"{max(times) / door(car, lidar, 0, NONE):.2f}")
+    header("Robot", "Lidar", "Contacts, no filter", "Contacts", "Least clearance", "Door, worst over no filter")
+    cases, too_near = list(itertools.product(worlds, range(SEEDS))), []
+    for car, lidar in itertools.product(CARS, LIDARS):
+        free, runs = (in_parallel(rampage, [(car, lidar, *case, name) for case in cases]) for name in (NONE, OURS))
+        contacts = [f"{sum(run.end == 'contact' for run in group)} of {len(group)}" for group in (free, runs)]
+        times = in_parallel(door, [(car, lidar, seed, OURS) for seed in range(SEEDS)])
+        row(car, lidar, *contacts, millimetres(runs), f"{max(times) / door(car, lidar, 0, NONE):.2f}")
+        too_near += [
+            f"{car}, {lidar}, {world.stem if world else 'room'}, seed {seed}: {millimetres([run])}"
+            for (world, seed), run in zip(cases, runs, strict=True)
+            if run.least_clearance < Settings.margin
+        ]
+    print("\n".join(["", "Inside the margin:", *too_near]) if too_near else "\nAll kept the margin.")
