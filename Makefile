@@ -6,13 +6,15 @@ ROS ?= $(if $(ROS_DISTRO),system,jazzy)
 PINS ?=
 CONFIG ?= agv
 # Test processes. The ROS tests mostly wait, so there can be more of these than cores.
-JOBS ?= 3
+JOBS ?= 4
 
 # Our arrays are small, and BLAS's threads only get in each other's way.
 export OPENBLAS_NUM_THREADS = 1
 export ROS_AUTOMATIC_DISCOVERY_RANGE = LOCALHOST
 # The ROS wheels set their library path at start, unless this says that another environment's already did.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
+# The tests start many Python processes, and each would compile the package again.
+unexport PYTHONDONTWRITEBYTECODE
 
 COMMA := ,
 EXTRAS := plot,maps,sympy,bags,test$(if $(filter jazzy kilted,$(ROS)),$(COMMA)$(ROS))
@@ -38,7 +40,7 @@ demo: setup
 	$(VENV)/bin/hcbf demo $(CONFIG)
 
 test: setup
-	$(VENV)/bin/python -m pytest --numprocesses $(JOBS) $(TESTS)
+	$(VENV)/bin/python -m pytest --numprocesses $(JOBS) --dist worksteal $(TESTS)
 
 test-interpreted: setup
 	sed '/^#/d' test/interpreted.txt | HCBF_INTERPRETED=1 xargs $(VENV)/bin/python -m pytest --numprocesses $(JOBS)
@@ -56,9 +58,10 @@ $(CBFPY)/ready:
 
 bench: setup $(CBFPY)/ready
 	for name in speed models; do $(VENV)/bin/python benchmarks/$$name.py $(CBFPY)/bin/python || exit; done
-	for name in paper sweep ticks node load soak errands nav2; do $(VENV)/bin/python benchmarks/$$name.py || exit; done
+	for name in paper sweep ticks node load soak errands; do $(VENV)/bin/python benchmarks/$$name.py || exit; done
 ifdef DATA
-	for name in drives barn cars crowd road; do $(VENV)/bin/python benchmarks/$$name.py '$(DATA)' || exit; done
+	for name in drives cars barn crowd road; do $(VENV)/bin/python benchmarks/$$name.py '$(DATA)' || exit; done
 else
 	@echo "For the benchmarks on public data, add DATA=folder: see docs/benchmarks.md."
 endif
+	$(VENV)/bin/python benchmarks/nav2.py

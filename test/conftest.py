@@ -7,6 +7,7 @@ import pytest
 
 sys.path.insert(0, str(Path(__file__).parent))
 from bags import record  # noqa: F401  (a fixture)
+from sampling import is_left_out
 
 from hcbf_ros.kernels import why_interpreted
 
@@ -30,6 +31,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "domain" in getattr(item, "fixturenames", ()):
             item.add_marker(pytest.mark.ros)
+        if is_left_out(item):
+            item.add_marker(pytest.mark.skip(reason="left out of the sample: set HCBF_THOROUGH=1"))
 
 
 @pytest.fixture

@@ -19,10 +19,11 @@ def lemke(M, q):
     basis, entering = list(range(1, n + 1)), 2 * n + 1
     row = min(range(n), key=lambda i: list(table[i, : n + 1]))
     while True:
-        table[row] = table[row] / table[row, entering]
+        columns = np.flatnonzero(table[row])  # most are zero, and change nothing
+        table[row, columns] /= table[row, entering]
         for i in range(n):
             if i != row and table[i, entering]:
-                table[i] = table[i] - table[i, entering] * table[row]
+                table[i, columns] -= table[i, entering] * table[row, columns]
         leaving, basis[row] = basis[row], entering
         if leaving == 2 * n + 1:
             return np.array([table[basis.index(j), 0] if j in basis else 0 for j in range(n + 1, 2 * n + 1)])
@@ -32,7 +33,7 @@ def lemke(M, q):
             return None
         least = min(ratios.values())
         ties = [i for i in ratios if ratios[i] == least]
-        row = min(ties, key=lambda i: list(table[i, : n + 1] / table[i, entering]))
+        row = ties[0] if len(ties) == 1 else min(ties, key=lambda i: list(table[i, : n + 1] / table[i, entering]))
 
 
 def quadratic_program(Q, c, A, b):

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from helpers import SOLVERS
 from oracle import exact_hierarchy
+from sampling import SEED_COUNT
 
 from hcbf_ros import HcbfError, Level, solve_hierarchy
 from hcbf_ros.errors import OutOfTimeError
@@ -46,7 +47,7 @@ def random_problem(rng, n):
 @pytest.mark.parametrize("n", range(1, 7))
 def test_matches_rational_arithmetic(n):
     rng = np.random.default_rng(n)
-    for _ in range(60):
+    for _ in range(8 * SEED_COUNT):
         levels, _, lower, upper, *_ = problem = random_problem(rng, n)
         u, slacks = exact_hierarchy(*problem)
         for solver in SOLVERS:

@@ -19,6 +19,7 @@ from hcbf_ros.sim.world import Room, box
 RAMP = Floor([[1.5, 4.5, 0.25]])
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("gap", [0.02, 0.05, 0.07, 0.12])
 @pytest.mark.parametrize("name", ["round", "oblong"])
 def test_a_leg_just_in_front_of_a_wall_is_smoothed_into_it_by_two_centimetres_at_most(name, gap):
@@ -66,6 +67,7 @@ def test_a_spin_is_not_slowed_where_the_lidar_has_seen_all_round_it():
     assert (run.sent[run.time >= 1.5] == [0, 1.5]).all()
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("frame", ["sensor", "base", "odom"])
 @pytest.mark.parametrize("sensor", [CAMERA, LIDAR_3D], ids=["camera", "3D lidar"])
 def test_a_crate_stops_the_base_whatever_the_clouds_frame(frame, sensor):
@@ -110,6 +112,7 @@ def test_a_base_frame_above_the_floor_is_warned_of_with_the_height_that_makes_it
     assert MARGIN - 0.005 < run.clearance.min() < 0.09 and not run.last.warnings
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("odometry", ["full", "flat", "tilt_on_tf"])
 @pytest.mark.parametrize("sensor", [CAMERA, LIDAR_3D], ids=["camera", "3D lidar"])
 def test_a_ramp_is_climbed_in_time_and_a_box_on_it_stops_the_base(odometry, sensor):
@@ -164,6 +167,7 @@ def test_two_speckles_that_meet_by_the_blind_zone_do_not_hold_the_base_for_good(
     assert len(held) / 50 > 1 and held[-1] < 2.1 + 3 and run.state[-1, 0] > 1.5
 
 
+@pytest.mark.sampled
 @EITHER_BASE
 @pytest.mark.parametrize("reading", ["zero", "far"])
 @pytest.mark.parametrize("lidar", [{}, NOISY], ids=["clean", "noisy"])

@@ -33,6 +33,7 @@ from hcbf_ros.sim.world import box, furnished, outline_distance
 CLOUD = {"scan.type": "pointcloud", "scan.mount": [0, 0, 0.3, 0, 0, 0]}
 
 
+@pytest.mark.sampled
 @EVERY_BASE
 @pytest.mark.parametrize(("blind", "reading"), [(0.3, "far"), (0.45, "far"), (0.45, "no_number"), (0.45, "zero")])
 def test_a_wall_in_the_blind_zone_is_still_there(name, steer, blind, reading):

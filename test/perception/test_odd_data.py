@@ -24,6 +24,7 @@ def numbers(rng, *shape):
     return np.where(rng.random(shape) < rng.choice([0, 0.1, 1]), rng.choice(ODD, shape), usual)
 
 
+@pytest.mark.sampled
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("mount", MOUNTS)
 @pytest.mark.parametrize("kind", ["scan", "pointcloud"])

@@ -1,10 +1,9 @@
 """The map's four promises, for random robots, sensors and scenes. All is judged by the simulator's true geometry."""
 
 import math
-import os
 
 import numpy as np
-import pytest
+from sampling import SEEDS
 from scenes import MARGIN, TUGGER, drive, room
 from solid_scenes import depth_outside, on
 
@@ -13,9 +12,6 @@ from hcbf_ros.sim.floor import Floor
 from hcbf_ros.sim.planners import Reckless
 from hcbf_ros.sim.space import Space
 from hcbf_ros.sim.world import outline_distance
-
-SEEDS = pytest.mark.parametrize("seed", range(int(os.environ.get("HCBF_SEEDS", "8"))))
-"""Set the variable to try more."""
 
 UNSEEN_SPEED = 0.1
 

@@ -50,6 +50,7 @@ def meets(name, degrees, legs, walls, **changes):
     return (gap(plant) - gap(plant, 1e-4)) / 1e-4 if gap(plant) <= 0 else 0.0
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("name", BASES)
 @pytest.mark.parametrize("degrees", [180, 135, 90])
 @pytest.mark.parametrize(("lidar", "legs", "walls"), [("clean", False, []), ("noisy", True, HALL)])
@@ -57,6 +58,7 @@ def test_it_is_never_moving_towards_a_walker_at_contact(name, degrees, lidar, le
     assert meets(name, degrees, legs, walls, **LIDARS[lidar]) < 0.01
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("name", BASES)
 @pytest.mark.parametrize("lidar", LIDARS)
 @pytest.mark.parametrize(("degrees", "legs"), [(180, True), (170, False), (160, True)])

@@ -190,7 +190,7 @@ def test_stamped_commands_are_stamped_anew_on_a_cloud(graph):
     assert sent[-1].header.stamp.sec > graph.now() - 60 and sent[-1].header.frame_id == "base_link"
 
 
-def test_wiring_mistakes_are_named_with_their_mend(graph):
+def test_wiring_mistakes_are_named_with_their_fix(graph):
     graph.start("diff_drive")
     graph.start("diff_drive", "-r", "__ns:=/loop", "-r", "cmd_vel_in:=cmd_vel")
     status, loop = graph.status(), graph.status("loop/safety_filter")

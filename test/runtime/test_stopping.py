@@ -79,6 +79,7 @@ def test_a_halt_leaves_a_drone_hovering_on_its_brake_and_then_hands_over(noise):
     assert sent[-1] == pytest.approx(9.81, abs=0.01 + 16 * noise) and abs(loop.speed) < 0.01 + noise
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("ending", ["timeout", "halt"])
 @pytest.mark.parametrize(("noise", "blind"), [(0.0, False), (0.0, True), (0.02, False)])
 def test_a_coasting_puck_is_braked_to_rest_before_silence(ending, noise, blind):

@@ -27,6 +27,7 @@ def follow(speed, gap, lead, seconds, nominal=5000, **changes):
     return np.transpose(rows)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("changes", [{}, {"solver": "osqp", "latency": 0.2}, {"time_gap": 0}, {"brake_limit": 1.0}])
 @pytest.mark.parametrize("speed", [5, 20, 35])
 def test_it_stops_behind_an_emergency_stop(speed, changes):

@@ -49,6 +49,7 @@ def pen(seed, size):
     return np.vstack([posts, np.column_stack([ring.real, ring.imag, np.full(120, 0.1 * size)])])
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("steer", [True, False])
 @pytest.mark.parametrize("model", ["diff_drive", "omni"])
 @pytest.mark.parametrize(("name", "size"), [("small disc", 0.3), ("fast rectangle", 1), ("cart with weak brakes", 1.5)])

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from sampling import SEEDS
 from scenes import (
     EITHER_BASE,
     FRONT,
@@ -62,6 +63,7 @@ def among_walkers(settings, command, seconds):
     return run, (abs(offsets) - legs[:, :, 2]).min()
 
 
+@pytest.mark.sampled
 @EITHER_LIDAR
 @EITHER_SIDE
 @pytest.mark.parametrize("start", [0.8, 1.2, 1.6])
@@ -88,6 +90,7 @@ def test_the_speed_does_not_saw_in_a_slalom(seed, lidar):
     assert changes_of_trend(run.sent[:, 0]) / run.time[-1] < 2
 
 
+@pytest.mark.sampled
 @EITHER_BASE
 @pytest.mark.parametrize("aside", [0.0, 0.1, -0.2])
 @pytest.mark.parametrize("horizon", [1.7, 2.5])
@@ -111,7 +114,7 @@ def test_what_steering_adds_for_a_walker_ramps_at_max_accel(name, walker):
 
 
 @EITHER_BASE
-@pytest.mark.parametrize("seed", range(7))
+@SEEDS
 def test_a_walker_who_comes_head_on_is_passed_on_the_far_side_though_the_command_wavers(name, seed):
     side = (-1) ** seed
     settings = base(name, sim_walkers=[[6.5, 0.3 * side, -9, 0.3 * side, 1.0]], sim_seed=seed, **NOISY)
@@ -155,15 +158,16 @@ def test_a_holonomic_base_is_steered_square_to_its_travel_and_never_back(degrees
     assert (complex(*run.state[-1, :2]) / way).real > 1.5 and least > settings.robot_radius
 
 
-def with_a_board_put_down(settings, y, command, seconds):
+def with_a_board_put_down(settings, y, command, seconds, until=None):
     """The base has stood in the open for a second. The board's face is at `y`."""
     before = drive(settings, room(), np.zeros(2), 1)
     middle = y + math.copysign(HALF_WALL, y)
     before.plant.world = room(walls=[[-0.8, middle, 1.0, middle]])
     drive(settings, None, np.zeros(2), 2, plant=before.plant, guard=before.guard)
-    return drive(settings, None, command, seconds, plant=before.plant, guard=before.guard)
+    return drive(settings, None, command, seconds, until=until, plant=before.plant, guard=before.guard)
 
 
+@pytest.mark.sampled
 @EITHER_LIDAR
 @EITHER_SIDE
 @pytest.mark.parametrize("command", [[0.3, 0.5], [0.5, 0.1], [-0.3, -0.3]], ids=str)
@@ -172,13 +176,17 @@ def test_a_round_base_curves_away_from_a_board_that_is_put_down_beside_it(comman
     assert run.clearance[-1] > 0.15 and run.clearance.min() > 0.03 - 0.003
 
 
+@pytest.mark.sampled
 @EITHER_SIDE
 @pytest.mark.parametrize("at_rest", ["centre", "hold", "carry_on"])
 @pytest.mark.parametrize(("car", "half_width"), [({}, 0.15), (TUGGER, 0.45)], ids=["racer", "tugger"])
 @pytest.mark.parametrize("speed", [0.5, -0.3])
 def test_a_car_leaves_a_board_that_is_put_down_beside_it(speed, car, half_width, at_rest, side):
+    def past_the_board(plant):
+        return abs(plant.state[0]) > 2 and plant.clearance() > 2 * MARGIN
+
     settings = load("ackermann", sim_steering_at_rest=at_rest, **car)
-    run = with_a_board_put_down(settings, side * (half_width + 0.045), [speed, 0], 14)
+    run = with_a_board_put_down(settings, side * (half_width + 0.045), [speed, 0], 14, past_the_board)
     assert abs(run.state[-1, 0]) > 2 and run.clearance.min() > 0.045 - 0.003
 
 
@@ -190,6 +198,7 @@ def test_a_long_tail_does_not_keep_the_base_from_a_goal_by_a_post(aside, steer):
     assert abs(complex(*run.state[-1, :2]) - 3) < 0.02
 
 
+@pytest.mark.sampled
 @EITHER_BASE
 @pytest.mark.parametrize("speed", [0.3, 0.5, 1.0])
 @pytest.mark.parametrize("held", [True, False])
@@ -199,6 +208,7 @@ def test_a_glint_that_slides_along_a_pane_is_not_steered_round(name, speed, held
     assert run.clearance.min() > 0.03 and abs(run.state[-1, 3:]).max() < 0.02 and abs(run.state[:, 1]).max() < 0.4
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("model", ["diff_drive", "omni"])
 @pytest.mark.parametrize("aside", [0.0, 0.1, -0.25])
 @pytest.mark.parametrize("speed", [0.35, 0.5])

@@ -1,10 +1,10 @@
 """What holds of the commands of every base, for random robots and scenes."""
 
 import math
-import os
 
 import numpy as np
 import pytest
+from sampling import SEEDS
 from scenes import CLEAN, HALF_WALL, NOISY, TUGGER, along, drive, like_nav2, room, towards
 
 from hcbf_ros import SafetyFilter
@@ -16,9 +16,6 @@ from hcbf_ros.sim.planners import MANNERS
 from hcbf_ros.sim.plants.car import pure_pursuit
 from hcbf_ros.sim.plants.kinds import PLANTS
 from hcbf_ros.sim.world import furnished, outline_distance
-
-SEEDS = pytest.mark.parametrize("seed", range(int(os.environ.get("HCBF_SEEDS", "6"))))
-"""Set the variable to try more."""
 
 EVERY_MODEL = pytest.mark.parametrize("model", ["diff_drive", "omni", "ackermann"])
 TICK = 0.02
@@ -132,9 +129,9 @@ def test_a_way_out_is_open(model, seed):
         inside, outside = (gaps > 0.005) & (gaps < 0.045), (gaps > 0.06) & (gaps < 0.3)
         centres, gaps = (np.append(values[inside][:1], values[outside][:2]) for values in (tried, gaps))
         paths = [true_stop(truth, twist, command) for truth in truths]
-        along_paths = np.array(
-            [outline_distance(centres, *pose, settings) - 0.02 for path in paths for pose in path[1:]]
-        )
+        positions, yaws = np.array([pose for path in paths for pose in path[1:]]).T[:, :, None]
+        from_the_base = (centres - positions) * np.exp(-1j * yaws)  # of shape (poses, discs)
+        along_paths = outline_distance(from_the_base.ravel(), 0j, 0.0, settings).reshape(from_the_base.shape) - 0.02
         # With some room, for the samples of a path and for an Ackermann robot's unknown steering angle.
         leaves = np.where(gaps < 0.05, along_paths[0] > gaps + 1e-4, along_paths.min(axis=0) > 0.075)
         if not (leaves.all() and (along_paths.min(axis=0) >= np.minimum(gaps, 0.05)).all()) or gaps[0] > 0.05:

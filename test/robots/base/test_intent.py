@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from sampling import SEED_COUNT
 from scenes import (
     BASES,
     EITHER_BASE,
@@ -148,7 +149,7 @@ ROBOTS = [
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(("config", "changes"), ROBOTS)
-@settings(derandomize=True, database=None, deadline=None, max_examples=120)
+@settings(derandomize=True, database=None, deadline=None, max_examples=15 * SEED_COUNT)
 @given(data=st.data())
 def test_any_finite_input_gives_a_command_within_the_limits_or_an_input_error(config, changes, data):
     safety, limits = SafetyFilter.from_config(config, **changes), load(config, **changes)

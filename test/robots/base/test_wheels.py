@@ -21,6 +21,7 @@ LAWS = ["axes", "wheels", "scaled"]
 OMNI = {"footprint": RECTANGLE, "max_velocity": [1, 1, 1.5], "min_velocity": [-1, -1, -1.5], "max_decel": [-1, -1, -2]}
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("law", LAWS[1:])
 @pytest.mark.parametrize(
     ("config", "shape", "steer"),
@@ -156,6 +157,7 @@ def rampage_in_physics(name, motors, seed, seconds):
     return robot.touched, abs(np.diff(path)).sum(), np.mean(acted)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("motors", MOTORS)
 @pytest.mark.parametrize("name", BASES)
 def test_a_base_in_mujoco_that_is_measured_as_the_manual_says_touches_nothing(name, motors):

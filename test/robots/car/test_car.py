@@ -25,6 +25,7 @@ SHARPEST = math.tan(0.4) / 0.33
 REST = [0, 0, 0, 0, 0]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("name", CARS)
 @pytest.mark.parametrize(
     ("steer", "at_rest", "lidar"),
