@@ -21,12 +21,21 @@ def run(make_node: Callable[[], Any], last_word: Callable[[Any, Spinner], None] 
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup is honoured
             signal.signal(number, lambda received, _: signals.append(received))
     try:
+        return _spin(make_node, last_word, signals)
+    finally:
+        # The middleware's threads end only once the node is freed. They should not still run while Python exits.
+        gc.unfreeze()
+        gc.collect()
+        rclpy.try_shutdown()
+
+
+def _spin(make_node: Callable[[], Any], last_word: Callable[[Any, Spinner], None] | None, signals: list[int]) -> int:
+    try:
         parameter_files(sys.argv)
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
         node = make_node()
     except HcbfError as error:
         print(f"error: {error}", file=sys.stderr)
-        rclpy.try_shutdown()
         return 2
     spinner = Spinner(node)
     gc.freeze()  # what start-up has made stays, so the collector need not walk through it again and again
@@ -38,5 +47,4 @@ def run(make_node: Callable[[], Any], last_word: Callable[[Any, Spinner], None] 
             last_word(node, spinner)
         spinner.shutdown()
         node.destroy_node()
-        rclpy.try_shutdown()
     return 0

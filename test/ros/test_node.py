@@ -161,6 +161,16 @@ def test_bad_parameters_are_refused_at_start(graph, tmp_path, values, message):
     assert process.wait(90) == 2 and message in graph.log.read_text() and "Traceback" not in graph.log.read_text()
 
 
+def test_a_refused_node_has_left_the_network_before_python_exits(domain):
+    code = (
+        "import pathlib; from hcbf_ros.ros import filter_node\n"
+        "print(filter_node.main(), *(path.read_text() for path in pathlib.Path('/proc/self/task').glob('*/comm')))"
+    )
+    arguments = "--ros-args", "--params-file", find_config("diff_drive"), "-p", "margin:=-1.0"
+    done = subprocess.run([sys.executable, "-c", code, *arguments], capture_output=True, text=True, timeout=90)
+    assert done.stdout.startswith("2 ") and "dds.udp" not in done.stdout  # Fast DDS names its threads
+
+
 def test_two_robots_are_independent_and_markers_show_why(graph):
     for space in ("/a", "/b"):
         graph.start("diff_drive", "-r", f"__ns:={space}")
