@@ -24,7 +24,8 @@ _ROS2 = """
 import os, signal, sys
 from ros2cli.cli import main
 os.setpgrp()  # a session of its own would get its own share of the CPU, and starve the simulator
-signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job inherits it as ignored
+# A shell's background job inherits SIGINT as ignored. Python's usual handler could stall launch's event loop.
+signal.signal(signal.SIGINT, lambda *_: None)
 sys.exit(main())
 """
 _MPPI_BATCH = 1000  # trajectories; MPPI's default, and half of the stock file's, so that two can run on two cores
