@@ -14,8 +14,8 @@ from helpers import ROOT, parameter_file
 with contextlib.suppress(ImportError):  # the fixtures skip these tests without ROS
     from geometry_msgs.msg import TwistStamped
 
-# Launch reads SIGINT from a socket. Python's own handler also raises KeyboardInterrupt, which could stall launch's event
-# loop if it comes while a node's output is being handled.
+# Launch reads SIGINT from a socket. Python's own handler also raises KeyboardInterrupt, which could stall launch's
+# event loop if it comes while a node's output is being handled.
 QUIET_SIGINT = "import signal; signal.signal(signal.SIGINT, lambda *_: None)"
 ROS2 = [sys.executable, "-c", f"{QUIET_SIGINT}; import sys; from ros2cli.cli import main; sys.exit(main())"]
 
