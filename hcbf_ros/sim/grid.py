@@ -16,7 +16,7 @@ from hcbf_ros.settings.parameters import Settings
 from hcbf_ros.settings.spec import Spec
 from hcbf_ros.settings.text import MAX_DATA_BYTES, read_bytes
 from hcbf_ros.settings.yaml_file import YamlFile
-from hcbf_ros.sim.world import NEAREST, outline_distance
+from hcbf_ros.sim.world import NEAREST, outline_corners, outline_distance
 
 MAX_CELLS = 25_000_000
 _LUMA = (0.299, 0.587, 0.114)  # the weights of red, green and blue in grey, by ITU-R BT.601
@@ -62,7 +62,7 @@ class GridWorld:
         at = self._in_cells(position)
         if self._solid(np.array(at)):
             return -self._cell
-        corners = np.array([complex(*row) for row in settings.footprint] or [0j])
+        corners = outline_corners(0j, 0.0, settings)
         radius = self._tree.query([at.real, at.imag])[0] + 2 * np.abs(corners).max() / self._cell + 1
         cells = self._rim[self._tree.query_ball_point([at.real, at.imag], radius)]
         # Two polygons are nearest at a corner of one or the other.

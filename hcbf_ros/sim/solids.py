@@ -1,6 +1,5 @@
 """Upright posts and boxes, seen from above: where rays cross them, and how far they are from a footprint."""
 
-import cmath
 import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -11,7 +10,7 @@ from hcbf_ros.arrays import Array, matrix
 from hcbf_ros.errors import InputError
 from hcbf_ros.settings.parameters import Settings
 from hcbf_ros.sim.floor import between, nonzero
-from hcbf_ros.sim.world import DiscWorld, outline_distance
+from hcbf_ros.sim.world import DiscWorld, outline_corners, outline_distance
 
 _BEAD = 0.02  # m; the radius of the discs that draw a box's sides, as a room's walls are drawn
 _MOST_BEADS = 500  # on one side, so that a very long wall stays quick to draw
@@ -86,7 +85,7 @@ class Boxes:
         if not len(rows):
             return math.inf
         # Shape (corners of the footprint, boxes), in each box's own frame.
-        corners = np.array([complex(*row) for row in settings.footprint] or [0j]) * cmath.rect(1.0, yaw) + position
+        corners = outline_corners(position, yaw, settings)
         corners = (corners[:, None] - rows[:, 0] - 1j * rows[:, 1]) * np.exp(-1j * rows[:, 4])
         half_length, half_width = rows[:, 2] / 2, rows[:, 3] / 2
         out_x, out_y = np.abs(corners.real) - half_length, np.abs(corners.imag) - half_width

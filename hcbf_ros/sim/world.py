@@ -16,7 +16,7 @@ from hcbf_ros.settings.spec import Table
 
 NEAREST = 1e-3
 """m; what a beam reads that starts inside an obstacle."""
-_TINY = 1e-30  # so that a point on a corner, or an edge of no length, is not divided by
+_TINY = 1e-30  # m or m²; so that neither a point on a corner nor an edge of no length divides by zero
 
 
 class World(Protocol):
@@ -44,6 +44,13 @@ def outline_distance(points: Array, position: complex, yaw: float, settings: Set
     turns = end / start  # seen from a point inside, the edges add up to a whole turn
     inside = np.abs(np.arctan2(turns.imag, turns.real).sum(axis=0)) > math.pi
     return np.where(inside, -distance, distance)
+
+
+def outline_corners(position: complex, yaw: float, settings: Settings) -> Array:
+    """The footprint's corners at a pose, of shape (corners,). A round robot has only its centre."""
+    if not settings.footprint:
+        return np.array([position], dtype=complex)
+    return np.asarray(_closed(settings.footprint)[:-1, 0] * cmath.rect(1.0, yaw) + position)
 
 
 @functools.lru_cache(maxsize=1)
@@ -106,7 +113,7 @@ class Room:
 
     def clearance(self, position: complex, yaw: float, settings: Settings) -> float:
         """A wall is nearest either at its end, which is among the discs, or to a corner of the robot."""
-        corners = np.array([complex(*row) for row in settings.footprint] or [0j]) * cmath.rect(1.0, yaw) + position
+        corners = outline_corners(position, yaw, settings)
         offsets = corners[:, None] - self._starts
         along = np.minimum(np.maximum((offsets / self._spans).real, 0), 1)
         padding = self._half + (0.0 if settings.footprint else settings.robot_radius)
