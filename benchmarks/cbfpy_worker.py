@@ -31,7 +31,7 @@ class DoubleIntegrator(CBFConfig):
 
 
 class Arm(CBFConfig):
-    """`docs/arm.py`, whose constants are the scene."""
+    """`examples/arm.py`, whose constants are the scene."""
 
     def __init__(self, scene: dict[str, Any], **options: Any) -> None:
         self.scene = scene

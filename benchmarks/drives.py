@@ -13,7 +13,7 @@ from recordings import EPOCH, RATE, Recording
 
 from hcbf_ros import Guard
 from hcbf_ros.arrays import Array
-from hcbf_ros.plane import Pose
+from hcbf_ros.geometry.plane import Pose
 from hcbf_ros.report.plots import new_figure
 from hcbf_ros.runtime.decision import Decision
 from hcbf_ros.runtime.picture import Picture, picture_of

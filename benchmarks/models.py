@@ -22,8 +22,8 @@ from scipy.integrate import solve_ivp
 from hcbf_ros import Barrier, Level, SafetyFilter, System, solve_hierarchy
 from hcbf_ros.arrays import Array
 
-DOCS = Path(__file__).parents[1] / "docs"
-ARM = runpy.run_path(str(DOCS / "arm.py"))
+EXAMPLES = Path(__file__).parents[1] / "examples"
+ARM = runpy.run_path(str(EXAMPLES / "arm.py"))
 PERIOD, TICKS, TICKS_PER_COMMAND = 0.02, 1500, 50
 BATCH, RUNS, CONFLICTS, FENCE_TICKS = 25, 5, 200, 250
 
@@ -47,7 +47,7 @@ def arm() -> Case:
 
 
 def pendulum() -> Case:
-    system = runpy.run_path(str(DOCS / "pendulum.py"))["pendulum"]
+    system = runpy.run_path(str(EXAMPLES / "pendulum.py"))["pendulum"]
     return Case(system, [0, 0], lambda x, u: [x[1], u[0] - 9.81 * np.sin(x[0])], lambda x: 1 - abs(x[0]), {})
 
 

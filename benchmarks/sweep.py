@@ -10,8 +10,8 @@ from common import header, row
 from release import RELEASE, released
 
 from hcbf_ros.arrays import Array
+from hcbf_ros.geometry.plane import Twist, as_twist
 from hcbf_ros.methods.interface import Scene
-from hcbf_ros.plane import Twist, as_twist
 from hcbf_ros.robots.kinds import build_robot
 from hcbf_ros.settings.files import load
 

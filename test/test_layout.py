@@ -11,9 +11,15 @@ from hcbf_ros.kernels import KERNELS
 
 PACKAGE = ROOT / "hcbf_ros"
 LAYERS = [
-    *("kernels", "errors", "arrays", "plane", "hierarchy", "settings", "methods", "perception", "messages", "robots"),
-    *("runtime", "sim", "replay", "report", "nav2", "ros", "cli"),
+    *("kernels", "errors", "arrays", "geometry.plane", "hierarchy", "settings", "geometry", "methods"),
+    *("perception.data", "perception.feed", "perception.localization", "perception.sensors", "perception.local_map"),
+    *("perception.tracking", "perception.markers", "perception", "messages"),
+    *("robots.interface", "robots.odometric", "robots.affine"),
+    *("robots.base.braking", "robots.base.safety", "robots.base.shaping", "robots.base.steering", "robots.base"),
+    *("robots.ackermann", "robots"),
+    *("runtime.decision", "runtime.ports", "runtime.zones", "runtime", "sim", "replay", "report", "nav2", "ros", "cli"),
 ]
+"""A module may import from its own layer and from earlier ones."""
 SOURCES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): ast.parse(path.read_text(encoding="utf-8"))
     for path in PACKAGE.rglob("*.py")
@@ -31,14 +37,26 @@ def imports(module):
             yield from (name if name in SOURCES else node.module for name in inner)
 
 
+def layer_of(module):
+    """The innermost entry of `LAYERS` that holds a module."""
+    return max((layer for layer in LAYERS if f"{module}.".startswith(f"hcbf_ros.{layer}.")), key=len)
+
+
+@pytest.mark.parametrize("package", ["perception", "robots/base", "runtime"])
+def test_each_folder_of_a_large_package_is_a_layer(package):
+    folders = {init.parent.relative_to(PACKAGE).as_posix() for init in (PACKAGE / package).glob("*/__init__.py")}
+    assert folders
+    assert {folder.replace("/", ".") for folder in folders} <= set(LAYERS)
+
+
 def test_imports_point_up_the_layers_and_only_ros_imports_ros():
     assert len(SOURCES) > 50
     for module in SOURCES:
-        layer = module.split(".")[1]
+        layer = layer_of(module)
         for name in imports(module):
-            top, _, rest = name.partition(".")
+            top = name.partition(".")[0]
             if top == "hcbf_ros":
-                assert LAYERS.index(rest.split(".")[0]) <= LAYERS.index(layer), f"{module} imports {name}"
+                assert LAYERS.index(layer_of(name)) <= LAYERS.index(layer), f"{module} imports {name}"
             of_ros = re.fullmatch(r"rclpy|tf2_ros|bondpy|launch.*|.*_msgs|.*_srvs", top)
             assert layer == "ros" or not of_ros, f"{module} imports {name}"
 

@@ -9,7 +9,7 @@ from hcbf_ros.arrays import Array
 from hcbf_ros.errors import InputError
 from hcbf_ros.messages.inbound import frame_of, seconds
 from hcbf_ros.perception.data import Deletion, Solid
-from hcbf_ros.perception.transforms import rigid_matrix
+from hcbf_ros.perception.localization.tf_tree import rigid_matrix
 from hcbf_ros.settings.parameters import MAX_MARKERS
 
 _DELETE, _DELETE_ALL = 2, 3  # any other action adds, as the deprecated 1 does

@@ -1,9 +1,9 @@
 """Polygons, in the forms that Nav2's releases take."""
 
 from hcbf_ros.errors import InputError
+from hcbf_ros.geometry.footprint import Footprint
 from hcbf_ros.nav2.draft import Draft
 from hcbf_ros.nav2.files import Found
-from hcbf_ros.perception.footprint import Footprint
 from hcbf_ros.settings.checks import configured_polygon_problem
 from hcbf_ros.settings.parameters import Settings
 from hcbf_ros.settings.spec import Spec, Table

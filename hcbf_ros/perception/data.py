@@ -4,7 +4,7 @@ from typing import NamedTuple, TypeAlias
 
 from hcbf_ros.arrays import Array
 from hcbf_ros.errors import InputError
-from hcbf_ros.plane import Twist
+from hcbf_ros.geometry.plane import Twist
 from hcbf_ros.settings.parameters import MAX_POINTS
 
 Up: TypeAlias = tuple[float, float, float]

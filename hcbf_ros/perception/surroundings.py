@@ -7,14 +7,14 @@ import numpy as np
 
 from hcbf_ros.arrays import Array
 from hcbf_ros.errors import InputError
+from hcbf_ros.geometry.obstacles import configured_obstacles, join_obstacles
+from hcbf_ros.geometry.plane import Points, Pose, as_discs, as_points
 from hcbf_ros.perception.data import Deletion, Solid
 from hcbf_ros.perception.feed import Feed, Reason
-from hcbf_ros.perception.markers import Markers
-from hcbf_ros.perception.obstacles import configured_obstacles, join_obstacles
-from hcbf_ros.perception.odometry import PoseHistory
-from hcbf_ros.perception.ranging import RangeSources
-from hcbf_ros.perception.transforms import Transforms, mount_matrix
-from hcbf_ros.plane import Points, Pose, as_discs, as_points
+from hcbf_ros.perception.localization.pose_history import PoseHistory
+from hcbf_ros.perception.localization.tf_tree import Transforms, mount_matrix
+from hcbf_ros.perception.markers.markers import Markers
+from hcbf_ros.perception.range_sources import RangeSources
 from hcbf_ros.settings.parameters import Settings
 
 _IDENTITY = np.eye(4)

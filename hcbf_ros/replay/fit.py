@@ -2,8 +2,8 @@
 
 import math
 
-from hcbf_ros.perception.footprint import Footprint
-from hcbf_ros.plane import Points
+from hcbf_ros.geometry.footprint import Footprint
+from hcbf_ros.geometry.plane import Points
 from hcbf_ros.settings.parameters import Settings
 
 _STEADY = 0.02  # m; the range of a part of the robot varies by less than this

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from hcbf_ros.perception.transforms import mount_matrix
+from hcbf_ros.perception.localization.tf_tree import mount_matrix
 from hcbf_ros.runtime.guard import Guard
 from hcbf_ros.settings.names import input_of
 

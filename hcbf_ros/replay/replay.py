@@ -5,9 +5,9 @@ from collections.abc import Callable
 from typing import Any
 
 from hcbf_ros.errors import InputError
+from hcbf_ros.geometry.footprint import Footprint
 from hcbf_ros.messages import inbound
 from hcbf_ros.perception.feed import UNIX_TIME
-from hcbf_ros.perception.footprint import Footprint
 from hcbf_ros.replay.bag import Bag
 from hcbf_ros.replay.fit import Fit
 from hcbf_ros.replay.mounts import settle_mount

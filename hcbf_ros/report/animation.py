@@ -8,7 +8,7 @@ import numpy as np
 
 from hcbf_ros.arrays import Array
 from hcbf_ros.errors import InputError, missing_extra
-from hcbf_ros.plane import Points, as_points, headings
+from hcbf_ros.geometry.plane import Points, as_points, headings
 from hcbf_ros.report.plots import draw_world, literal, new_figure
 from hcbf_ros.sim.film import FRAME_TIME, Film, Frame
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hcbf_ros.errors import InputError, missing_extra
-from hcbf_ros.plane import Pose
+from hcbf_ros.geometry.plane import Pose
 from hcbf_ros.runtime.picture import outline_of
 from hcbf_ros.sim.plants.plant import Plant
 from hcbf_ros.sim.record import Run

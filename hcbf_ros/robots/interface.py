@@ -6,14 +6,14 @@ from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 from hcbf_ros.arrays import Array
+from hcbf_ros.geometry.plane import Pose, Twist
 from hcbf_ros.messages.ports import Port
 from hcbf_ros.methods.interface import Controller, Scene
 from hcbf_ros.methods.reckoning import Reckoning
 from hcbf_ros.perception.data import Odometry
 from hcbf_ros.perception.feed import Feed, Reason
+from hcbf_ros.perception.localization.tf_tree import Transforms
 from hcbf_ros.perception.surroundings import Surroundings
-from hcbf_ros.perception.transforms import Transforms
-from hcbf_ros.plane import Pose, Twist
 from hcbf_ros.settings.parameters import Settings
 
 AT_REST = 0.01

@@ -1,9 +1,9 @@
 """The table of kinds: the one place where a model's name leads to its code."""
 
 from hcbf_ros.robots.acc.robot import AccRobot
+from hcbf_ros.robots.ackermann.robot import CarRobot
 from hcbf_ros.robots.agv.robot import AgvRobot
 from hcbf_ros.robots.base.robot import BaseRobot
-from hcbf_ros.robots.car.robot import CarRobot
 from hcbf_ros.robots.custom.robot import CustomRobot
 from hcbf_ros.robots.interface import Robot
 from hcbf_ros.settings.parameters import Settings

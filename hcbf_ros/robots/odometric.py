@@ -6,17 +6,17 @@ from collections.abc import Mapping
 from typing import Any
 
 from hcbf_ros.arrays import Array
+from hcbf_ros.geometry.obstacles import NO_OBSTACLES
+from hcbf_ros.geometry.plane import Pose
 from hcbf_ros.messages import inbound
 from hcbf_ros.messages.markers import read_markers
 from hcbf_ros.messages.ports import ODOMETRY, Port
 from hcbf_ros.methods.interface import Scene
 from hcbf_ros.perception.data import Odometry
 from hcbf_ros.perception.feed import Feed, Reason
-from hcbf_ros.perception.obstacles import NO_OBSTACLES
-from hcbf_ros.perception.odometry import Implausible, MotionBounds, PoseHistory
+from hcbf_ros.perception.localization.pose_history import Implausible, MotionBounds, PoseHistory
+from hcbf_ros.perception.localization.tf_tree import Transforms
 from hcbf_ros.perception.surroundings import Surroundings
-from hcbf_ros.perception.transforms import Transforms
-from hcbf_ros.plane import Pose
 from hcbf_ros.robots.interface import Inputs, Robot
 from hcbf_ros.settings.names import source_of
 from hcbf_ros.settings.parameters import MAX_COORDINATE

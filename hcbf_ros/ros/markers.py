@@ -8,8 +8,8 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from hcbf_ros.arrays import Array
+from hcbf_ros.geometry.plane import Points, Pose, as_points
 from hcbf_ros.perception.data import Odometry
-from hcbf_ros.plane import Points, Pose, as_points
 from hcbf_ros.runtime.decision import Decision
 from hcbf_ros.runtime.guard import Guard
 from hcbf_ros.runtime.picture import picture_of

@@ -9,9 +9,9 @@ import numpy as np
 
 from hcbf_ros.arrays import Array, bounded, vector
 from hcbf_ros.errors import InputError
+from hcbf_ros.geometry.obstacles import configured_obstacles, join_obstacles
 from hcbf_ros.methods.interface import CommandLog, Scene
 from hcbf_ros.methods.result import Result
-from hcbf_ros.perception.obstacles import configured_obstacles, join_obstacles
 from hcbf_ros.robots.custom.robot import CustomRobot
 from hcbf_ros.robots.custom.system import System
 from hcbf_ros.robots.custom.system_checks import checked_system

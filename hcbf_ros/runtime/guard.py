@@ -16,14 +16,14 @@ from hcbf_ros.messages.ports import Port
 from hcbf_ros.methods.interface import CommandLog, Scene
 from hcbf_ros.methods.reckoning import Reckoning
 from hcbf_ros.perception.feed import Reason
-from hcbf_ros.perception.transforms import Transforms
+from hcbf_ros.perception.localization.tf_tree import Transforms
 from hcbf_ros.robots.kinds import build_robot
 from hcbf_ros.runtime.commands import Commands
 from hcbf_ros.runtime.decision import APPROACHING, INVALID_SOURCE, Decision, explain
 from hcbf_ros.runtime.outline import Outline
 from hcbf_ros.runtime.ports import FOOTPRINT, input_ports, output_port, zone_ports
 from hcbf_ros.runtime.silence import Silence
-from hcbf_ros.runtime.zones import Zones, attribute
+from hcbf_ros.runtime.zones.zones import Zones, attribute
 from hcbf_ros.settings.files import load
 from hcbf_ros.settings.parameters import Settings
 

@@ -12,10 +12,10 @@ import numpy as np
 
 from hcbf_ros.arrays import Array
 from hcbf_ros.errors import InputError
+from hcbf_ros.geometry.plane import Points, Pose, dot, headings
 from hcbf_ros.messages import inbound
 from hcbf_ros.perception.feed import Reason
-from hcbf_ros.perception.transforms import Transforms
-from hcbf_ros.plane import Points, Pose, dot, headings
+from hcbf_ros.perception.localization.tf_tree import Transforms
 from hcbf_ros.robots.interface import Inputs
 from hcbf_ros.settings.checks import polygon_problem
 from hcbf_ros.settings.parameters import Settings

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hcbf_ros.arrays import Array
-from hcbf_ros.perception.obstacles import NO_OBSTACLES
-from hcbf_ros.plane import Points, Pose, as_points, headings
+from hcbf_ros.geometry.obstacles import NO_OBSTACLES
+from hcbf_ros.geometry.plane import Points, Pose, as_points, headings
 from hcbf_ros.runtime.decision import Decision
 from hcbf_ros.runtime.guard import Guard
 from hcbf_ros.settings.parameters import Settings

@@ -4,7 +4,7 @@ import functools
 import itertools
 
 from hcbf_ros.errors import InputError
-from hcbf_ros.plane import cross
+from hcbf_ros.geometry.plane import cross
 from hcbf_ros.settings.monitor import Zone
 from hcbf_ros.settings.parameters import MAX_CORNERS, MAX_OBSTACLES, Settings
 from hcbf_ros.settings.spec import MOST_CACHED, Table

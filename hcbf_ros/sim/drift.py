@@ -4,7 +4,7 @@ import cmath
 import math
 from typing import Any
 
-from hcbf_ros.plane import Twist
+from hcbf_ros.geometry.plane import Twist
 from hcbf_ros.settings.parameters import Settings
 from hcbf_ros.sim.body import Placement
 from hcbf_ros.sim.chance import stream

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hcbf_ros.arrays import Array
-from hcbf_ros.plane import Twist
+from hcbf_ros.geometry.plane import Twist
 
 ODOMETRY_FRAME = "odom"
 _FLOAT32 = 7  # PointField's code

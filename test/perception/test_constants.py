@@ -6,7 +6,10 @@ import re
 import pytest
 
 from hcbf_ros import kernels
-from hcbf_ros.perception import clouds, local_map, movers, scans
+from hcbf_ros.perception.local_map import local_map
+from hcbf_ros.perception.sensors.cloud import reader as cloud_reader
+from hcbf_ros.perception.sensors.scan import reader as scan_reader
+from hcbf_ros.perception.tracking import detections
 from hcbf_ros.settings.parameters import MAX_POINTS
 
 SOURCE = "\n".join(kernels.source_of(kernel).read_text(encoding="utf-8") for kernel in kernels.KERNELS)
@@ -32,10 +35,10 @@ def test_the_keys_of_pixels_are_in_order_and_exact():
 def test_the_images_sizes_agree():
     columns = value("COLUMNS")
     assert value("PIXEL") == pytest.approx(math.tau / columns) == 1 / value("_PIXELS_PER_RADIAN")
-    assert value("ROWS") == columns / 2 + 1 and columns == clouds._BEAMS
+    assert value("ROWS") == columns / 2 + 1 and columns == cloud_reader._BEAMS
     assert columns % value("BLOCK") == columns % value("DIRECTIONS") == 0
 
 
 def test_the_map_and_the_tracker_have_room_for_the_largest_message():
-    assert max(value("COLUMNS") * value("_LAYERS"), scans._MOST_BEAMS) <= local_map._MOST_RETURNS
-    assert max(value("COLUMNS"), scans._MOST_BEAMS) <= movers._MOST_SAMPLES
+    assert max(value("COLUMNS") * value("_LAYERS"), scan_reader._MOST_BEAMS) <= local_map._MOST_RETURNS
+    assert max(value("COLUMNS"), scan_reader._MOST_BEAMS) <= detections._MOST_SAMPLES

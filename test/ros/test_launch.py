@@ -59,7 +59,9 @@ def test_launch_file(packages, case):
     code = "import sys; from launch_testing.launch_test import main; sys.exit(main())"
     command = [sys.executable, "-c", code, "launch_case.py"]
     environment = os.environ | {"LAUNCH_CASE": case}
-    done = subprocess.run(command, cwd=ROOT / "test", env=environment, capture_output=True, text=True, timeout=200)
+    done = subprocess.run(
+        command, cwd=ROOT / "test" / "support", env=environment, capture_output=True, text=True, timeout=200
+    )
     assert done.returncode == 0 and done.stderr.count("Ran 1 test") == 2, done.stdout + done.stderr
 
 

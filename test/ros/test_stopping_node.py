@@ -13,7 +13,7 @@ with contextlib.suppress(ImportError):  # the fixtures skip these tests without 
     from lifecycle_msgs.msg import Transition
     from std_msgs.msg import Float64MultiArray
 
-DRONE = f"{ROOT / 'test' / 'runtime' / 'braked_systems.py'}:drone"
+DRONE = f"{ROOT / 'test' / 'support' / 'braked_systems.py'}:drone"
 
 
 class Drone:

@@ -9,10 +9,10 @@ import pytest
 from helpers import RECTANGLE, Rig
 
 from hcbf_ros import InputError
+from hcbf_ros.geometry.plane import Pose
 from hcbf_ros.perception.feed import Reason
-from hcbf_ros.plane import Pose
 from hcbf_ros.runtime.decision import Action
-from hcbf_ros.runtime.zone_shapes import Polygon
+from hcbf_ros.runtime.zones.shapes import Polygon
 from hcbf_ros.settings.files import load
 from hcbf_ros.sim import messages
 

@@ -1,17 +1,17 @@
 """Stopping a user's own system, in a loop with a plant that shares no code with it."""
 
 from collections import deque
-from pathlib import Path
 
 import numpy as np
 import pytest
+from helpers import ROOT
 
 from hcbf_ros import Guard
 from hcbf_ros.perception.feed import Reason
 from hcbf_ros.settings.validation import validate
 from hcbf_ros.sim import messages
 
-SYSTEMS = Path(__file__).with_name("braked_systems.py")
+SYSTEMS = ROOT / "test" / "support" / "braked_systems.py"
 TICK = 0.02
 
 

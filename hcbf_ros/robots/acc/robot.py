@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from hcbf_ros.arrays import Array
+from hcbf_ros.geometry.obstacles import NO_OBSTACLES
+from hcbf_ros.geometry.plane import Pose, heading
 from hcbf_ros.messages import inbound
 from hcbf_ros.messages.ports import ACCEL, ODOMETRY, Port
 from hcbf_ros.methods.interface import Scene
 from hcbf_ros.perception.data import Odometry
 from hcbf_ros.perception.feed import Feed, Reason
-from hcbf_ros.perception.obstacles import NO_OBSTACLES
-from hcbf_ros.perception.odometry import MotionBounds
-from hcbf_ros.perception.transforms import Transforms
-from hcbf_ros.plane import Pose, heading
+from hcbf_ros.perception.localization.pose_history import MotionBounds
+from hcbf_ros.perception.localization.tf_tree import Transforms
 from hcbf_ros.robots.acc.model import GRAVITY, Acc
 from hcbf_ros.robots.acc.road import RoadAcc
 from hcbf_ros.robots.affine import ARROW, AffineRobot

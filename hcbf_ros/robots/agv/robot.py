@@ -8,13 +8,13 @@ import numpy as np
 
 from hcbf_ros.arrays import Array
 from hcbf_ros.errors import InputError
+from hcbf_ros.geometry.plane import Pose, heading
 from hcbf_ros.messages import inbound
 from hcbf_ros.messages.ports import ACCEL, Port
 from hcbf_ros.perception.data import Odometry
 from hcbf_ros.perception.feed import Feed, Reason
-from hcbf_ros.perception.odometry import MotionBounds
-from hcbf_ros.perception.transforms import Transforms
-from hcbf_ros.plane import Pose, heading
+from hcbf_ros.perception.localization.pose_history import MotionBounds
+from hcbf_ros.perception.localization.tf_tree import Transforms
 from hcbf_ros.robots.affine import ARROW, AffineRobot
 from hcbf_ros.robots.agv.model import Agv
 from hcbf_ros.robots.odometric import PLANAR_PORTS, PlanarInputs

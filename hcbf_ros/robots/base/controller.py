@@ -10,22 +10,22 @@ import numpy as np
 
 from hcbf_ros.arrays import Array, least
 from hcbf_ros.errors import InputError
+from hcbf_ros.geometry.footprint import Footprint
+from hcbf_ros.geometry.plane import Twist, as_twist, exceeds, scaled, speed_of
 from hcbf_ros.methods.interface import Pending, Scene
 from hcbf_ros.methods.result import Result, Status
-from hcbf_ros.perception.footprint import Footprint
-from hcbf_ros.plane import Twist, as_twist, exceeds, scaled, speed_of
-from hcbf_ros.robots.base.admission import Admission
-from hcbf_ros.robots.base.check import Situation, StopCheck
-from hcbf_ros.robots.base.deadband import Deadband
-from hcbf_ros.robots.base.drive import Bounds, Drive, Forecast, Paths, Sample
-from hcbf_ros.robots.base.easing import Easing, Tick
-from hcbf_ros.robots.base.envelope import Envelope
-from hcbf_ros.robots.base.floor import Floor
-from hcbf_ros.robots.base.nearby import Nearby
-from hcbf_ros.robots.base.proposal import Proposal, Proposer
-from hcbf_ros.robots.base.speed_caps import SpeedCaps
-from hcbf_ros.robots.base.steering import Steered, Steering
-from hcbf_ros.robots.base.unseen import Unseen
+from hcbf_ros.robots.base.braking.drive import Bounds, Drive, Forecast, Paths, Sample
+from hcbf_ros.robots.base.safety.effective_margin import Floor
+from hcbf_ros.robots.base.safety.gate import Situation, StopCheck
+from hcbf_ros.robots.base.safety.nearby import Nearby
+from hcbf_ros.robots.base.safety.unseen import Unseen
+from hcbf_ros.robots.base.shaping.admission import Admission
+from hcbf_ros.robots.base.shaping.deadband import Deadband
+from hcbf_ros.robots.base.shaping.envelope import Envelope
+from hcbf_ros.robots.base.shaping.qp import Proposal, Proposer
+from hcbf_ros.robots.base.shaping.smoother import Easing, Tick
+from hcbf_ros.robots.base.shaping.speed_caps import SpeedCaps
+from hcbf_ros.robots.base.steering.steering import Steered, Steering
 from hcbf_ros.robots.interface import is_only_noise
 from hcbf_ros.settings.parameters import Settings
 

@@ -6,13 +6,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from hcbf_ros.arrays import Array
+from hcbf_ros.geometry.plane import LEFT, Pose, as_twist, heading
 from hcbf_ros.methods.interface import Scene
 from hcbf_ros.perception.data import LEVEL, Odometry
-from hcbf_ros.perception.odometry import MotionBounds
-from hcbf_ros.perception.transforms import Transforms
-from hcbf_ros.perception.twists import TwistCheck
-from hcbf_ros.plane import LEFT, Pose, as_twist, heading
-from hcbf_ros.robots.base.braking_watch import BrakingWatch
+from hcbf_ros.perception.localization.pose_history import MotionBounds
+from hcbf_ros.perception.localization.tf_tree import Transforms
+from hcbf_ros.perception.localization.twist_check import TwistCheck
+from hcbf_ros.robots.base.braking.braking_watch import BrakingWatch
 from hcbf_ros.robots.interface import Robot
 from hcbf_ros.robots.odometric import PlanarInputs
 

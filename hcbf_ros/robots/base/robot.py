@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 from hcbf_ros.arrays import Array
+from hcbf_ros.geometry.plane import Pose, as_twist, headings
 from hcbf_ros.messages import inbound
 from hcbf_ros.messages.ports import Port
 from hcbf_ros.methods.interface import Scene
 from hcbf_ros.methods.reckoning import Reckoning
-from hcbf_ros.perception.transforms import Transforms
-from hcbf_ros.plane import Pose, as_twist, headings
+from hcbf_ros.perception.localization.tf_tree import Transforms
+from hcbf_ros.robots.base.braking.drive import Drive
+from hcbf_ros.robots.base.braking.wheels import WheeledDrive
 from hcbf_ros.robots.base.controller import BaseController
-from hcbf_ros.robots.base.drive import Drive
 from hcbf_ros.robots.base.inputs import BaseInputs
-from hcbf_ros.robots.base.wheels import WheeledDrive
 from hcbf_ros.robots.interface import AT_REST, Inputs, Robot
 from hcbf_ros.robots.odometric import PLANAR_PORTS
 from hcbf_ros.settings.names import input_of

@@ -9,13 +9,13 @@ import numpy as np
 
 from hcbf_ros.arrays import Array
 from hcbf_ros.errors import FAILURES
+from hcbf_ros.geometry.obstacles import NO_OBSTACLES
 from hcbf_ros.messages.ports import NUMBERS, Port
 from hcbf_ros.methods.interface import Scene
 from hcbf_ros.methods.model import runge_kutta
 from hcbf_ros.methods.reckoning import Reckoning
 from hcbf_ros.perception.feed import Feed, Reason
-from hcbf_ros.perception.obstacles import NO_OBSTACLES
-from hcbf_ros.perception.transforms import Transforms
+from hcbf_ros.perception.localization.tf_tree import Transforms
 from hcbf_ros.robots.affine import AffineRobot
 from hcbf_ros.robots.custom.braking import Braking
 from hcbf_ros.robots.custom.checked import CheckedSystem

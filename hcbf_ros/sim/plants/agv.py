@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from hcbf_ros.perception.obstacles import configured_obstacles
+from hcbf_ros.geometry.obstacles import configured_obstacles
 from hcbf_ros.robots.agv.model import Agv
 from hcbf_ros.settings.parameters import Settings
 from hcbf_ros.sim import messages

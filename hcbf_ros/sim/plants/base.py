@@ -9,7 +9,7 @@ import numpy as np
 
 from hcbf_ros.arrays import Array
 from hcbf_ros.errors import InputError
-from hcbf_ros.plane import as_twist
+from hcbf_ros.geometry.plane import as_twist
 from hcbf_ros.settings.names import input_of
 from hcbf_ros.settings.parameters import Settings
 from hcbf_ros.sim import messages

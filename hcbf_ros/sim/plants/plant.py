@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hcbf_ros.arrays import Array, vector
-from hcbf_ros.plane import Pose
+from hcbf_ros.geometry.plane import Pose
 from hcbf_ros.settings.parameters import Settings
 from hcbf_ros.sim.world import DiscWorld, World
 

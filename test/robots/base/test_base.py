@@ -5,10 +5,10 @@ import pytest
 from helpers import RECTANGLE, run, wall
 
 from hcbf_ros import Guard, SafetyFilter
-from hcbf_ros.perception.distances import Sweep
-from hcbf_ros.perception.footprint import Footprint
-from hcbf_ros.robots.base.nearby import Nearby
-from hcbf_ros.robots.base.stopping import overshoot
+from hcbf_ros.geometry.distances import Sweep
+from hcbf_ros.geometry.footprint import Footprint
+from hcbf_ros.robots.base.safety.nearby import Nearby
+from hcbf_ros.robots.base.safety.stopping import overshoot
 from hcbf_ros.settings.files import load
 from hcbf_ros.sim.loop import ticks
 from hcbf_ros.sim.planners import Reckless

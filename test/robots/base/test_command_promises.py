@@ -8,8 +8,8 @@ from sampling import SEEDS
 from scenes import CLEAN, HALF_WALL, NOISY, TUGGER, along, drive, like_nav2, room, towards
 
 from hcbf_ros import SafetyFilter
+from hcbf_ros.geometry.plane import as_twist
 from hcbf_ros.methods.interface import Scene
-from hcbf_ros.plane import as_twist
 from hcbf_ros.robots.kinds import build_robot
 from hcbf_ros.settings.files import load
 from hcbf_ros.sim.planners import MANNERS

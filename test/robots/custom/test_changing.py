@@ -14,7 +14,7 @@ from hcbf_ros import Barrier, Guard, InputError, Lyapunov, SafetyFilter, System
 from hcbf_ros.settings.files import load
 from hcbf_ros.sim.loop import simulate
 
-EXAMPLE = ROOT / "docs" / "moving_obstacle.py"
+EXAMPLE = ROOT / "examples" / "moving_obstacle.py"
 LINE = System(states=1, f=[0], g=[1], lower=[-5], upper=[5])
 SOURCE = """
 from hcbf_ros import Barrier, System

@@ -135,7 +135,7 @@ def test_a_wrong_gradient_on_a_small_domain_is_warned_of():
 
 
 def test_the_grid_example_keeps_clear_of_the_cells():
-    example = runpy.run_path(str(ROOT / "docs" / "distance_grid.py"))
+    example = runpy.run_path(str(ROOT / "examples" / "distance_grid.py"))
     safety, occupied = SafetyFilter(example["point"], solver="daqp"), 0.1 * np.argwhere(example["free"] == 0)
     for start, command in (([3, 3.2], [1, 1]), ([3, 5.5], [1, 0.3]), ([1, 1.5], [-1, -1])):
         _, path, _ = drive(safety, lambda t, p, u: u, start, command, 120)
@@ -182,7 +182,7 @@ def test_commands_in_flight_are_followed_at_the_pace_that_time_shows():
 
 def test_a_drone_that_nothing_was_sent_to_is_taken_to_have_hovered():
     pytest.importorskip("sympy")
-    drone = checked_system(runpy.run_path(str(ROOT / "docs" / "drone.py"))["drone"])
+    drone = checked_system(runpy.run_path(str(ROOT / "examples" / "drone.py"))["drone"])
     controller = CustomRobot(validate({"model": "custom", "latency": 0.2}), drone).controller
     assert (
         controller.decide(np.array([0.7, 0]), [(0.2, None)], np.array([9.81]), Scene(np.zeros((0, 2)))).status

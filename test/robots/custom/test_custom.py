@@ -53,7 +53,7 @@ def test_sympy_derives_the_higher_order_barrier_that_is_given_by_hand(sympy):
 
 @pytest.mark.parametrize("name", ["pendulum", "arm", "moving_obstacle", "distance_grid", "drone"])
 def test_an_example_is_and_prints_what_its_page_shows(sympy, capsys, name):
-    path = ROOT / "docs" / f"{name}.py"
+    path = ROOT / "examples" / f"{name}.py"
     runpy.run_path(str(path), run_name="__main__")
     page = (ROOT / "docs" / "your-own-model.md").read_text(encoding="utf-8")
     shown = re.findall(r"```python\n([^`]*)```\s*```text\n([^`]*)```", page)

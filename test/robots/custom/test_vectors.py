@@ -77,7 +77,7 @@ def test_mistakes_name_the_entry(change, named):
 
 
 def test_the_arm_keeps_clear_between_samples_under_reckless_commands():
-    arm = runpy.run_path(str(ROOT / "docs" / "arm.py"))
+    arm = runpy.run_path(str(ROOT / "examples" / "arm.py"))
 
     def clearance(angles):
         """For many poses at once, by rotations rather than by the example's matrices."""

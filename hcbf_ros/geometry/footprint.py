@@ -1,0 +1,51 @@
+"""The base's shape, and exact distances to it in the base frame."""
+
+import numpy as np
+
+from hcbf_ros.arrays import Array
+from hcbf_ros.geometry.distances import Shape
+from hcbf_ros.geometry.plane import Points, cross
+from hcbf_ros.settings.parameters import Settings
+
+_ROUNDING = 1e-12  # m
+
+
+class Footprint:
+    """A disc round the origin, or the convex hull of the configured corners, anticlockwise."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.round = not settings.footprint
+        self.radius = settings.robot_radius if self.round else 0.0
+        self.corners: Points = np.array([0j] if self.round else _hull([complex(*row) for row in settings.footprint]))
+        self._corner_list: list[complex] = self.corners.tolist()
+        self.reach = float(np.abs(self.corners).max()) + self.radius
+        """The distance from the origin to the farthest part."""
+        self.shape = Shape(self.corners, self.radius)
+
+    def support(self, direction: complex) -> float:
+        """How far the shape extends along a unit direction."""
+        back = direction.conjugate()
+        return float(max([(corner * back).real for corner in self._corner_list])) + self.radius
+
+    def leading_reach(self, direction: complex) -> float:
+        """From the origin to the furthest corner that lies ahead along a direction; 0 if none does."""
+        back = direction.conjugate()
+        return max([abs(corner) for corner in self._corner_list if (corner * back).real > 0], default=0.0)
+
+    def nearest(self, points: Points) -> tuple[Array, Points]:
+        """Each point's distance, negative inside, and the outward unit normal where the shape is nearest."""
+        return self.shape.nearest(points)
+
+
+def _hull(points: list[complex]) -> list[complex]:
+    """The convex hull, anticlockwise, by Andrew's monotone chain. scipy's would add 0.25 s to every start."""
+    ordered = sorted(set(points), key=lambda point: (point.real, point.imag))
+    hull: list[complex] = []
+    for side in (ordered, ordered[::-1]):
+        chain: list[complex] = []
+        for point in side:
+            while len(chain) > 1 and cross(chain[-1] - chain[-2], point - chain[-1]) <= _ROUNDING:
+                chain.pop()
+            chain.append(point)
+        hull += chain[:-1]
+    return hull

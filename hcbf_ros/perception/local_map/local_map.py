@@ -1,0 +1,142 @@
+"""One map round the base, for all range sources. Of a place it tells: occupied, seen empty, or never seen.
+
+`docs/sensors.md` states its four promises. They are kept in `evidence.py` (the first two), `seen.py` and `ground.py`.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from hcbf_ros.arrays import Array
+from hcbf_ros.geometry.distances import Sweep
+from hcbf_ros.geometry.footprint import Footprint
+from hcbf_ros.geometry.plane import Points, Pose, heading
+from hcbf_ros.perception.local_map.free_space import Seen
+from hcbf_ros.perception.local_map.points import Occupied
+from hcbf_ros.perception.local_map.update import hold_against, take_in
+from hcbf_ros.perception.localization.map_frame import MapFrame
+from hcbf_ros.perception.localization.pose_history import PoseHistory
+from hcbf_ros.perception.sensors.returns import Returns
+from hcbf_ros.perception.sensors.view import View
+from hcbf_ros.settings.parameters import Settings
+
+MAX_ENTRIES = 6000
+"""Points. Beyond this the furthest go."""
+
+_MOST_RETURNS = 12_000  # of one message: 720 beams with 16 layers each
+_REMEMBERED = 5.0  # m from the base, or twice the distance at which an obstacle can matter if that is more
+_LOOK_AHEAD = 4.0  # reaches beyond the stopping distance, in which steering looks for a way past
+_PICK_SLACK = 0.25  # m that the base may travel before the obstacles near it are picked anew
+_CELL, _CELLS = 0.05, 120  # m, and how many lie to each side of the base. One that needs more room gets larger cells
+_SEEN_AHEAD = 1.0  # m beyond the longest stop; a narrow view shows what will be beside the base only from afar
+_SUCCESSION, _SUCCESSIVE_MESSAGES = 0.25, 1.5  # s, or so many intervals of a slower sensor, between looks in a row
+
+
+class Obstacles(NamedTuple):
+    rows: Array
+    """`x, y, radius` in the odometry frame. The next two arrays are over these."""
+    sources: Array
+    latest: Array
+    """Of its source's latest message."""
+    unsettled: Array
+    """The indices of the rows that are small, and seen so seldom that they may yet turn out to be nothing."""
+
+
+class Lane(NamedTuple):
+    """A strip along the unit vector `ahead` of the odometry frame, from `right` to `left` of a path's start, in m."""
+
+    ahead: complex
+    right: float
+    left: float
+
+
+class LocalMap:
+    def __init__(self, settings: Settings, poses: PoseHistory) -> None:
+        self.frame = MapFrame(poses)
+        self.points = Occupied(MAX_ENTRIES + _MOST_RETURNS if settings.sources else 0)
+        self._seen = Seen(_CELL, _CELLS)
+        self.configure(settings)
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    @property
+    def cell(self) -> float:
+        return float(self._seen.cell)
+
+    def configure(self, settings: Settings) -> None:
+        self._footprint, self._near = Footprint(settings), settings.stopping_reach
+        self._horizon = self._near + _LOOK_AHEAD * settings.reach
+        radius = self._near + _SEEN_AHEAD
+        cell = _CELL * math.ceil(radius / (_CELLS * _CELL))
+        if cell != self.cell:
+            self._seen = Seen(cell, _CELLS)
+        self._seen.radius = radius
+        self._picked: tuple[Obstacles, complex, Pose] | None = None
+
+    def take_in(self, view: View, returns: Returns, earlier: Sequence[View], base: Pose, interval: float) -> None:
+        """`earlier` are the source's last views, and `interval` the seconds between them. `base` is in the map."""
+        for other in earlier:
+            hold_against(other, view, returns)
+        self.expire(view.stamp)
+        kept, succession = max(_REMEMBERED, 2 * self._horizon), max(_SUCCESSION, _SUCCESSIVE_MESSAGES * interval)
+        take_in(self.points, view, returns, base.position, self._near, kept, succession)
+        self.points.drive_over(self._footprint.shape, *base)
+        self.points.bound(base.position, MAX_ENTRIES)
+        self._seen.follow(base.position)
+        self._seen.mark(view.fan, self._footprint.shape, *base, self._footprint.reach)
+        self._picked = None
+
+    def confirm(self, returns: Returns, beams: tuple[int, int]) -> None:
+        """For the returns just taken in from the first to the last of these beams, if they are known to be real."""
+        self.points.confirm(returns.slots_between(*beams))
+        self._picked = None
+
+    def expire(self, now: float) -> None:
+        if now >= self.points.next_expiry:
+            self.points.expire(now)
+            self._picked = None
+
+    def obstacles(self, position: complex) -> Obstacles:
+        """The latest returns, and what is remembered near enough to matter. `position` is in the odometry frame."""
+        odometry = self.frame.odometry
+        if self._picked is None or abs(position - self._picked[1]) > _PICK_SLACK or odometry != self._picked[2]:
+            within = self._horizon + _PICK_SLACK
+            rows, sources, latest, is_unsettled = self.points.pick(odometry.place(position), within, *odometry)
+            self._picked = Obstacles(rows, sources, latest, is_unsettled.nonzero()[0]), position, odometry
+        return self._picked[0]
+
+    def has_unseen_near(self, position: complex, radius: float, doubted_only: bool) -> bool:
+        """Whether a place within `radius` of a position of the odometry frame may count as never seen."""
+        centre = self.frame.odometry.place(position)
+        if doubted_only:
+            return bool(self._seen.doubts_any(self.points, centre, radius))
+        return not self._seen.is_complete(self.points, centre, radius)
+
+    def unseen_near(self, position: complex, radius: float) -> Points:
+        """The places within `radius` of a position that count as never seen, in the odometry frame."""
+        odometry = self.frame.odometry
+        return odometry.local(self._seen.unseen_near(self.points, odometry.place(position), radius))
+
+    def entering_speeds(
+        self, measured: complex, measured_yaw: float, times: Array, positions: Array, yaws: Array, exempt: Lane
+    ) -> Array:
+        """m/s, shape (samples − 1,): for each leg of some paths, how fast any part of the footprint enters a place that
+        counts as never seen. `positions` and `yaws` are in the odometry frame, with shape (samples, paths)."""
+        odometry = self.frame.odometry
+        frame = odometry.local(0j), -odometry.yaw
+        sweep = Sweep(self._footprint.shape, *frame, measured, measured_yaw, times, positions, yaws)
+        ahead = exempt.ahead * heading(odometry.yaw)
+        return self._seen.entering_speeds(self.points, sweep, ahead, exempt.right, exempt.left)
+
+    def forget_source(self, source: int) -> None:
+        self.points.forget_source(source)
+        self._picked = None
+
+    def forget_latest(self, source: int) -> None:
+        self.points.forget_latest(source)
+        self._picked = None
+
+    def forget_remembered(self) -> int:
+        self._picked = None
+        return self.points.forget_remembered()

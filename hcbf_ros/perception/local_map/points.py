@@ -1,0 +1,188 @@
+"""Kernel: the points at which something has been seen, and what the controller gets of them.
+
+`evidence.py` says when a point comes and goes. Lengths are in metres in the map's frame, and times in seconds.
+"""
+
+import cython
+import numpy as np
+from cython.cimports.libc.math import cos, sin
+
+from hcbf_ros.arrays import Array
+from hcbf_ros.geometry.distances import INFINITY, Shape, distance_to, seen_from
+from hcbf_ros.perception.sensors.fan import THINNEST
+
+# The states of a point. The last two are obstacles.
+FREE = cython.declare(cython.uchar, 0)  # the slot is not in use
+SUSPECT = cython.declare(cython.uchar, 1)  # lone, in a place that other looks found empty. It awaits another look
+DOUBTED = cython.declare(cython.uchar, 2)  # glimpsed, and never looked at again. Its place counts as never seen
+GLIMPSED = cython.declare(cython.uchar, 3)  # one message has shown it; or two, if it was suspect
+CONFIRMED = cython.declare(cython.uchar, 4)  # more have
+
+SETTLED = cython.declare(cython.Py_ssize_t, 3)  # looks, after which even a small thing is worth steering for
+
+
+@cython.final
+@cython.cclass
+class Occupied:
+    """Arrays are by slot. No slot from `used` on is in use."""
+
+    used: cython.Py_ssize_t
+    next_expiry = cython.declare(cython.double, visibility="readonly")  # none expires before this
+
+    state: cython.uchar[::1]
+    source: cython.Py_ssize_t[::1]
+    latest: cython.uchar[::1]  # it is of its source's latest message
+    front: cython.uchar[::1]  # and was the nearest on its beam
+    fleeting: cython.uchar[::1]  # it goes with that message
+    lone: cython.uchar[::1]
+    upright: cython.uchar[::1]  # it cannot be floor
+    out_of_sight: cython.uchar[::1]  # its source did not look at it last time
+    # What is to happen to it, once the message that is being taken in no longer needs its past.
+    replaced: cython.uchar[::1]
+    confirming: cython.uchar[::1]
+
+    x: cython.double[::1]
+    y: cython.double[::1]
+    radius: cython.double[::1]  # by which the thing may reach beyond it, between beams
+    low: cython.double[::1]
+    high: cython.double[::1]
+    plane: cython.double[::1]  # the height in the base frame of the level scan that showed it; else NaN
+    width: cython.doublecomplex[::1]  # a chord of the surface that it is part of
+    post: cython.doublecomplex[::1]  # the centre of the post or leg that it is part of
+    post_radius: cython.double[::1]  # 0 if there is none
+
+    looks: cython.Py_ssize_t[::1]  # messages that have shown it
+    since: cython.double[::1]  # when the first of them did
+    expires: cython.double[::1]  # unless it is confirmed
+    misses: cython.double[::1]  # the evidence that it has gone, since it was last shown or hidden
+    patience: cython.double[::1]  # the evidence at which it goes
+    # From it to the nearest beams that have gone by on each side since, over several messages.
+    before: cython.double[::1]
+    after: cython.double[::1]
+    below: cython.double[::1]
+    above: cython.double[::1]
+
+    def __init__(self, slots: int) -> None:
+        self.used, self.next_expiry = 0, INFINITY
+        self.state, self.latest, self.front, self.fleeting = np.zeros((4, slots), dtype=np.uint8)
+        self.lone, self.upright, self.out_of_sight, self.replaced, self.confirming = np.zeros(
+            (5, slots), dtype=np.uint8
+        )
+        self.source, self.looks = np.zeros((2, slots), dtype=np.intp)
+        self.x, self.y, self.radius, self.low, self.high, self.plane, self.post_radius = np.zeros((7, slots))
+        self.since, self.expires, self.misses, self.patience = np.zeros((4, slots))
+        self.before, self.after, self.below, self.above = np.zeros((4, slots))
+        self.width, self.post = np.zeros((2, slots), dtype=complex)
+
+    def __len__(self) -> cython.Py_ssize_t:
+        return int(np.count_nonzero(self.state[: self.used]))
+
+    def pick(self, centre: complex, radius: float, origin: complex, yaw: float) -> tuple[Array, Array, Array, Array]:
+        """The obstacles within `radius` of `centre`, and further off the nearest of each latest beam.
+
+        Gives rows `x, y, radius` in the frame that has this `origin` and `yaw`; and for each its source, whether it is
+        of the latest message, and whether it is small and has seldom been seen.
+        """
+        rows, about = np.empty((2 * self.used, 3)), np.empty((2 * self.used, 3), dtype=np.intp)
+        count = _pick(self, centre, radius, origin, yaw, rows, about)
+        return rows[:count], about[:count, 0], about[:count, 1], about[:count, 2]
+
+    def expire(self, now: float) -> None:
+        """What a source shows in its latest message stays, however slow that source is."""
+        _expire(self, now)
+
+    def bound(self, centre: complex, most: int) -> None:
+        """If there are more than `most` points, forget the furthest, until a fifth of that is free again."""
+        if self.used > most and len(self) > most:
+            state, places = np.asarray(self.state), np.asarray(self.x) + 1j * np.asarray(self.y)
+            order = np.where(state == FREE, np.inf, np.abs(places - centre)).argsort(kind="stable")
+            state[order[most * 4 // 5 :]] = FREE
+
+    def forget_source(self, source: int) -> None:
+        np.asarray(self.state)[np.asarray(self.source) == source] = FREE
+
+    def forget_latest(self, source: int) -> None:
+        """For a source whose latest message no longer counts as that."""
+        own = np.asarray(self.source)[: self.used] == source
+        np.asarray(self.latest)[: self.used][own] = False
+        np.asarray(self.state)[: self.used][own & (np.asarray(self.fleeting)[: self.used] > 0)] = FREE
+
+    def forget_remembered(self) -> int:
+        """Keep only the latest returns. Gives the number of obstacles that went."""
+        state, remembered = np.asarray(self.state), np.asarray(self.latest) == 0
+        count = int(np.count_nonzero(state[remembered] >= GLIMPSED))
+        state[remembered] = FREE
+        return count
+
+    def holds_any_near(self, centre: complex, radius: float) -> bool:
+        places = np.asarray(self.x)[: self.used] + 1j * np.asarray(self.y)[: self.used]
+        return bool(((np.abs(places - centre) < radius) & (np.asarray(self.state)[: self.used] >= DOUBTED)).any())
+
+    def confirm(self, slots: Array) -> None:
+        np.asarray(self.state)[slots] = CONFIRMED
+
+    def drive_over(self, shape: Shape, position: complex, yaw: float) -> None:
+        """A doubted place that the footprint now covers was empty after all."""
+        _drive_over(self, shape, position, yaw)
+
+
+@cython.cfunc
+@cython.nogil
+def _pick(
+    points: Occupied,
+    centre: cython.doublecomplex,
+    within: float,
+    origin: cython.doublecomplex,
+    yaw: float,
+    rows: cython.double[:, ::1],
+    about: cython.Py_ssize_t[:, ::1],
+) -> cython.Py_ssize_t:
+    """Nobody has seen the back of a post that has left the view, so it is taken to be as deep as it is wide."""
+    count: cython.Py_ssize_t = 0
+    heading, last_post = cos(yaw) + 1j * sin(yaw), INFINITY + 0j
+    for point in range(points.used):
+        if points.state[point] < GLIMPSED:
+            continue
+        offset_x, offset_y = points.x[point] - centre.real, points.y[point] - centre.imag
+        near: cython.bint = offset_x * offset_x + offset_y * offset_y < within * within
+        if not (near or (points.latest[point] and points.front[point])):
+            continue
+        width = points.width[point]
+        small: cython.bint = width.real * width.real + width.imag * width.imag < 4 * THINNEST * THINNEST
+        rows[count, 0], rows[count, 1] = seen_from(origin, heading, points.x[point], points.y[point])
+        rows[count, 2] = points.radius[point]
+        about[count, 0], about[count, 1] = points.source[point], points.latest[point]
+        about[count, 2] = small and points.looks[point] < SETTLED
+        count += 1
+        if points.out_of_sight[point] and points.post_radius[point] > 0 and points.post[point] != last_post:
+            last_post = points.post[point]
+            rows[count, 0], rows[count, 1] = seen_from(origin, heading, last_post.real, last_post.imag)
+            rows[count, 2] = points.post_radius[point]
+            about[count, 0], about[count, 1], about[count, 2] = points.source[point], False, False
+            count += 1
+    return count
+
+
+@cython.cfunc
+@cython.nogil
+def _expire(points: Occupied, now: float) -> cython.void:
+    points.next_expiry = INFINITY
+    for point in range(points.used):
+        if points.state[point] == SUSPECT or points.state[point] == GLIMPSED:
+            if points.expires[point] > now or points.latest[point]:
+                points.next_expiry = min(points.next_expiry, points.expires[point])
+            elif points.state[point] == SUSPECT or points.fleeting[point]:
+                points.state[point] = FREE
+            else:
+                points.state[point] = DOUBTED
+
+
+@cython.cfunc
+@cython.nogil
+def _drive_over(points: Occupied, shape: Shape, position: cython.doublecomplex, yaw: float) -> cython.void:
+    heading = cos(yaw) + 1j * sin(yaw)
+    for point in range(points.used):
+        if points.state[point] == DOUBTED:
+            x, y = seen_from(position, heading, points.x[point], points.y[point])
+            if distance_to(shape, x, y) < 0:
+                points.state[point] = FREE

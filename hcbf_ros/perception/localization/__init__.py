@@ -1,0 +1,1 @@
+"""Where the robot and its frames are: odometry, TF and the map's frame."""

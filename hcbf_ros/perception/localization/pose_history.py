@@ -1,0 +1,142 @@
+"""Odometry with its spikes and jumps taken out, and the recent poses by which sensor data is placed."""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+from hcbf_ros.geometry.plane import Pose, Twist, as_twist, exceeds, heading, midway
+from hcbf_ros.perception.data import Odometry, Up
+
+_TWIST_NOISE = (0.5, 0.5, 1.5)  # m/s, m/s, rad/s; a step between two samples that is never taken for a spike
+_BEYOND_BELIEF = 3.0  # times its limit: no speed or acceleration of a real robot is that far off its configuration
+_POSITION_NOISE = 0.02  # m; a step of the pose, beyond what the twist explains, that is no jump
+_YAW_NOISE = 0.05  # rad; likewise
+_TWIST_DOUBT = 0.5  # the share of the motion between two samples that their twists may fail to explain
+_AT_ORIGIN = 0.01  # m; after a long gap, a pose this near the origin means that the driver has restarted
+
+
+class MotionBounds(NamedTuple):
+    """What a robot can do in x, y and θ. Infinity where it may do as it likes."""
+
+    speeds: Twist
+    accelerations: Twist
+
+
+class Implausible(Exception):
+    """Odometry insists on a speed that the robot cannot have."""
+
+
+class PoseHistory:
+    def __init__(self, bounds: MotionBounds, timeout: float) -> None:
+        self._samples: deque[Odometry] = deque()
+        self._suspect = False
+        self.configure(bounds, timeout)
+
+    def configure(self, bounds: MotionBounds, timeout: float) -> None:
+        self._keep = 2 * timeout + 1  # s; covers the oldest data that can still count, and its sweep
+        self._accel = bounds.accelerations
+        tops = zip(bounds.speeds, _TWIST_NOISE, strict=True)
+        self._fastest = as_twist([_BEYOND_BELIEF * (top + noise) for top, noise in tops])
+
+    def clear(self) -> None:
+        self._samples, self._suspect = deque(), False
+
+    @property
+    def latest(self) -> Odometry | None:
+        return self._samples[-1] if self._samples else None
+
+    def add(self, sample: Odometry) -> Pose | None:
+        """Take a sample. If the pose has jumped, returns the motion that takes the old frame to the new one."""
+        last = self.latest
+        if last is None or abs(sample.stamp - last.stamp) > self._keep:
+            return self._start_anew(last, sample)
+        dt = max(sample.stamp - last.stamp, 1e-9)
+        sample = self._without_spike(last, sample, dt)
+
+        mean = midway(last.twist, sample.twist)
+        expected = _coast(last, mean, dt)
+        yaw_error = math.remainder(sample.yaw - expected.yaw, math.tau)
+        if abs(sample.yaw - expected.yaw) > math.pi:  # unwrapped, so that it can be interpolated
+            sample = sample._replace(yaw=expected.yaw + yaw_error)
+        jump = None
+        if self._is_jump(abs(sample.position - expected.position), yaw_error, mean, dt):
+            jump = _between(expected, sample)
+            self._samples = deque(
+                old._replace(position=jump.place(old.position), yaw=old.yaw + yaw_error) for old in self._samples
+            )
+        self._append(sample)
+        return jump
+
+    def pose_at(self, stamp: float) -> Pose:
+        """Interpolated; or, outside the samples, extrapolated with the nearest one's twist."""
+        before, after, share = self._around(stamp)
+        if after is before:
+            return _coast(before, before.twist, stamp - before.stamp)
+        position = before.position + share * (after.position - before.position)
+        return Pose(position, before.yaw + share * (after.yaw - before.yaw))
+
+    def attitude_at(self, stamp: float) -> tuple[float, Up]:
+        """z and the tilt, interpolated; or, outside the samples, the nearest one's."""
+        before, after, share = self._around(stamp)
+        z = before.z + share * (after.z - before.z)
+        if before.up == after.up:
+            return z, before.up
+        x, y, up = (old + share * (new - old) for old, new in zip(before.up, after.up, strict=True))
+        return z, (x, y, up)
+
+    def _around(self, stamp: float) -> tuple[Odometry, Odometry, float]:
+        """The samples before and after, and the share of the way between them. Outside them, the nearest twice."""
+        later = None
+        for sample in reversed(self._samples):
+            if sample.stamp <= stamp:
+                if later is None:
+                    break
+                return sample, later, (stamp - sample.stamp) / (later.stamp - sample.stamp)
+            later = sample
+        return sample, sample, 0.0
+
+    def _start_anew(self, last: Odometry | None, sample: Odometry) -> Pose | None:
+        """After a long gap only a return to the very origin is taken for a jump."""
+        if exceeds(sample.twist, self._fastest):
+            raise Implausible
+        self._samples = deque([sample])
+        if last is None or abs(sample.position) > _AT_ORIGIN or abs(last.position) < 2 * _AT_ORIGIN:
+            return None
+        return _between(Pose(last.position, last.yaw), sample)
+
+    def _without_spike(self, last: Odometry, sample: Odometry, dt: float) -> Odometry:
+        """One wild twist is replaced by the one before. A second is believed, unless it is impossible."""
+        absurd = exceeds(sample.twist, self._fastest)
+        wild = absurd
+        for new, old, accel, noise in zip(sample.twist, last.twist, self._accel, _TWIST_NOISE, strict=True):
+            wild = wild or abs(new - old) > _BEYOND_BELIEF * accel * dt + noise
+        if absurd and self._suspect:
+            raise Implausible
+        self._suspect = wild and not self._suspect
+        return sample._replace(twist=last.twist) if self._suspect else sample
+
+    def _is_jump(self, position_error: float, yaw_error: float, twist: Twist, dt: float) -> bool:
+        """Whether a pose is further from where its twist leads than noise and acceleration explain."""
+        speed_doubt = _TWIST_DOUBT * math.hypot(twist[0], twist[1]) + max(self._accel[:2]) * dt
+        turn_doubt = _TWIST_DOUBT * abs(twist[2]) + self._accel[2] * dt
+        return position_error > _POSITION_NOISE + dt * speed_doubt or abs(yaw_error) > _YAW_NOISE + dt * turn_doubt
+
+    def _append(self, sample: Odometry) -> None:
+        while self._samples and self._samples[-1].stamp >= sample.stamp:
+            self._samples.pop()
+        self._samples.append(sample)
+        while self._samples[0].stamp < sample.stamp - self._keep:
+            self._samples.popleft()
+
+
+def _between(old: Pose, new: Odometry) -> Pose:
+    """The rigid motion that takes one pose to the other."""
+    yaw = new.yaw - old.yaw
+    return Pose(new.position - old.position * heading(yaw), yaw)
+
+
+def _coast(start: Odometry, twist: Twist, dt: float) -> Pose:
+    """The pose after holding a twist, by the midpoint rule."""
+    vx, vy, turn = twist
+    step = complex(vx, vy) * dt * heading(start.yaw + turn * dt / 2)
+    return Pose(start.position + step, start.yaw + turn * dt)

@@ -1,0 +1,1 @@
+"""Obstacles that other nodes publish as markers."""

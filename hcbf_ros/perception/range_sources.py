@@ -1,0 +1,182 @@
+"""All range sources together: each message goes through its sensor to the map and the tracker."""
+
+import functools
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from hcbf_ros.arrays import Array
+from hcbf_ros.errors import InputError
+from hcbf_ros.geometry.plane import Pose
+from hcbf_ros.perception.data import Cloud, DeadSensorError, Ranging, Scan
+from hcbf_ros.perception.feed import Reason
+from hcbf_ros.perception.local_map.local_map import LocalMap
+from hcbf_ros.perception.localization.pose_history import PoseHistory
+from hcbf_ros.perception.localization.tf_tree import Transforms
+from hcbf_ros.perception.sensors.cloud.reader import WORST_BLIND_ZONE
+from hcbf_ros.perception.sensors.reading import SECTORS
+from hcbf_ros.perception.sensors.sensor import Sensor
+from hcbf_ros.perception.tracking.tracker import Tracker
+from hcbf_ros.settings.names import input_of
+from hcbf_ros.settings.parameters import Settings
+
+
+class RangeSources:
+    def __init__(self, settings: Settings, topics: Mapping[str, str], poses: PoseHistory, frames: Transforms) -> None:
+        self._settings, self._topics, self._poses, self._transforms = settings, topics, poses, frames
+        self.map, self.tracker = LocalMap(settings, poses), Tracker()
+        self.picked = self.map.obstacles(0j)
+        """The obstacles that were last asked for."""
+        self._lapsed: list[str] = []
+        self._warnings: tuple[str, ...] | None = None  # as of the last message or change of settings
+        self.drop()
+
+    def configure(self, settings: Settings) -> None:
+        """A source's points go if it is disabled, or would now place them elsewhere. A new mask leaves them."""
+        before, self._settings, self._warnings = self._settings, settings, None
+        self.map.configure(settings)
+        for name, sensor in self.sensors.items():
+            old, new = before.sources[name], settings.sources[name]
+            if replace(old, source_timeout=new.source_timeout) == new:
+                sensor.configure(settings)
+                continue
+            placing = "mount", "min_height", "max_height", "max_slope"
+            if not new.enabled or any(getattr(old, field) != getattr(new, field) for field in placing):
+                self.map.forget_source(sensor.number)
+            self.sensors[name] = self._new_sensor(name, sensor.number)
+        if not settings.track_motion:
+            self.tracker.clear()
+        if not settings.obstacle_memory:
+            self.map.forget_remembered()
+
+    def drop(self) -> None:
+        """Forget the messages, whose stamps no longer mean anything. What they have confirmed to be there still is."""
+        self.sensors = {name: self._new_sensor(name, number) for number, name in enumerate(self._settings.sources)}
+        self.map.expire(math.inf)
+        self.map.frame.forget_standing()
+        self.tracker.clear()
+        self._warnings = None
+
+    def receive(self, name: str, data: Ranging, now: float, clock_is_right: bool) -> None:
+        sensor = self.sensors[name]
+        if sensor.source.enabled:
+            sensor.take(data, now, clock_is_right)
+            self._digest(sensor, now)
+
+    def faults(self, now: float) -> list[Reason | None]:
+        """Also takes up the messages that were waiting for a transform or for odometry."""
+        faults, self._lapsed = [], []
+        for sensor in self.sensors.values():
+            self._digest(sensor, now)
+            fault = sensor.fault(now)
+            if fault and not sensor.source.source_timeout:
+                self._lapsed.append(
+                    f"{fault.cause}, but the robot keeps driving, because {sensor.name}.source_timeout is 0"
+                )
+                sensor.go_blind()
+                self.map.forget_latest(sensor.number)
+                fault = None
+            faults.append(fault)
+        self.map.expire(now)
+        return faults
+
+    def warnings(self) -> tuple[str, ...]:
+        if self._warnings is None:
+            self._warnings = tuple(self._warnings_of_sensors())
+        return (*self._lapsed, *self._warnings)
+
+    def carry(self, jump: Pose) -> None:
+        self.map.frame.carry(jump)
+
+    def clear_memory(self) -> int:
+        return self.map.forget_remembered()
+
+    def obstacles(self, position: complex) -> Array:
+        """Rows `x, y, radius`: the latest returns, and what is remembered near enough to matter."""
+        self.picked = self.map.obstacles(position)
+        return self.picked.rows
+
+    def name_of(self, row: int) -> str:
+        topic = list(self.sensors.values())[int(self.picked.sources[row])].feed.topic
+        return topic if self.picked.latest[row] else f"{topic} (remembered)"
+
+    def sight(self) -> Array | None:
+        """How far any source sees, by sector. None if none of them tells.
+
+        No source makes up for one that is blinded, as it may look at another height.
+        """
+        sights = [sensor.sight() for sensor in self.sensors.values() if sensor.source.enabled]
+        told = [sight for sight in sights if sight is not None]
+        blinded = [sensor for sensor in self.sensors.values() if sensor.is_blinded]
+        if not told and not blinded:
+            return None
+        sight = functools.reduce(np.maximum, told) if told else np.full(SECTORS, math.inf)
+        for sensor in blinded:
+            sight = np.where(sensor.field_of_view(), 0.0, sight)
+        return sight
+
+    def _warnings_of_sensors(self) -> Iterator[str]:
+        for sensor in self.sensors.values():
+            yield from sensor.warnings()
+            if self.tracker.is_hampered(sensor.number):
+                yield (
+                    f"odometry disagrees so much with the walls in {sensor.feed.topic} that people may not be tracked. "
+                    f"They still count as obstacles. Check the wheels for slip, and {sensor.name}'s stamps and mount"
+                )
+
+    def _new_sensor(self, name: str, number: int) -> Sensor:
+        self.map.forget_latest(number)
+        return Sensor(name, number, self._topics[input_of(name)], self._settings, self._poses, self._transforms)
+
+    def _digest(self, sensor: Sensor, now: float) -> None:
+        if not sensor.is_waiting:
+            return
+        robot, self._warnings = self._poses.latest, None
+        if robot is None or now - robot.stamp > self._settings.source_timeout:  # there is no telling where it was
+            sensor.await_odometry()
+            return
+        for data, to_base, arrived in sensor.mounted(now):
+            if now - data.stamp > sensor.timeout:
+                sensor.feed.accept(arrived, data.stamp)  # it shows as stale, and is too old to be placed
+                continue
+            try:
+                view, returns, base = sensor.read(data, to_base, self.map.frame)
+            except InputError as error:
+                if isinstance(error, DeadSensorError) and self._is_excused(sensor, data, to_base):
+                    sensor.feed.accept(arrived, data.stamp)
+                else:
+                    sensor.feed.reject(now, "is unusable", str(error))
+                continue
+            sensor.feed.accept(arrived, data.stamp)
+            if not self._settings.obstacle_memory:
+                returns.make_fleeting()
+            self.map.take_in(view, returns, sensor.earlier, base, sensor.interval)
+            sensor.earlier.append(view)
+            if self._settings.track_motion and sensor.source.type != "range":
+                for beams in self.tracker.update(sensor.number, view, returns, base.yaw):
+                    self.map.confirm(returns, beams)
+
+    def _is_excused(self, sensor: Sensor, data: Ranging, to_base: Array) -> bool:
+        """Whether a live sensor could have sent a message with no measurement in it.
+
+        One piece of a view may hold none. And a narrow view may be filled by something that we know to be in the
+        blind zone: the base must then still be able to back away. A sensor that fails beside a wall looks the same, so
+        the base is slowed until it measures again, unless this source is never to stop the robot.
+        """
+        if sensor.is_piece(data):
+            return sensor.measured_at > data.stamp - sensor.timeout
+        if isinstance(data, Scan) and abs(data.angle_increment) * len(data.ranges) <= math.pi:
+            blind = sensor.source.min_range or data.range_min
+        elif isinstance(data, Cloud):
+            blind = sensor.source.min_range or WORST_BLIND_ZONE
+        else:
+            return False
+        origin = self.map.frame.pose_at(data.stamp).place(sensor.position(data, to_base))
+        if not self.map.points.holds_any_near(origin, blind):
+            return False
+        sensor.is_blinded = bool(sensor.source.source_timeout)
+        sensor.go_blind()
+        self.map.forget_latest(sensor.number)
+        return True

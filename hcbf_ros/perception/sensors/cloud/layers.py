@@ -1,0 +1,204 @@
+"""Kernel: a cloud's image as a fan and its returns, with heights kept apart.
+
+The points that are neither floor nor outside the height band are sorted by level bearing and into layers. Each layer
+of each beam keeps its nearest point. Layers that lie one on top of the other are then joined, so that a wall is one
+return, and two shelves are two.
+"""
+
+import cython
+import numpy as np
+from cython.cimports.libc.math import cos, sin
+
+from hcbf_ros.arrays import Array
+from hcbf_ros.geometry.distances import INFINITY
+from hcbf_ros.perception.sensors.cloud.levelling import Raised
+from hcbf_ros.perception.sensors.cloud.projection import Frames, Pixels
+from hcbf_ros.perception.sensors.cloud.range_image import COLUMNS, PIXEL, RangeImage
+from hcbf_ros.perception.sensors.fan import THINNEST, UNKNOWN, Fan, index_below, neighbour
+from hcbf_ros.perception.sensors.placement import Placement, Rules, levelled, new_x, new_y
+from hcbf_ros.perception.sensors.returns import NONE, Returns, add_return, is_on_robot
+
+_LAYERS = cython.declare(cython.Py_ssize_t, 16)
+_THINNEST_LAYER = cython.declare(cython.double, 0.05)  # m; thicker where the points span more than all layers would
+_SURFACE_DEPTH = cython.declare(cython.double, 0.05)  # m; points this little behind the nearest are of its surface
+
+
+@cython.final
+@cython.cclass
+class Layers:
+    """Room to sort one source's clouds in."""
+
+    raised = cython.declare(Raised, visibility="readonly")
+    cell: cython.int[::1]  # for each raised point: `beam·_LAYERS + layer`
+    # By cell: its nearest raised point; and the heights, the number and the steepness of that surface's points.
+    nearest: cython.int[::1]
+    length: cython.double[::1]  # +Inf in an empty cell
+    low: cython.double[::1]
+    high: cython.double[::1]
+    pixels: cython.int[::1]
+    upright: cython.uchar[::1]
+    beam_units: cython.doublecomplex[::1]  # each beam's direction in the base's level axes
+
+    def __init__(self, beam_units: Array) -> None:
+        self.raised, self.beam_units = Raised(), beam_units
+        self.cell = np.zeros(len(self.raised.pixel), dtype=np.intc)
+        self.nearest, self.pixels = np.zeros((2, COLUMNS * _LAYERS), dtype=np.intc)
+        self.length, self.low, self.high = np.full((3, COLUMNS * _LAYERS), np.inf)
+        self.upright = np.zeros(COLUMNS * _LAYERS, np.uint8)
+
+    def new_returns(self) -> Returns:
+        return Returns(COLUMNS, COLUMNS * _LAYERS)
+
+    def read(
+        self,
+        points: Array,
+        frames: Frames,
+        image: RangeImage,
+        pixels: Pixels,
+        rules: Rules,
+        placement: Placement,
+        looking: Array,
+        masked: Array,
+        returns: Returns,
+    ) -> Fan:
+        """`looking` and `masked` tell by beam where the sensor is said to look, and not to.
+
+        The beams run anticlockwise from straight behind the base.
+        """
+        fan = Fan(COLUMNS, PIXEL, 0.0, INFINITY)
+        fan.spacing = image.coverage.column_spacing
+        self.raised.find(points, frames, image, pixels, rules, placement)
+        _sort_into_layers(self, self.raised, rules)
+        _aim_beams(self, placement, fan)
+        _join_layers(self, points, frames, pixels, rules, image.coverage.row_spacing, placement.z, fan, returns)
+        _fill_beams(self.raised, fan, looking.view(np.uint8), masked.view(np.uint8), returns)
+        return fan
+
+
+@cython.cfunc
+@cython.nogil
+def _sort_into_layers(layers: Layers, raised: Raised, rules: Rules) -> cython.void:
+    layers_per_metre = 1 / max(_THINNEST_LAYER, (raised.top - raised.bottom) / _LAYERS)
+    layers.length[:], layers.low[:], layers.high[:] = INFINITY, INFINITY, -INFINITY
+    layers.pixels[:], layers.upright[:] = 0, rules.max_slope == 0
+    for index in range(raised.count):
+        layer = index_below((raised.height[index] - raised.bottom) * layers_per_metre, _LAYERS)
+        cell = raised.beam[index] * _LAYERS + layer
+        is_nearer: cython.int = raised.length[index] < layers.length[cell]
+        layers.nearest[cell] += is_nearer * (index - layers.nearest[cell])  # with no branch, as in `drawing.py`
+        layers.length[cell] = min(layers.length[cell], raised.length[index])
+        layers.cell[index] = cell
+    for index in range(raised.count):
+        cell = layers.cell[index]
+        if raised.length[index] < layers.length[cell] + _SURFACE_DEPTH:
+            layers.low[cell] = min(layers.low[cell], raised.height[index])
+            layers.high[cell] = max(layers.high[cell], raised.height[index])
+            layers.pixels[cell] += 1
+            layers.upright[cell] |= raised.ground.steep[raised.bin[index]]
+
+
+@cython.cfunc
+@cython.nogil
+def _sensor(placement: Placement, axis: cython.Py_ssize_t) -> cython.double:
+    """A coordinate of the sensor in the base's level axes."""
+    return levelled(placement, axis, placement.mount[0, 3], placement.mount[1, 3], placement.mount[2, 3])
+
+
+@cython.cfunc
+@cython.nogil
+def _aim_beams(layers: Layers, placement: Placement, fan: Fan) -> cython.void:
+    facing = cos(placement.poses[0, 2]) + 1j * sin(placement.poses[0, 2])
+    base = placement.poses[0, 0] + 1j * placement.poses[0, 1]
+    sensor = base + facing * (_sensor(placement, 0) + 1j * _sensor(placement, 1))
+    fan.z = placement.z + _sensor(placement, 2)
+    fan.along_x, fan.along_y, fan.aside_x, fan.aside_y = facing.real, facing.imag, -facing.imag, facing.real
+    for beam in range(COLUMNS):
+        unit = facing * layers.beam_units[beam]
+        fan.x[beam], fan.y[beam], fan.dx[beam], fan.dy[beam] = sensor.real, sensor.imag, unit.real, unit.imag
+
+
+@cython.cfunc
+@cython.nogil
+def _join_layers(
+    layers: Layers,
+    points: cython.float[:, :],
+    frames: Frames,
+    pixels: Pixels,
+    rules: Rules,
+    row_spacing: float,
+    base_z: float,
+    fan: Fan,
+    returns: Returns,
+) -> cython.void:
+    """A layer joins the return below it if the two are at one depth, and no row of the sensor fits between them.
+
+    `base_z` is the height of the base's origin in the map. A return lies where its nearest point does.
+    """
+    returns.count = 0
+    for beam in range(COLUMNS):
+        returns.first[beam], cell, end = returns.count, beam * _LAYERS, (beam + 1) * _LAYERS
+        while cell < end:
+            if layers.length[cell] == INFINITY:
+                cell += 1
+                continue
+            nearest, low, high = cell, layers.low[cell], layers.high[cell]
+            count: cython.Py_ssize_t = 0
+            upright: cython.uchar = False
+            while cell < end:
+                length = layers.length[cell]
+                if length < INFINITY:
+                    at_one_depth: cython.bint = abs(length - layers.length[nearest]) < _SURFACE_DEPTH
+                    if not (at_one_depth and layers.low[cell] - high < THINNEST + 1.5 * length * row_spacing):
+                        break
+                    nearest = cell if length < layers.length[nearest] else nearest
+                    high, count = layers.high[cell], count + layers.pixels[cell]
+                    upright |= layers.upright[cell]
+                cell += 1
+            new = add_return(returns, beam, fan.dx[beam], fan.dy[beam], layers.length[nearest], base_z + low)
+            returns.high[new], returns.pixels[new], returns.upright[new] = base_z + high, count, upright
+            point = pixels.point[layers.raised.pixel[layers.nearest[nearest]]]
+            x, y, z = float(points[0, point]), float(points[1, point]), float(points[2, point])
+            _place_return(returns, new, frames, rules, fan, x, y, z)
+    returns.first[COLUMNS] = returns.count
+
+
+@cython.cfunc
+@cython.nogil
+def _place_return(
+    returns: Returns, index: cython.Py_ssize_t, frames: Frames, rules: Rules, fan: Fan, x: float, y: float, z: float
+) -> cython.bint:
+    """Turn it from the middle of its beam to this point of the cloud, and note whether that is on the robot."""
+    on_robot = is_on_robot(rules.shape, new_x(frames.to_base, x, y, z), new_y(frames.to_base, x, y, z))
+    returns.on_robot[index], returns.fleeting[index] = on_robot, on_robot
+    if returns.length[index] > 0:
+        level_x, level_y = new_x(frames.to_level, x, y, z), new_y(frames.to_level, x, y, z)
+        returns.dx[index] = (fan.along_x * level_x + fan.aside_x * level_y) / returns.length[index]
+        returns.dy[index] = (fan.along_y * level_x + fan.aside_y * level_y) / returns.length[index]
+    return on_robot
+
+
+@cython.cfunc
+@cython.nogil
+def _fill_beams(
+    raised: Raised, fan: Fan, looking: cython.uchar[:], masked: cython.uchar[:], returns: Returns
+) -> cython.void:
+    """Each beam ends at its nearest return. One that falls between the sensor's own columns does as its neighbours."""
+    for beam in range(COLUMNS):
+        fan.length[beam] = INFINITY if looking[beam] or raised.furthest[beam] > 0 else UNKNOWN
+        fan.trusted[beam], front = not masked[beam], NONE
+        for index in range(returns.first[beam], returns.first[beam + 1]):
+            returns.front[index] = False
+            if returns.length[index] < fan.length[beam]:
+                fan.length[beam], front = returns.length[index], index
+        if front != NONE:
+            returns.front[front] = True
+        fan.seen_to[beam] = min(INFINITY if looking[beam] else raised.furthest[beam], fan.length[beam])
+
+    within = index_below(fan.spacing / fan.step + 0.5, COLUMNS)
+    for beam in range(COLUMNS):
+        if raised.furthest[beam] > 0:
+            continue
+        for offset in range(1 - within, within):
+            other = neighbour(fan, beam, offset)
+            if raised.furthest[other] > 0 and not fan.length[beam] <= fan.length[other]:
+                fan.length[beam], fan.seen_to[beam] = fan.length[other], fan.seen_to[other]

@@ -1,0 +1,150 @@
+"""Kernel: the points of a cloud's image in level axes, less the floor and what is outside the height band."""
+
+import cython
+import numpy as np
+from cython.cimports.libc.math import sqrt
+
+from hcbf_ros.arrays import Array
+from hcbf_ros.geometry.distances import INFINITY
+from hcbf_ros.perception.sensors.cloud.ground import (
+    DIRECTIONS,
+    ROUGHNESS,
+    Ground,
+    empty_bins,
+    follow_floor,
+    put_in_bin,
+    ring_of,
+)
+from hcbf_ros.perception.sensors.cloud.projection import BATCH, Frames, Pixels
+from hcbf_ros.perception.sensors.cloud.range_image import COLUMNS, ROWS, RangeImage, column_of
+from hcbf_ros.perception.sensors.placement import Placement, Rules, Transform, levelled, new_x, new_y, new_z
+
+
+@cython.final
+@cython.cclass
+class LevelBatch:
+    """Like a `Batch`: only `range(count)` may index these."""
+
+    count: cython.Py_ssize_t  # at most BATCH
+    x: cython.double[256]  # in the cloud's own frame
+    y: cython.double[256]
+    z: cython.double[256]
+    length: cython.double[256]  # the level distance from the sensor
+    height: cython.double[256]  # the true height above the base's origin
+    base_z: cython.double[256]  # the height in the base frame, which may be tilted
+    beam: cython.int[256]
+    ring: cython.int[256]
+
+    def __init__(self) -> None:
+        zeros = [0] * BATCH
+        self.count, self.beam, self.ring = 0, zeros.copy(), zeros.copy()
+        self.x, self.y, self.z = zeros.copy(), zeros.copy(), zeros.copy()
+        self.length, self.height, self.base_z = zeros.copy(), zeros.copy(), zeros.copy()
+
+
+@cython.final
+@cython.cclass
+class Raised:
+    """The points of a source's latest image that are obstacles. Only the first `count` of each array are in use.
+
+    Beams run anticlockwise from straight behind the base. Lengths are in metres.
+    """
+
+    ground = cython.declare(Ground, visibility="readonly")
+    count: cython.Py_ssize_t
+    pixel: cython.int[::1]  # its place in the list of `Pixels`
+    beam: cython.int[::1]
+    bin: cython.int[::1]  # of the ground
+    length: cython.double[::1]
+    height: cython.double[::1]
+    bottom: float  # the least and the greatest of those heights
+    top: float
+    furthest: cython.double[::1]  # by beam: the level distance of its furthest point of any kind; 0 if it has none
+    batch: LevelBatch
+
+    def __init__(self) -> None:
+        self.ground, self.batch, self.count, self.furthest = Ground(), LevelBatch(), 0, np.zeros(COLUMNS)
+        self.pixel, self.beam, self.bin = np.zeros((3, ROWS * COLUMNS), dtype=np.intc)
+        self.length, self.height = np.zeros((2, ROWS * COLUMNS))
+
+    def find(
+        self, points: Array, frames: Frames, image: RangeImage, pixels: Pixels, rules: Rules, placement: Placement
+    ) -> None:
+        """`image` and `pixels` have been drawn from `points`. The image learns which of its pixels are floor."""
+        _level(self, points, frames, image, pixels, rules)
+        _drop_floor(self, image, pixels, rules, placement)
+
+
+@cython.cfunc
+@cython.nogil
+def _level(
+    raised: Raised, points: cython.float[:, :], frames: Frames, image: RangeImage, pixels: Pixels, rules: Rules
+) -> cython.void:
+    raised.count = 0
+    raised.furthest[:] = 0.0
+    empty_bins(raised.ground)
+    for number in range((pixels.count + BATCH - 1) // BATCH):
+        first = number * BATCH
+        raised.batch.count = min(BATCH, pixels.count - first)
+        for one in range(raised.batch.count):
+            point = pixels.point[first + one]
+            raised.batch.x[one], raised.batch.y[one] = float(points[0, point]), float(points[1, point])
+            raised.batch.z[one] = float(points[2, point])
+        _find_beams(raised.batch, frames.to_level, frames.to_base)
+        _put_in_bins(raised, first, image, pixels, rules)
+
+
+@cython.cfunc
+@cython.nogil
+def _find_beams(batch: LevelBatch, to_level: Transform, to_base: Transform) -> cython.bint:
+    for one in range(batch.count):
+        x, y, z = batch.x[one], batch.y[one], batch.z[one]
+        level_x, level_y = new_x(to_level, x, y, z), new_y(to_level, x, y, z)
+        batch.length[one] = sqrt(level_x * level_x + level_y * level_y)
+        batch.height[one], batch.base_z[one] = new_z(to_level, x, y, z), new_z(to_base, x, y, z)
+        batch.beam[one], batch.ring[one] = column_of(level_x, level_y), ring_of(batch.length[one])
+    return True
+
+
+@cython.cfunc
+@cython.nogil
+def _put_in_bins(
+    raised: Raised, first: cython.Py_ssize_t, image: RangeImage, pixels: Pixels, rules: Rules
+) -> cython.bint:
+    """Put a batch into the ground's bins, and keep the points that are within the height band."""
+    for one in range(raised.batch.count):
+        beam, length, height = raised.batch.beam[one], raised.batch.length[one], raised.batch.height[one]
+        raised.furthest[beam] = max(raised.furthest[beam], length)
+        if raised.batch.base_z[one] > rules.max_height:
+            continue
+        bin = put_in_bin(raised.ground, beam * DIRECTIONS // COLUMNS, raised.batch.ring[one], length, height)
+        if raised.batch.base_z[one] < rules.min_height:
+            image.is_floor[pixels.pixel[first + one]] = True
+            continue
+        new = raised.count
+        raised.pixel[new], raised.beam[new], raised.bin[new] = first + one, beam, bin
+        raised.length[new], raised.height[new] = length, height
+        raised.count += 1
+    return True
+
+
+@cython.cfunc
+@cython.nogil
+def _drop_floor(raised: Raised, image: RangeImage, pixels: Pixels, rules: Rules, placement: Placement) -> cython.void:
+    under_sensor = levelled(placement, 2, placement.mount[0, 3], placement.mount[1, 3], rules.floor)
+    for direction in range(DIRECTIONS):
+        follow_floor(raised.ground, direction, under_sensor, rules.max_slope)
+    least_rise: float = max(rules.kerb, ROUGHNESS) if rules.max_slope > 0 else -INFINITY
+    bottom: float = INFINITY
+    top: float = -INFINITY
+    kept: cython.Py_ssize_t = 0
+    for index in range(raised.count):
+        height, bin = raised.height[index], raised.bin[index]
+        if height - raised.ground.floor[bin] < least_rise:
+            image.is_floor[pixels.pixel[raised.pixel[index]]] = True
+            continue
+        raised.pixel[kept], raised.beam[kept], raised.bin[kept] = raised.pixel[index], raised.beam[index], bin
+        raised.length[kept], raised.height[kept] = raised.length[index], height
+        bottom, top = min(bottom, height), max(top, height)
+        kept += 1
+    raised.count, raised.bottom, raised.top = kept, bottom, top

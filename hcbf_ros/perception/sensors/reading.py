@@ -1,0 +1,51 @@
+"""What the readers of scans and of clouds have in common."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from hcbf_ros.arrays import Array
+from hcbf_ros.geometry.footprint import Footprint
+from hcbf_ros.geometry.plane import Points
+from hcbf_ros.perception.sensors.cloud.range_image import RangeImage
+from hcbf_ros.perception.sensors.fan import Fan
+from hcbf_ros.perception.sensors.placement import Rules
+from hcbf_ros.perception.sensors.returns import Returns
+from hcbf_ros.settings.parameters import Source
+
+SECTORS = 36
+"""How far a sensor sees is told in this many equal sectors, anticlockwise from straight ahead."""
+
+KERB = 0.05
+"""m; where the height band begins below the base frame, the floor is taken to lie this far below the band."""
+
+
+class Reading(NamedTuple):
+    fan: Fan
+    returns: Returns
+    sight: Array | None
+    """m from the base's origin, by sector. NaN where this message does not look; None if it does not tell."""
+    points: Callable[[], Points]
+    """Gives all that it shows, in the map, for zones to count."""
+    is_piece: bool
+    """Whether it is only a part of the sensor's whole view."""
+    image: RangeImage | None = None
+    row_spacing: float = 0.0
+    """rad between a cloud's rows."""
+
+
+def masked_sectors(source: Source) -> Array:
+    """Rows of where each begins and how wide it is, in rad."""
+    rows = [
+        (first, last - first if last >= first else (last - first) % math.tau) for first, last in source.masked_sectors
+    ]
+    return np.array(rows, dtype=float).reshape(-1, 2)
+
+
+def rules_of(source: Source, footprint: Footprint) -> Rules:
+    ignored = np.array([complex(*corner) for corner in source.ignored_area], dtype=complex)
+    band = source.min_height, source.max_height, math.tan(source.max_slope), KERB
+    own = ignored, source.obstacle_min_range
+    return Rules(footprint.shape, masked_sectors(source), *own, source.no_return == "clear", *band)

@@ -1,0 +1,303 @@
+"""Kernel: a message's returns, and how they join up into things."""
+
+import cython
+import numpy as np
+from cython.cimports.libc.math import isnan, sin, sqrt
+
+from hcbf_ros.arrays import Array
+from hcbf_ros.geometry.distances import INFINITY, Shape, distance_to, stays_beyond
+from hcbf_ros.perception.sensors.fan import THINNEST, Fan, index_below, neighbour
+
+NONE = cython.declare(cython.Py_ssize_t, -2)  # an index that stands for no return, or no point
+CUT_OFF = cython.declare(cython.double, -1.0)
+
+_ON_THE_FOOTPRINT = cython.declare(cython.double, 1e-6)  # m; a return that is no deeper inside is on its edge
+_JOIN_BEAMS = cython.declare(cython.double, 4.5)  # spacings between neighbours: three lost beams do not split a thing
+_JOIN_ANGLE = cython.declare(cython.double, 0.044)  # rad; nor does a gap of 2.5°, however dense the beams
+_JOIN_SLOPE = cython.declare(cython.double, 3.0)  # spacings of depth between them: a surface may be 75° off square
+_NOISE_RANGE = cython.declare(cython.double, 2.0)  # m; the noise that matters is that of the returns nearer than this
+_NOISE_SAMPLES = cython.declare(cython.Py_ssize_t, 16)  # fewer say too little
+_NOISE_QUANTILE = cython.declare(cython.double, 0.3)  # low, so that edges do not count
+_QUANTILE_IN_SIGMAS = cython.declare(cython.double, 0.385)  # of the size of a normal variable
+_SMOOTHED_SIGMAS = cython.declare(cython.double, 2.0)  # noise is averaged along a surface, so many σ to each side
+_MOST_CORRECTION = cython.declare(cython.double, 2.5)  # σ; a return that stands out by more is a real bump
+# m that this may move a return away from the sensor, whatever σ seems to be: a leg in front of a wall loses it.
+_MOST_PUSHED_BACK = cython.declare(cython.double, 0.02)
+_MOST_LINKS = cython.declare(cython.Py_ssize_t, 4)  # returns to each side that are averaged, or that tell a width
+_WIDEST_POST = cython.declare(cython.double, 0.25)  # m; of a wider thing, the front says nothing about the back
+
+
+@cython.final
+@cython.cclass
+class Returns:
+    """The returns of a source's latest message, in the order of their beams. Lengths are in metres.
+
+    A cloud may have several for a beam, at different heights. Only the first `count` of each array are in use.
+    """
+
+    count = cython.declare(cython.Py_ssize_t, visibility="readonly")
+    first: cython.Py_ssize_t[::1]  # shape (beams + 1,): where each beam's returns begin
+
+    # As measured. A return lies `length` along the unit vector `dx, dy` from the start of its beam.
+    beam: cython.Py_ssize_t[::1]
+    dx: cython.double[::1]
+    dy: cython.double[::1]
+    length: cython.double[::1]
+    low: cython.double[::1]  # the heights that it spans
+    high: cython.double[::1]
+    pixels: cython.Py_ssize_t[::1]  # how many measurements it stands for
+    front: cython.uchar[::1]  # the nearest of its beam
+    upright: cython.uchar[::1]  # seen to rise too steeply to be floor
+    on_robot: cython.uchar[::1]
+    fleeting: cython.uchar[::1]  # it counts while it is the latest, but marks no place
+
+    # As joined up. A *thing* is a chain of returns, each the neighbour of the next.
+    before: cython.Py_ssize_t[::1]
+    after: cython.Py_ssize_t[::1]
+    lone: cython.uchar[::1]  # too few measurements vouch for it
+    veiled: cython.uchar[::1]  # lone, and between the depths on its two sides, as is a beam that straddles an edge
+    smooth: cython.double[::1]  # the length, with noise evened out along its thing
+    width: cython.doublecomplex[::1]  # a chord of the unbroken surface round it
+    post: cython.doublecomplex[::1]  # the centre of its thing, if that is a post or a leg that is seen whole
+    post_radius: cython.double[::1]  # 0 if it is not; CUT_OFF if it may be one that is leaving the view
+
+    # From the map.
+    heir_of: cython.Py_ssize_t[::1]  # the best known point that it shows again
+    past_weight: cython.double[::1]  # the looks of all such points
+    past_length: cython.double[::1]  # their distances, times their looks
+    emptiness: cython.double[::1]  # for a new lone one: the evidence that its place was empty just before
+    slot: cython.Py_ssize_t[::1]  # of the point that it has become
+    known_for: cython.double[::1]  # s for which the map has had something there
+
+    def __init__(self, beams: int, most: int) -> None:
+        self.count, self.first = 0, np.zeros(beams + 1, dtype=np.intp)
+        self.beam, self.pixels, self.before, self.after, self.heir_of, self.slot = np.zeros((6, most), dtype=np.intp)
+        self.dx, self.dy, self.length, self.low, self.high, self.smooth, self.post_radius = np.zeros((7, most))
+        self.past_weight, self.past_length, self.emptiness, self.known_for = np.zeros((4, most))
+        self.width, self.post = np.zeros((2, most), dtype=complex)
+        self.front, self.upright, self.on_robot, self.fleeting = np.zeros((4, most), dtype=np.uint8)
+        self.lone, self.veiled = np.zeros((2, most), dtype=np.uint8)
+
+    def noise(self) -> float:
+        """σ of a length, or NaN if there are too few. In third differences a smooth surface cancels, and noise
+        is √20 σ."""
+        samples = np.empty(self.count)
+        count = _roughness(self, _NOISE_RANGE, samples)
+        if count < _NOISE_SAMPLES:
+            count = _roughness(self, INFINITY, samples)
+        if count < _NOISE_SAMPLES:
+            return float("nan")
+        rank, samples = int(_NOISE_QUANTILE * count), samples[:count]
+        samples.partition(rank)
+        return float(samples[rank]) / (_QUANTILE_IN_SIGMAS * sqrt(20))
+
+    def join(self, fan: Fan, row_spacing: float) -> None:
+        """Find the things. `row_spacing` is the angle between a cloud's rows, and 0 for a single plane."""
+        _link(self, fan, row_spacing)
+        _describe_things(self, fan, row_spacing > 0)
+        _describe_surfaces(self, fan)
+
+    def make_fleeting(self) -> None:
+        self.fleeting[:] = True
+
+    def stand_for_an_echo(self) -> None:
+        """No second measurement is awaited, and no place is marked."""
+        self.fleeting[:], self.pixels[:] = True, 3
+
+    def slots_between(self, first_beam: int, last_beam: int) -> Array:
+        return np.asarray(self.slot)[self.first[first_beam] : self.first[last_beam + 1]]
+
+    def sees_the_robot(self) -> bool:
+        return _sees_the_robot(self)
+
+
+@cython.cfunc
+@cython.nogil
+def add_return(
+    returns: Returns, beam: cython.Py_ssize_t, dx: float, dy: float, length: float, height: float
+) -> cython.Py_ssize_t:
+    new = returns.count
+    returns.beam[new], returns.dx[new], returns.dy[new], returns.length[new] = beam, dx, dy, length
+    returns.low[new], returns.high[new], returns.pixels[new] = height, height, 1
+    returns.front[new], returns.upright[new], returns.on_robot[new], returns.fleeting[new] = True, True, False, False
+    returns.before[new], returns.after[new], returns.heir_of[new] = NONE, NONE, NONE
+    returns.past_weight[new], returns.past_length[new], returns.emptiness[new] = 0.0, 0.0, 0.0
+    returns.count += 1
+    return new
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+def x_of(returns: Returns, fan: Fan, index: cython.Py_ssize_t) -> cython.double:
+    return fan.x[returns.beam[index]] + returns.length[index] * returns.dx[index]
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+def y_of(returns: Returns, fan: Fan, index: cython.Py_ssize_t) -> cython.double:
+    return fan.y[returns.beam[index]] + returns.length[index] * returns.dy[index]
+
+
+@cython.cfunc
+@cython.nogil
+def is_on_robot(shape: Shape, x: float, y: float) -> cython.bint:
+    return not stays_beyond(shape, x, y, x, y, 0.0) and distance_to(shape, x, y) < -_ON_THE_FOOTPRINT
+
+
+@cython.cfunc
+@cython.nogil
+def _sees_the_robot(returns: Returns) -> cython.bint:
+    count: cython.Py_ssize_t = 0
+    for index in range(returns.count):
+        if returns.on_robot[index] and not returns.lone[index]:
+            count += 1
+    return count > 0
+
+
+@cython.cfunc
+@cython.nogil
+def _roughness(returns: Returns, within: float, samples: cython.double[::1]) -> cython.Py_ssize_t:
+    """The size of each third difference of the front returns that are nearer than `within`. Gives how many."""
+    count: cython.Py_ssize_t = 0
+    third, second, first = INFINITY, INFINITY, INFINITY
+    for index in range(returns.count):
+        if returns.front[index]:
+            length = returns.length[index]
+            if third < INFINITY and length < within:
+                samples[count] = abs(length - third + 3 * (second - first))
+                count += 1
+            third, second, first = second, first, length
+    return count
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+def _are_adjacent(returns: Returns, fan: Fan, earlier: cython.Py_ssize_t, later: cython.Py_ssize_t) -> cython.bint:
+    return (returns.beam[later] - returns.beam[earlier]) * fan.step < max(_JOIN_BEAMS * fan.spacing, _JOIN_ANGLE)
+
+
+@cython.cfunc
+@cython.nogil
+def _link(returns: Returns, fan: Fan, row_spacing: float) -> cython.void:
+    """Each return is joined to the last one before it that is near in angle, depth and height, and not yet joined."""
+    for index in range(returns.count):
+        earlier = returns.first[returns.beam[index]] - 1
+        while earlier >= 0 and _are_adjacent(returns, fan, earlier, index):
+            nearer = min(returns.length[index], returns.length[earlier])
+            angle = (returns.beam[index] - returns.beam[earlier]) * fan.step
+            depth = abs(returns.length[index] - returns.length[earlier])
+            gap = max(returns.low[index] - returns.high[earlier], returns.low[earlier] - returns.high[index])
+            level: cython.bint = depth < 1.5 * fan.tolerance + nearer * (_JOIN_SLOPE * fan.spacing + angle)
+            if level and returns.after[earlier] == NONE and (not row_spacing or gap < THINNEST + nearer * row_spacing):
+                returns.before[index], returns.after[earlier] = earlier, index
+                break
+            if not row_spacing:  # in a plane, what lies between two returns parts them
+                break
+            earlier -= 1
+
+
+@cython.cfunc
+@cython.nogil
+def _describe_things(returns: Returns, fan: Fan, solid: cython.bint) -> cython.void:
+    """In a solid cloud two false points are neighbours by chance too often, so it takes three to vouch for a thing."""
+    for start in range(returns.count):
+        if returns.before[start] != NONE:
+            continue
+        end, pixels = start, returns.pixels[start]
+        nearest: float = returns.length[start]
+        furthest: float = nearest
+        while returns.after[end] != NONE:
+            end = returns.after[end]
+            pixels += returns.pixels[end]
+            nearest, furthest = min(nearest, returns.length[end]), max(furthest, returns.length[end])
+        behind_before, behind_after = _is_behind(returns, fan, start, -1), _is_behind(returns, fan, end, 1)
+        veiled: cython.bint = pixels <= 2 and behind_before != behind_after and not solid
+        lone: cython.bint = veiled or pixels < (3 if solid else 2)
+
+        # A post is as deep as it is wide. The disc that fills an angle 2α has the radius `nearest·sin α / (1 − sin α)`.
+        half_angle = ((returns.beam[end] - returns.beam[start]) * fan.step + fan.spacing) / 2
+        radius, centre, width = 0.0, 0j, 2 * half_angle * nearest
+        is_post: cython.bint = width < _WIDEST_POST and furthest - nearest < width + fan.tolerance and half_angle < 0.5
+        if is_post and not (lone or behind_before or behind_after):
+            radius = CUT_OFF
+            if _ends_in_view(returns, fan, start, -1) and _ends_in_view(returns, fan, end, 1):
+                radius = nearest * sin(half_angle) / (1 - sin(half_angle))
+                towards_x, towards_y = returns.dx[start] + returns.dx[end], returns.dy[start] + returns.dy[end]
+                scale = (nearest + radius) / max(sqrt(towards_x * towards_x + towards_y * towards_y), 1e-12)
+                beam = (returns.beam[start] + returns.beam[end]) // 2
+                centre = fan.x[beam] + scale * towards_x + 1j * (fan.y[beam] + scale * towards_y)
+        index = start
+        while index != NONE:
+            returns.lone[index], returns.veiled[index] = lone, veiled
+            returns.post[index], returns.post_radius[index] = centre, radius
+            index = returns.after[index]
+
+
+@cython.cfunc
+@cython.nogil
+def _is_behind(returns: Returns, fan: Fan, end: cython.Py_ssize_t, way: cython.Py_ssize_t) -> cython.bint:
+    """Whether the next return beyond a thing's end is adjacent, and nearer."""
+    beam = returns.beam[end]
+    other = returns.first[beam] - 1 if way < 0 else returns.first[beam + 1]
+    if not 0 <= other < returns.count or not _are_adjacent(returns, fan, min(end, other), max(end, other)):
+        return False
+    return returns.length[other] < returns.length[end]
+
+
+@cython.cfunc
+@cython.nogil
+def _ends_in_view(returns: Returns, fan: Fan, end: cython.Py_ssize_t, way: cython.Py_ssize_t) -> cython.bint:
+    """Whether a beam beyond a thing's end has run past it."""
+    for offset in range(1, 1 + index_below(_JOIN_BEAMS * fan.spacing / fan.step, fan.beams)):
+        beam = neighbour(fan, returns.beam[end], way * offset)
+        if beam == fan.beams:
+            return False
+        if not isnan(fan.length[beam]):
+            return True
+    return False
+
+
+@cython.cfunc
+@cython.nogil
+def _describe_surfaces(returns: Returns, fan: Fan) -> cython.void:
+    """The mean is over a window that is symmetric, so a slanting surface keeps its place."""
+    for index in range(returns.count):
+        length = returns.length[index]
+        wanted = index_below(_SMOOTHED_SIGMAS * fan.noise / (fan.spacing * length + 1e-9), _MOST_LINKS + 1)
+        low, high, total, count = index, index, length, 1.0
+        for _ in range(wanted):
+            if returns.before[low] == NONE or returns.after[high] == NONE:
+                break
+            low, high = returns.before[low], returns.after[high]
+            total, count = total + returns.length[low] + returns.length[high], count + 2
+        most = _MOST_CORRECTION * fan.noise
+        returns.smooth[index] = length + min(max(total / count - length, -most), most, _MOST_PUSHED_BACK)
+
+        low, high = _unbroken_end(returns, fan, index, -1), _unbroken_end(returns, fan, index, 1)
+        across_x = x_of(returns, fan, high) - x_of(returns, fan, low)
+        across_y = y_of(returns, fan, high) - y_of(returns, fan, low)
+        returns.width[index] = 0j if returns.veiled[index] else across_x + 1j * across_y
+
+
+@cython.cfunc
+@cython.nogil
+def _unbroken_end(returns: Returns, fan: Fan, index: cython.Py_ssize_t, way: cython.Py_ssize_t) -> cython.Py_ssize_t:
+    """A few returns further along a thing, with no beam that ran through on the way: a fence's bars are each thin."""
+    for _ in range(_MOST_LINKS):
+        other = returns.after[index] if way > 0 else returns.before[index]
+        if other == NONE or not is_unbroken(returns, fan, min(index, other), max(index, other)):
+            break
+        index = other
+    return index
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+def is_unbroken(returns: Returns, fan: Fan, earlier: cython.Py_ssize_t, later: cython.Py_ssize_t) -> cython.bint:
+    """For two joined returns: whether no beam is known to have run through between them."""
+    apart = returns.beam[later] - returns.beam[earlier]
+    return apart * fan.step <= 1.5 * fan.spacing or isnan(fan.length[returns.beam[earlier] + 1])

@@ -1,0 +1,1 @@
+"""Reading a LaserScan or a Range."""

@@ -1,0 +1,265 @@
+"""Kernel: a scan's ranges as a fan and its returns.
+
+After REP 117, +Inf is clear, −Inf is an obstacle too near to measure, and NaN or 0 is unknown.
+"""
+
+import cython
+import numpy as np
+from cython.cimports.libc.math import cos, isnan, sin, sqrt
+
+from hcbf_ros.arrays import Array
+from hcbf_ros.geometry.distances import INFINITY, PI, exit_distance
+from hcbf_ros.perception.sensors.fan import UNKNOWN, Fan, bearing, cell_of, index_below
+from hcbf_ros.perception.sensors.placement import Placement, Rules, is_ignored, is_masked, levelled, mounted
+from hcbf_ros.perception.sensors.returns import Returns, add_return, is_on_robot
+
+_ERROR_CODES = cython.declare(cython.double, 0.02)  # m; Hokuyo and SICK lidars report faults as ranges of up to this
+_LEVEL_PLANE = cython.declare(cython.double, 0.05)  # the slope up to which a scan's plane is level
+_UPRIGHT_PLANE = cython.declare(cython.double, 0.1)  # the cosine of the tilt below which it is a mere line from above
+_WIDEST_GAP = cython.declare(cython.Py_ssize_t, 2)  # sectors of sight on each side that a sparse beam may speak for
+
+
+@cython.final
+@cython.cclass
+class Scanner:
+    """Reads the scans of one source, and learns in which directions it can return at all.
+
+    A filter may write "nothing in range" over a sector that it hides, where silence then proves nothing.
+    """
+
+    rules = cython.declare(Rules, visibility="public")
+    has_returned: cython.uchar[::1]  # by degree of the sensor's own angle
+    has_looked: cython.uchar[::1]
+    has_stood_in: cython.uchar[::1]  # a finite number stood there for "nothing in range"
+    sector_has_returned: cython.uchar[::1]  # by ten degrees
+    returned: cython.Py_ssize_t  # how many degrees have
+    looked: cython.Py_ssize_t
+    known = cython.declare(cython.Py_ssize_t, visibility="readonly")  # beams of the last scan that told anything
+
+    def __init__(self, rules: Rules) -> None:
+        self.rules, self.returned, self.looked, self.known = rules, 0, 0, 0
+        self.has_returned, self.has_looked, self.has_stood_in = np.zeros((3, 360), dtype=np.uint8)
+        self.sector_has_returned = np.zeros(36, dtype=np.uint8)
+
+    def read(
+        self, ranges: Array, first: float, step: float, placement: Placement, fan: Fan, returns: Returns, sight: Array
+    ) -> None:
+        """Fill `fan`, `returns` and `sight`. Where the fan has fewer beams, each takes the nearest of a run of ranges.
+
+        `sight` is how far it sees from the base's origin, by equal sectors anticlockwise from straight ahead. Where it
+        does not look, that is left as it was, which is NaN.
+        """
+        _read_scan(self, ranges, first, step, placement, fan, returns, sight)
+
+    def never_returned(self) -> Array:
+        """By degree: where only finite stand-ins have come, though most other directions have returned."""
+        stood_in = np.asarray(self.has_stood_in) > np.asarray(self.has_returned)
+        return np.asarray(stood_in & (2 * self.returned > self.looked))
+
+
+@cython.cfunc
+@cython.nogil
+def _read_scan(
+    scanner: Scanner,
+    ranges: cython.double[:],
+    first: float,
+    step: float,
+    placement: Placement,
+    fan: Fan,
+    returns: Returns,
+    sight: cython.double[:],
+) -> cython.void:
+    rules_reach, pooled = fan.reach, (len(ranges) + fan.beams - 1) // fan.beams
+    mount_x, mount_y, mount_z = placement.mount[0, 3], placement.mount[1, 3], placement.mount[2, 3]
+    start_x = levelled(placement, 0, mount_x, mount_y, mount_z)
+    start_y = levelled(placement, 1, mount_x, mount_y, mount_z)
+    start_z = levelled(placement, 2, mount_x, mount_y, mount_z)
+    fan.z, scanner.known, returns.count = placement.z + start_z, 0, 0
+    x, y, cos_yaw, sin_yaw = 0.0, 0.0, 1.0, 0.0
+    for beam in range(fan.beams):
+        given = _nearest_of_run(scanner, ranges, first, step, beam * pooled, pooled, fan)
+        angle = first + given * step
+        meant = UNKNOWN if is_masked(scanner.rules, angle) else _meant(scanner.rules, ranges[given], fan)
+
+        # In the base frame: what is too near to measure, what is the robot's own, and how far this sees.
+        in_plane_x, in_plane_y = cos(angle), sin(angle)
+        base_x = mounted(placement, 0, in_plane_x, in_plane_y, 0.0)
+        base_y = mounted(placement, 1, in_plane_x, in_plane_y, 0.0)
+        base_z = mounted(placement, 2, in_plane_x, in_plane_y, 0.0)
+        fan.trusted[beam] = _learn_direction(scanner, angle, ranges[given], meant, base_x > 0)
+        too_near: cython.bint = meant < fan.blind
+        if too_near:
+            meant = _placed_too_near(scanner.rules, meant, mount_x, mount_y, base_x, base_y)
+        scanner.known += not isnan(meant)
+        depth = rules_reach * sqrt(base_x * base_x + base_y * base_y) - sqrt(mount_x * mount_x + mount_y * mount_y)
+        _note_sight(sight, bearing(base_x, base_y), fan.step, UNKNOWN if isnan(meant) else depth)
+        if meant < INFINITY and is_ignored(scanner.rules, mount_x + meant * base_x, mount_y + meant * base_y):
+            meant = UNKNOWN
+        if meant < INFINITY and 0 < ranges[given] < scanner.rules.own_range:
+            meant = UNKNOWN
+
+        # In the map.
+        level_x = levelled(placement, 0, base_x, base_y, base_z)
+        level_y = levelled(placement, 1, base_x, base_y, base_z)
+        level_z = levelled(placement, 2, base_x, base_y, base_z)
+        run = max(sqrt(level_x * level_x + level_y * level_y), 1e-12)
+        if beam == 0 or len(placement.poses) > 1:
+            share = beam / max(fan.beams - 1.0, 1.0)
+            x, y, yaw = _swept(placement, 0, share), _swept(placement, 1, share), _swept(placement, 2, share)
+            cos_yaw, sin_yaw = cos(yaw), sin(yaw)
+        fan.x[beam] = x + cos_yaw * start_x - sin_yaw * start_y
+        fan.y[beam] = y + sin_yaw * start_x + cos_yaw * start_y
+        fan.dx[beam] = (cos_yaw * level_x - sin_yaw * level_y) / run
+        fan.dy[beam] = (sin_yaw * level_x + cos_yaw * level_y) / run
+        fan.rise[beam], fan.length[beam] = level_z / run, meant * run
+        fan.seen_to[beam] = 0.0 if isnan(meant) else min(meant, rules_reach) * run
+        if beam == fan.beams // 2:
+            _orient(fan, placement, angle, step, cos_yaw, sin_yaw)
+        returns.first[beam] = returns.count
+        if not meant < INFINITY:
+            continue
+
+        height = start_z + meant * level_z
+        if _is_floor(scanner.rules, start_z, height):
+            fan.length[beam] = UNKNOWN
+            continue
+        new = add_return(returns, beam, fan.dx[beam], fan.dy[beam], fan.length[beam], placement.z + height)
+        returns.on_robot[new] = is_on_robot(scanner.rules.shape, mount_x + meant * base_x, mount_y + meant * base_y)
+        under_the_band: cython.bint = abs(base_z) > _LEVEL_PLANE and mount_z + meant * base_z < scanner.rules.min_height
+        returns.fleeting[new] = too_near or under_the_band or returns.on_robot[new]
+    returns.first[fan.beams] = returns.count
+    if abs(placement.mount[2, 2]) < _UPRIGHT_PLANE:  # it can never look through a place again
+        fan.reach = 0.0
+
+
+@cython.cfunc
+@cython.nogil
+def _meant(rules: Rules, given: float, fan: Fan) -> cython.double:
+    """A range in which +Inf is clear, NaN unknown and −Inf too near, whatever the driver wrote for those."""
+    if isnan(given) or given == 0 or -INFINITY < given < min(fan.blind, _ERROR_CODES):
+        return INFINITY if rules.silence_is_clear else UNKNOWN
+    return INFINITY if given > fan.reach else given
+
+
+@cython.cfunc
+@cython.nogil
+def _nearest_of_run(
+    scanner: Scanner,
+    ranges: cython.double[:],
+    first: float,
+    step: float,
+    start: cython.Py_ssize_t,
+    pooled: cython.Py_ssize_t,
+    fan: Fan,
+) -> cython.Py_ssize_t:
+    """The index of the nearest known range among `pooled` from `start` on."""
+    if pooled == 1:
+        return start
+    chosen, least = start, UNKNOWN
+    for index in range(start, min(start + pooled, len(ranges))):
+        meant = _meant(scanner.rules, ranges[index], fan)
+        if not (isnan(meant) or meant >= least or is_masked(scanner.rules, first + index * step)):
+            chosen, least = index, meant
+    return chosen
+
+
+@cython.cfunc
+@cython.nogil
+def _learn_direction(scanner: Scanner, angle: float, given: float, meant: float, forwards: cython.bint) -> cython.bint:
+    """Whether silence in this direction is to be trusted. It is where something has returned before.
+
+    Where nothing has, a finite stand-in is not. +Inf is, as REP 117 asks, unless a whole sector has never returned
+    though most other directions have. In front of the base that is open space, since no robot is built to hide its way.
+    """
+    degree = cell_of(angle * (180 / PI)) % 360
+    stand_in: cython.bint = meant == INFINITY and 0 < abs(given) < INFINITY
+    if not (isnan(meant) or scanner.has_looked[degree]):
+        scanner.has_looked[degree], scanner.looked = True, scanner.looked + 1
+    if meant < INFINITY and not scanner.has_returned[degree]:
+        scanner.has_returned[degree], scanner.returned = True, scanner.returned + 1
+        scanner.sector_has_returned[degree // 10] = True
+    if stand_in:
+        scanner.has_stood_in[degree] = True
+    if stand_in or scanner.has_returned[degree]:
+        return scanner.has_returned[degree]
+    return forwards or scanner.sector_has_returned[degree // 10] or 2 * scanner.returned <= scanner.looked
+
+
+@cython.cfunc
+@cython.nogil
+def _placed_too_near(rules: Rules, meant: float, x: float, y: float, dx: float, dy: float) -> cython.double:
+    """−Inf goes where its beam leaves the footprint.
+
+    A number below `range_min` is to be discarded, says the message's definition. It is, where it would lie on the
+    robot itself. Further out it may be true, and stays.
+    """
+    run = max(sqrt(dx * dx + dy * dy), 1e-12)
+    leaves_at = exit_distance(rules.shape, x, y, dx / run, dy / run) / run
+    if meant < 0:
+        return leaves_at
+    return UNKNOWN if meant < leaves_at else meant
+
+
+@cython.cfunc
+@cython.nogil
+def _is_floor(rules: Rules, start: float, end: float) -> cython.bint:
+    """Whether a beam has come down to the floor. Heights are true ones, above the base frame's origin."""
+    return rules.max_slope > 0 and start > rules.min_height + rules.kerb and abs(end - rules.floor) < rules.kerb
+
+
+@cython.cfunc
+@cython.nogil
+def _swept(placement: Placement, axis: cython.Py_ssize_t, share: float) -> cython.double:
+    """x, y or the yaw of the base, at this share of the sweep."""
+    last = len(placement.poses) - 1
+    if last == 0:
+        return placement.poses[0, axis]
+    before = index_below(share * last, last)
+    start, end = placement.poses[before, axis], placement.poses[before + 1, axis]
+    return start + (share * last - before) * (end - start)
+
+
+@cython.cfunc
+@cython.nogil
+def _note_sight(sight: cython.double[:], angle: float, step: float, depth: float) -> cython.Py_ssize_t:
+    """`depth` is NaN for a beam that told nothing. Gives the sector."""
+    sectors = len(sight)
+    sector = cell_of(angle * (sectors / (2 * PI)) + 1e-3) % sectors
+    if isnan(depth):
+        sight[sector] = 0.0 if isnan(sight[sector]) else sight[sector]
+        return sector
+    sight[sector] = depth
+    sparseness = step * sectors / (2 * PI)  # sectors from one beam to the next
+    if sparseness > 1:
+        for shift in range(1, 1 + min(index_below(sparseness / 2, sectors) + 1, _WIDEST_GAP)):
+            sight[(sector + shift) % sectors] = depth
+            sight[(sector - shift) % sectors] = depth
+    return sector
+
+
+@cython.cfunc
+@cython.nogil
+def _orient(fan: Fan, placement: Placement, angle: float, step: float, cos_yaw: float, sin_yaw: float) -> cython.void:
+    """Tell the fan how its plane lies, from the middle beam's angle and the base's yaw at that beam."""
+    way = 1.0 if step > 0 else -1.0
+    turn = cos_yaw + 1j * sin_yaw
+    along = turn * _from_above(placement, cos(angle), sin(angle))
+    onwards = turn * _from_above(placement, -way * sin(angle), way * cos(angle))
+    # The inverse of the matrix that has those two as its columns, but for a positive factor.
+    fan.handed = 1.0 if along.real * onwards.imag - along.imag * onwards.real >= 0 else -1.0
+    fan.along_x, fan.along_y = fan.handed * onwards.imag, -fan.handed * onwards.real
+    fan.aside_x, fan.aside_y = -fan.handed * along.imag, fan.handed * along.real
+    if abs(placement.mount[2, 0]) + abs(placement.mount[2, 1]) <= _LEVEL_PLANE:
+        fan.plane = placement.mount[2, 3]
+
+
+@cython.cfunc
+@cython.nogil
+def _from_above(placement: Placement, x: float, y: float) -> cython.doublecomplex:
+    """A vector of the scan's plane, in the base's level axes."""
+    base_x, base_y, base_z = (
+        mounted(placement, 0, x, y, 0.0),
+        mounted(placement, 1, x, y, 0.0),
+        mounted(placement, 2, x, y, 0.0),
+    )
+    return levelled(placement, 0, base_x, base_y, base_z) + 1j * levelled(placement, 1, base_x, base_y, base_z)

@@ -1,0 +1,266 @@
+"""One range source: its freshness, its mount, and its messages on their way to becoming views."""
+
+import functools
+import math
+from collections import deque
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from hcbf_ros.arrays import Array, identity
+from hcbf_ros.geometry.footprint import Footprint
+from hcbf_ros.geometry.plane import Points, Pose
+from hcbf_ros.perception.data import LEVEL, Arc, Cloud, Ranging, Scan, Up
+from hcbf_ros.perception.feed import Feed, Reason
+from hcbf_ros.perception.localization.map_frame import MapFrame, believable, tilt_matrix
+from hcbf_ros.perception.localization.pose_history import PoseHistory
+from hcbf_ros.perception.localization.tf_tree import Transforms, inverse, mount_matrix
+from hcbf_ros.perception.sensors.cloud.reader import CloudReader
+from hcbf_ros.perception.sensors.placement import Placement
+from hcbf_ros.perception.sensors.reading import SECTORS, Reading, rules_of
+from hcbf_ros.perception.sensors.returns import Returns
+from hcbf_ros.perception.sensors.scan.reader import ScanReader, sweep_of
+from hcbf_ros.perception.sensors.view import View
+from hcbf_ros.settings.parameters import Settings
+
+_TF_WAIT = 0.1  # s for which a moving mount's transform at the stamp is awaited, before a still one's will do
+_MOST_WAITING = 64  # messages
+_PIECE_LIFE = 0.3  # s for which a piece speaks for its directions
+_TURN = 0.2  # s in which such pieces are taken to have covered the view
+_GAIN = 0.25  # how fast the estimates of the noise and of the time between messages follow
+_MOST_NOISE = 0.05  # m; a rougher surface is real
+_SCAN_TIME = 0.1  # s of clouds that count as much as one scan. A cloud does not say whether it is the whole view
+_MOVED = 2e-3  # m between two messages, from which beams pass a place at other distances than before
+
+
+class _Piece:
+    """What one message shows. Only zones ask for its points, so they are worked out when they first do."""
+
+    def __init__(self, stamp: float, find_points: Callable[[], Points]) -> None:
+        self.stamp, self._find_points = stamp, find_points
+
+    @functools.cached_property
+    def points(self) -> Points:
+        return self._find_points()
+
+
+class Sensor:
+    def __init__(
+        self, name: str, number: int, topic: str, settings: Settings, poses: PoseHistory, transforms: Transforms
+    ) -> None:
+        self.name, self.number, self._poses, self._transforms = name, number, poses, transforms
+        self._settings, self.source, self.feed = settings, settings.sources[name], Feed(topic)
+        rules = rules_of(self.source, Footprint(settings))
+        self._reader = (CloudReader if self.source.type == "pointcloud" else ScanReader)(self.source, rules)
+        self._given_mount = mount_matrix(*self.source.mount) if self.source.mount else None
+        self._waiting: deque[tuple[Ranging, float]] = deque(maxlen=_MOST_WAITING)
+        self.noise: float | None = None
+        """m; σ of its ranges, once that is known."""
+        self.interval = 0.0
+        """s between its messages."""
+        self.measured_at, self._origin = -math.inf, 0j
+        self.earlier: deque[View] = deque(maxlen=2)
+        """Its last views: one may have missed a thing."""
+        self._pieces: list[_Piece] = []
+        self._sees_itself = False
+        self._sight: Array | None = np.zeros(SECTORS)
+        self._sighted_at = np.full(SECTORS, -math.inf)
+        self._ever_seen = np.zeros(SECTORS, dtype=bool)
+        self.is_blinded = False
+        """Its latest message held no measurement, with an obstacle so near that this may be the cause."""
+
+    @property
+    def timeout(self) -> float:
+        """Also for a source that never stops the robot: its data is not believed for longer."""
+        own = self.source.source_timeout
+        return own if own > 0 else self._settings.source_timeout
+
+    @property
+    def has_measured(self) -> bool:
+        return self.measured_at > -math.inf
+
+    @property
+    def is_waiting(self) -> bool:
+        """Whether any message has yet to be read."""
+        return bool(self._waiting)
+
+    def configure(self, settings: Settings) -> None:
+        self._settings, self.source = settings, settings.sources[self.name]
+        self._reader.take_rules(rules_of(self.source, Footprint(settings)))
+
+    def take(self, data: Ranging, now: float, clock_is_right: bool) -> None:
+        """Queue a message, if its stamp can be believed. `clock_is_right` if odometry's stamps are on our clock."""
+        if self.source.stamp == "arrival":
+            data = data._replace(stamp=now - (max(sweep_of(data), 0.0) if isinstance(data, Scan) else 0.0))
+        if self.feed.check_stamp(now, data.stamp, self.timeout, f"{self.name}.stamp", clock_is_right):
+            self._waiting.append((data, now))
+        else:
+            self._waiting.clear()  # or an older message would pass for the last word
+
+    def await_odometry(self) -> None:
+        """Keep only the newest message. The fault is odometry's, so the source counts as alive."""
+        while len(self._waiting) > 1:
+            self._waiting.popleft()
+        for data, arrived in self._waiting:
+            if self.feed.received is None or self.feed.received < arrived:
+                self.feed.accept(arrived, data.stamp)
+
+    def mounted(self, now: float) -> Iterator[tuple[Ranging, Array, float]]:
+        """The queued messages whose frame is placed by now: each with its transform to the base frame at its stamp,
+        and its time of arrival."""
+        while self._waiting:
+            data, arrived = self._waiting[0]
+            to_base = self._to_base(data, waited=now - arrived)
+            if to_base is not None:
+                self._waiting.popleft()
+                yield data, to_base, arrived
+                continue
+            overdue = now - arrived > self.timeout
+            if overdue or not self.has_measured or not self._transforms.connects(self._settings.base_frame, data.frame):
+                frames = f"from '{data.frame}' to '{self._settings.base_frame}'"
+                self.feed.reject(
+                    now, "has no transform", f"{frames} at its stamp; publish it on TF, or set {self.name}.mount"
+                )
+            if not overdue:
+                return
+            self._waiting.popleft()
+
+    def read(self, data: Ranging, to_base: Array, frame: MapFrame) -> tuple[View, Returns, Pose]:
+        """The message in the map, its returns joined up into things, and where the base was."""
+        duration = sweep_of(data) if isinstance(data, Scan) else 0.0
+        poses = frame.poses_during(data.stamp, duration)
+        x, y, yaw = poses[0].tolist()
+        base, (odometry_z, up) = Pose(complex(x, y), yaw), self._attitude(data)
+        tilt, z = tilt_matrix(up), frame.climb_to(base, odometry_z, up)
+        if isinstance(self._reader, CloudReader):
+            assert isinstance(data, Cloud)
+            viewpoint = self._reader.viewpoint(data, to_base, self._is_in_own_frame(data))
+            to_map = mount_matrix(x, y, z, 0.0, 0.0, yaw)
+            to_map[:3, :3] = to_map[:3, :3].dot(tilt)
+            reading = self._reader.read(data, viewpoint, Placement(viewpoint.mount, tilt, z, poses), base, to_map)
+        elif isinstance(data, Arc):
+            reading = self._reader.read_arc(data, Placement(to_base, tilt, z, poses))
+        else:
+            assert isinstance(data, Scan)
+            reading = self._reader.read(data, Placement(to_base, tilt, z, poses))
+        return self._view_of(reading, data.stamp, duration), reading.returns, base
+
+    def is_piece(self, data: Ranging) -> bool:
+        """Whether a message is only a part of the whole view."""
+        if isinstance(self._reader, CloudReader):
+            return self._reader.is_piecewise
+        return isinstance(data, Scan) and self._reader.is_piece(data)
+
+    def sight(self) -> Array | None:
+        """How far it sees in each sector. None: it does not tell."""
+        return self._sight
+
+    def go_blind(self) -> None:
+        if self._sight is not None:
+            self._sight = np.zeros(SECTORS)
+
+    def field_of_view(self) -> Array:
+        """Whether it looks in each sector. One that has not told is taken to look in all."""
+        return self._ever_seen if self._ever_seen.any() else np.ones(SECTORS, dtype=bool)
+
+    def position(self, data: Ranging, to_base: Array) -> complex:
+        """Of the sensor, in the base frame. A cloud's frame may have its origin far from there."""
+        if isinstance(data, Cloud) and not self._is_in_own_frame(data):
+            return complex(*self.source.mount[:2])
+        return complex(to_base[0, 3], to_base[1, 3])
+
+    def latest_points(self) -> Points:
+        """All that its latest view shows, in the map."""
+        pieces = [piece.points for piece in self._pieces]
+        return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
+
+    def fault(self, now: float) -> Reason | None:
+        return self.feed.fault(now, self.timeout) if self.source.enabled else None
+
+    def warnings(self) -> Iterator[str]:
+        topic, name = self.feed.topic, self.name
+        if not self.source.enabled:
+            yield f"{topic} is not used, because {name}.enabled is false"
+            return
+        if self.is_blinded:
+            yield (
+                f"{topic} has no valid data. An obstacle may be in its blind zone, or the sensor has failed. "
+                "Travel in the directions that it covers is limited to unseen_speed"
+            )
+        if self._sees_itself:
+            yield (
+                f"{topic} sees points inside the footprint, which count as obstacles. "
+                f"If they are the robot's own parts, set {name}.ignored_area or {name}.masked_sectors"
+            )
+        yield from self._reader.warnings(topic, name)
+
+    def _view_of(self, reading: Reading, stamp: float, duration: float) -> View:
+        fan, returns, elapsed = reading.fan, reading.returns, stamp - self.measured_at
+        if not math.isnan(noise := returns.noise()):
+            noise = min(noise, _MOST_NOISE)
+            self.noise = noise if self.noise is None else self.noise + _GAIN * (noise - self.noise)
+        fan.set_noise(self.noise or 0.0)
+        returns.join(fan, reading.row_spacing)
+        self._sees_itself = returns.sees_the_robot()
+
+        if 0 < elapsed < self.timeout:
+            self.interval += (_GAIN if self.interval else 1.0) * (elapsed - self.interval)
+        self._note_sight(reading, stamp)
+        self.is_blinded = False
+        if self._sight is not None:
+            self._ever_seen |= self._sight > 0
+        self._pieces = [piece for piece in self._pieces if reading.is_piece and 0 <= stamp - piece.stamp < _TURN]
+        self._pieces.append(_Piece(stamp, reading.points))
+        has_moved = abs(fan.origin() - self._origin) > _MOVED
+        self.measured_at, self._origin = stamp, fan.origin()
+        weight = 1.0 if reading.image is None else min(max(elapsed, 0.0) / _SCAN_TIME, 1.0)
+        return View(fan, reading.image, self.number, stamp, duration, reading.is_piece, weight, has_moved)
+
+    def _note_sight(self, reading: Reading, stamp: float) -> None:
+        if reading.sight is None or self._sight is None or not reading.is_piece:
+            self._sight = None if reading.sight is None else np.fmax(reading.sight, 0.0)
+            return
+        looked = ~np.isnan(reading.sight)
+        self._sighted_at[looked] = stamp
+        self._sight = np.where(looked, reading.sight, np.where(self._sighted_at < stamp - _PIECE_LIFE, 0, self._sight))
+
+    def _is_in_own_frame(self, cloud: Cloud) -> bool:
+        """Whether the cloud's frame is the sensor's, or is taken to be."""
+        if self._is_in_odometry_frame(cloud):
+            return False
+        base = self._settings.base_frame
+        return bool(self.source.mount) or (cloud.frame != base and self._transforms.carries(base, cloud.frame))
+
+    def _is_in_odometry_frame(self, data: Ranging) -> bool:
+        robot = self._poses.latest
+        return (
+            isinstance(data, Cloud)
+            and robot is not None
+            and "" != data.frame == robot.frame != self._settings.base_frame
+        )
+
+    def _to_base(self, data: Ranging, waited: float) -> Array | None:
+        base, in_odometry_frame = self._settings.base_frame, self._is_in_odometry_frame(data)
+        if self._given_mount is not None and not in_odometry_frame:
+            return self._given_mount
+        if data.frame == base:
+            return identity(4)
+        patience = self.timeout if waited >= _TF_WAIT else 0.0
+        to_base = self._transforms.lookup(base, data.frame, data.stamp, patience, only_if_still=True)
+        if to_base is None and in_odometry_frame:
+            (position, yaw), (z, up) = self._poses.pose_at(data.stamp), self._attitude(data)
+            pose = mount_matrix(position.real, position.imag, z, 0.0, 0.0, yaw)
+            pose[:3, :3] = pose[:3, :3].dot(tilt_matrix(up))
+            return inverse(pose)
+        return to_base
+
+    def _attitude(self, data: Ranging) -> tuple[float, Up]:
+        """z and the tilt, from odometry; or from TF, where odometry is flat. Only a cloud makes us ask for TF."""
+        z, up = self._poses.attitude_at(data.stamp)
+        robot = self._poses.latest
+        if up == LEVEL and robot is not None and (isinstance(data, Cloud) or self._transforms.has_moving_links()):
+            pose = self._transforms.lookup(robot.frame, self._settings.base_frame, data.stamp, self.timeout)
+            if pose is not None:
+                x, y, level, z = pose[2].tolist()
+                up = x, y, level
+        return z, believable(up)

@@ -1,0 +1,1 @@
+"""Finding and following what moves in scans and clouds."""

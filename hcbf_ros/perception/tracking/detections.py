@@ -1,0 +1,118 @@
+"""What may be moving in one source's messages: the bodies that have not long been where they are."""
+
+import itertools
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from hcbf_ros.arrays import greatest
+from hcbf_ros.geometry.plane import Points, Pose, heading
+from hcbf_ros.perception.sensors.fan import Fan
+from hcbf_ros.perception.sensors.returns import Returns
+from hcbf_ros.perception.sensors.view import View
+from hcbf_ros.perception.tracking.clustering import Outline
+from hcbf_ros.perception.tracking.drift import SteadyFrame
+
+MAX_BODIES = 64
+"""In one message. Beyond this the nearest are followed."""
+
+_AGES = (0.9, 0.5, 0.25, 0.1)  # s; of the earlier views that are asked. More would cost more, and tell the same
+_SETTLED_AGE = 0.7  # s; a walker's foot never stands for as long
+_MOST_VIEWS = 200
+_MOST_SAMPLES = 720  # one for each beam
+_LEG = 0.25  # m; no leg is wider
+_STRIDE = 0.65  # m; legs this near each other are one person's
+_LEAST_RADIUS = 0.15  # m; one leg in sight stands for a body
+
+
+class Body(NamedTuple):
+    """In the map."""
+
+    places: Points
+    """Samples of its outline, in the order of the beams."""
+    centre: complex
+    width: float
+    beams: tuple[int, int]
+    """The first and the last that met it."""
+    through: float
+    """m of its width that are where an earlier view's beams went through, and returned from further off."""
+    silent: float
+    """m that are where they returned nothing."""
+
+    @property
+    def radius(self) -> float:
+        return max(greatest(np.abs(self.places - self.centre)), _LEAST_RADIUS)
+
+
+class _Earlier(NamedTuple):
+    stamp: float
+    fan: Fan
+    steady: Pose
+
+
+class Movers:
+    def __init__(self) -> None:
+        self.steady = SteadyFrame()
+        self._views: deque[_Earlier] = deque(maxlen=_MOST_VIEWS)
+        self._outline = Outline(_MOST_SAMPLES)
+
+    def find(self, view: View, returns: Returns, yaw: float) -> list[Body]:
+        """`yaw` is the base's. A piece's silence may only mean that a place belongs to the next piece."""
+        views, fan = self._views, view.fan
+        while views and not 0 < view.stamp - views[0].stamp <= 2 * _AGES[0]:
+            views.popleft()
+        while len(views) > 1 and view.stamp - views[1].stamp >= _AGES[0]:
+            views.popleft()
+        self.steady.follow(views[-1].fan if views and not view.is_piece else None, fan, view.stamp, yaw)
+        steady = self.steady.pose
+        self._outline.trace(fan, returns)
+        for earlier in views if view.is_piece else self._spread(view.stamp):
+            shift, turn = earlier.steady.local(steady.position), heading(steady.yaw - earlier.steady.yaw)
+            self._outline.ask(earlier.fan, view.stamp - earlier.stamp, shift, turn, not view.is_piece)
+        views.append(_Earlier(view.stamp, fan, steady))
+
+        bodies = [self._body(*row) for row in self._outline.find_bodies(_SETTLED_AGE)]
+        if len(bodies) > MAX_BODIES:
+            bodies.sort(key=lambda body: abs(body.centre - fan.origin()))
+            bodies = sorted(bodies[:MAX_BODIES], key=lambda body: body.beams)
+        return _with_legs_paired(bodies)
+
+    def _body(self, first: float, last: float, through: float, silent: float) -> Body:
+        places, beams = self._outline.samples(int(first), int(last))
+        return _body_of(places, beams, through, silent)
+
+    def _spread(self, stamp: float) -> list[_Earlier]:
+        """From the oldest on, the view that is nearest to each age."""
+        chosen: list[_Earlier] = []
+        ages = [stamp - earlier.stamp for earlier in self._views]
+        index = 0
+        for age in _AGES if ages else ():
+            while index + 1 < len(ages) and abs(ages[index + 1] - age) < abs(ages[index] - age):
+                index += 1
+            if not chosen or self._views[index] is not chosen[-1]:
+                chosen.append(self._views[index])
+        return chosen
+
+
+def _body_of(places: Points, beams: tuple[int, int], through: float, silent: float) -> Body:
+    """A round body's outermost returns lie on either side of its centre."""
+    first, last = places.item(0), places.item(-1)
+    return Body(places, (first + last) / 2, abs(last - first), beams, through, silent)
+
+
+def _with_legs_paired(bodies: list[Body]) -> list[Body]:
+    """The nearest two legs first."""
+    if len(bodies) < 2:
+        return bodies
+    single = {index for index, body in enumerate(bodies) if body.width <= _LEG}
+    pairs = itertools.combinations(sorted(single), 2)
+    paired = dict(enumerate(bodies))
+    for gap, one, other in sorted((abs(bodies[one].centre - bodies[other].centre), one, other) for one, other in pairs):
+        if gap <= _STRIDE and one in single and other in single:
+            first, second = bodies[one], paired.pop(other)
+            places, beams = np.concatenate((first.places, second.places)), (first.beams[0], second.beams[1])
+            widths = first.through + second.through, first.silent + second.silent
+            paired[one] = _body_of(places, beams, *widths)
+            single -= {one, other}
+    return list(paired.values())

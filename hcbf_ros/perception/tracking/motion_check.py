@@ -1,0 +1,149 @@
+"""What counts as moving.
+
+**A thing moves if it has been followed along a steady path into space that was empty, and has left its old place.**
+Only such travel counts as nothing else can explain: neither odometry's error, nor the sensor's own travel, which makes
+ever new parts of a dark or a glancing surface return.
+
+That proof takes three or four sightings. Something that comes at the sensor through space that beams have crossed
+cannot wait for it, and *may move* from its second sighting on.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from hcbf_ros.geometry.plane import NUDGE, Points, dot
+from hcbf_ros.perception.tracking.drift import LATELY, Errors, SteadyFrame
+
+STANDING = 0.15
+"""m/s; what is slower is a fixed obstacle."""
+
+ARRIVAL = 0.05
+"""m of a body's width in space that was empty; less may be a stray beam."""
+
+_LEG = 0.1  # m; so much of it, in space that beams went through, is one whole piece of proof
+_PIECES = 3  # of proof; or, for silence, arrivals after the first sighting
+_TURN_SIGMAS = 2.0
+_SENSOR_TRAVELS = 2.0  # how many times as far as the sensor the visible part of a wall may get, since it goes in jumps
+_SURE_FRAME = 0.06  # m; where odometry has lately been corrected by more, one sighting proves nothing
+_LONGEST_STEP = 0.7  # of a steady path; a longer one is a hop from one fixed thing to the next
+_CENTRE_ERROR = 0.07  # m by which a body's centre may be off its path in any case
+_LEFT = 0.5  # the share of a body's old outline that may still return, once it has left
+
+
+class _Standard(NamedTuple):
+    travel: float
+    """m that nothing else explains."""
+    straightness: float
+    """The least that the path's ends are apart, over its length."""
+    wander: float
+    """The most that it strays from a constant velocity, over its travel."""
+    seen: float
+    """The least share of the messages along it that show the body."""
+
+
+_IF_SEEN_THROUGH = _Standard(0.12, 0.7, 0.25, 0.8)
+"""This leaves room for legs, which swing and hide each other."""
+
+_IF_ONLY_SILENT = _Standard(0.2, 0.85, 0.12, 0.9)
+"""Silence is weaker proof that a place was empty."""
+
+
+class Sighting(NamedTuple):
+    """Of a body, in the steady frame."""
+
+    stamp: float
+    message: int
+    """Counts the source's messages."""
+    centre: complex
+    places: Points
+    through: float
+    """m of its width in space that beams had gone through."""
+    silent: float
+    sensor: complex
+    errors: Errors
+
+    @property
+    def seen_through(self) -> bool:
+        return self.through >= ARRIVAL
+
+    @property
+    def was_empty(self) -> bool:
+        return self.through + self.silent >= ARRIVAL
+
+
+def moves(path: Sequence[Sighting], share_still_met: Callable[[Points], float]) -> bool:
+    """Whether any stretch of a path, up to its last sighting, proves it. `share_still_met` tells of earlier places at
+    how many the latest message shows something."""
+    if not path[-1].was_empty:
+        return False
+    stretches = (path[first:] for first in range(len(path) - _PIECES, -1, -1))
+    return any(
+        _has_travelled(stretch) and _is_steady(stretch) and share_still_met(stretch[0].places) <= _LEFT
+        for stretch in stretches
+    )
+
+
+def may_move(path: Sequence[Sighting], velocity: complex, steady: SteadyFrame, did_before: bool) -> bool:
+    """Whether it has arrived in space that beams went through, at a speed that odometry's error does not explain, and
+    is not going away.
+
+    An arrival takes a leg's width at once; or twice that over the last messages, as a far leg is met by few beams.
+    After that, any will do.
+    """
+    now, lately = path[-1], steady.lately()
+    distance = abs(now.sensor - now.centre + NUDGE)
+    towards = velocity * (now.sensor - now.centre).conjugate() / distance  # x at the sensor, y across the line of sight
+    across = abs(towards.imag) - _TURN_SIGMAS * lately.unsettled_turn / LATELY * distance
+    recent = [sighting.through for sighting in path if now.message - sighting.message < _PIECES]
+    through = max(now.through, now.seen_through * sum(recent) / 2)
+    in_a_row = len(path) > 1 and now.message - path[-2].message <= 1  # or it may have hopped to another thing
+    return (
+        ((through >= _LEG and in_a_row) or (did_before and now.was_empty))
+        and lately.in_any_direction(distance) < _SURE_FRAME
+        and towards.real > -STANDING
+        and math.hypot(max(towards.real, 0.0), max(across, 0.0)) > STANDING
+    )
+
+
+def is_mostly_seen_through(stretch: Sequence[Sighting]) -> bool:
+    return 2 * sum(sighting.seen_through for sighting in stretch) > len(stretch)
+
+
+def _has_travelled(stretch: Sequence[Sighting]) -> bool:
+    """An error in odometry's yaw moves things across the line of sight. The visible part of a wall moves across it
+    too, or away, as the sensor does. Neither comes nearer."""
+    then, now = stretch[0], stretch[-1]
+    sight_line = (now.centre - now.sensor + then.centre - then.sensor) / 2 + NUDGE
+    distance, errors = abs(sight_line), now.errors.since(then.errors)
+    moved = now.centre - then.centre + NUDGE
+    way = moved * sight_line.conjugate() / distance
+    nearer, across = -way.real, abs(way.imag) - _TURN_SIGMAS * errors.unsettled_turn * distance
+
+    standard = _IF_SEEN_THROUGH
+    if sum(min(sighting.through / _LEG, 1.0) for sighting in stretch if sighting.seen_through) < _PIECES:
+        if sum(sighting.was_empty for sighting in stretch[1:]) < _PIECES:
+            return False
+        standard, sliding = (
+            _IF_ONLY_SILENT,
+            _SENSOR_TRAVELS * max(dot(now.sensor - then.sensor, moved), 0.0) / abs(moved),
+        )
+        nearer, across = (nearer if nearer > 0 else min(nearer + sliding, 0.0)), across - sliding
+    return math.hypot(nearer, max(across, 0.0)) >= standard.travel + errors.in_any_direction(distance)
+
+
+def _is_steady(stretch: Sequence[Sighting]) -> bool:
+    then, now = stretch[0], stretch[-1]
+    standard = _IF_SEEN_THROUGH if is_mostly_seen_through(stretch) else _IF_ONLY_SILENT
+    if now.stamp <= then.stamp or len(stretch) < standard.seen * (now.message - then.message + 1):
+        return False
+    way = now.centre - then.centre
+    steps = [later.centre - earlier.centre for earlier, later in itertools.pairwise(stretch)]
+    velocity = way / (now.stamp - then.stamp)
+    strayed = max(abs(sighting.centre - then.centre - velocity * (sighting.stamp - then.stamp)) for sighting in stretch)
+    return (
+        abs(way) >= standard.straightness * sum(map(abs, steps))
+        and max(dot(step, way) for step in steps) <= _LONGEST_STEP * abs(way) ** 2
+        and strayed < max(_CENTRE_ERROR, standard.wander * abs(way))
+    )

@@ -1,0 +1,51 @@
+"""An Ackermann robot's drive. It turns only as it travels, so a command is always slowed along its arc."""
+
+import math
+
+from hcbf_ros.arrays import Array
+from hcbf_ros.geometry.plane import Twist
+from hcbf_ros.methods.interface import Scene
+from hcbf_ros.robots.ackermann.bicycle import Bicycle, CarMotion
+from hcbf_ros.robots.ackermann.steering_angle import SteeringAngle
+from hcbf_ros.robots.base.braking.drive import Bounds, Drive, Lingering, clipped
+from hcbf_ros.settings.parameters import Settings
+
+_ROUNDING = 1 + 1e-9  # a command that is beyond the maximum steering angle by mere rounding is within it
+_SWERVING_RADII = 0.25  # of the turning radius; the nose swings aside well before the rear axle does
+
+
+class CarDrive(Drive):
+    keeps_arc, turns_on_the_spot = True, False
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        wheelbase, most_angle, rate = settings.wheelbase, settings.max_steering_angle, settings.max_steering_rate
+        self._car = Bicycle(wheelbase, most_angle, rate, self.accel[0], self.decel[0])
+        self._angle = SteeringAngle(settings, self._car)
+        self._sharpest = math.tan(most_angle) / wheelbase  # 1/m
+        self.turning_radius = 1 / self._sharpest
+        self.swerving_distance = _SWERVING_RADII * self.turning_radius
+        speed, push = settings.top_speeds[0], max(self.accel[0], self.decel[0])
+        self.swerve = push + speed * speed * self._sharpest
+        self.spin = push * self._sharpest + speed * rate / (wheelbase * math.cos(most_angle) ** 2)
+
+    def motion(self, measured: Array, in_flight: Array, scene: Scene) -> CarMotion:
+        self._angle.follow(scene.sent, until=scene.now - float(in_flight[:, 0].sum()))
+        _, _, _, speed, _, turn = measured.tolist()
+        return CarMotion(self._car, measured, in_flight, *self._angle.bounds(speed, turn), self._angle.asked)
+
+    def lingering(self, twist: Twist) -> Lingering:
+        """The turn lasts as long as the travel does."""
+        half = abs(twist[0]) / self.decel[0] / 2
+        return Lingering(half, half)
+
+    def followable(self, twist: Twist, bounds: Bounds) -> Twist:
+        """Steered no further than the maximum angle, and then slowed along that arc."""
+        return super().followable(self._within_steering(twist[0], twist[2]), bounds)
+
+    def with_turn(self, twist: Twist, turn: float, bounds: Bounds) -> Twist:
+        return clipped(self._within_steering(twist[0], turn), bounds)
+
+    def _within_steering(self, speed: float, turn: float) -> Twist:
+        most = abs(speed) * self._sharpest
+        return speed, 0.0, turn if abs(turn) <= most * _ROUNDING else math.copysign(most, turn)

@@ -1,0 +1,17 @@
+"""A car is a base with another drive."""
+
+from hcbf_ros.robots.ackermann.drive import CarDrive
+from hcbf_ros.robots.base.robot import BaseRobot
+
+
+class CarRobot(BaseRobot):
+    drive: CarDrive
+    drive_type = CarDrive
+
+    def describe_turning(self) -> tuple[str, str]:
+        settings = self.settings
+        sweep = 2 * settings.max_steering_angle / settings.max_steering_rate
+        return (
+            "turning radius",
+            f"{self.drive.turning_radius:.2f} m at the rear axle; full left to full right in {sweep:.2f} s",
+        )

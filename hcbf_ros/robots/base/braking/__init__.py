@@ -1,0 +1,1 @@
+"""How a base follows its commands, and how it stops."""

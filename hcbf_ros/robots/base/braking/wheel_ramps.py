@@ -1,0 +1,154 @@
+"""Kernel: the three ways in which the driver of a differential or a holonomic base ramps its speeds."""
+
+import cython
+import numpy as np
+
+from hcbf_ros.arrays import Array
+from hcbf_ros.robots.base.braking.rollout import Motion, advance, ramp
+
+_BY_AXES = cython.declare(cython.Py_ssize_t, 0)  # each axis ramps by itself, at its own limit
+_BY_WHEELS = cython.declare(cython.Py_ssize_t, 1)  # each wheel ramps by itself, at the limit in x
+_WHEEL_LAWS = cython.declare(cython.Py_ssize_t, 3)  # under the third, all ramp together
+
+
+@cython.final
+@cython.cclass
+class Wheels:
+    """Wheel `i` has the rim speed `vx + side[i]·vy + lever[i]·ω`. The twist is the least-squares fit to all wheels.
+
+    `accel` and `decel` are positive, for x, y and θ.
+    """
+
+    side: cython.double[::1]
+    lever: cython.double[::1]
+    accel: cython.double[::1]
+    decel: cython.double[::1]
+    rims: cython.double[::1]  # m/s; the part of a `WheelMotion`'s working state that is an array
+
+    def __init__(self, side: Array, lever: Array, accel: Array, decel: Array) -> None:
+        self.side, self.lever, self.accel, self.decel, self.rims = side, lever, accel, decel, np.zeros(len(side))
+
+    def longest_stop(self, vx: float, vy: float, turn: float) -> float:
+        """Seconds, whether an axis or a wheel sets the pace."""
+        return _longest_stop(self, vx, vy, turn)
+
+
+@cython.final
+@cython.cclass
+class WheelMotion(Motion):
+    wheels: Wheels
+
+    def __init__(self, wheels: Wheels, measured: Array, in_flight: Array) -> None:
+        Motion.__init__(self, _WHEEL_LAWS, measured, in_flight)
+        self.wheels = wheels
+
+    @cython.cfunc
+    @cython.nogil
+    def begin(self) -> cython.void:
+        for wheel in range(len(self.wheels.rims)):
+            self.wheels.rims[wheel] = _rim_speed(self.wheels, wheel, self.vx, self.vy, self.turn)
+
+    @cython.cfunc
+    @cython.nogil
+    def step(self, vx: float, vy: float, turn: float, dt: float) -> cython.void:
+        if self.law == _BY_AXES:
+            _step_by_axes(self, self.wheels, vx, vy, turn, dt)
+        elif self.law == _BY_WHEELS:
+            _step_by_wheels(self, self.wheels, vx, vy, turn, dt)
+        else:
+            _step_together(self, self.wheels, vx, vy, turn, dt)
+
+    @cython.cfunc
+    @cython.nogil
+    def stop_time(self) -> cython.double:
+        longest: float = _longest_stop(self.wheels, self.vx, self.vy, self.turn)
+        if self.law == _BY_WHEELS:  # mecanum wheels that slip can be faster than the twist says
+            for wheel in range(len(self.wheels.rims)):
+                longest = max(longest, abs(self.wheels.rims[wheel]) / self.wheels.decel[0])
+        return longest
+
+    @cython.cfunc
+    @cython.nogil
+    def stops_straight(self) -> cython.bint:
+        return len(self.wheels.rims) == 2 and self.turn == 0
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+def _rim_speed(wheels: Wheels, wheel: cython.Py_ssize_t, vx: float, vy: float, turn: float) -> cython.double:
+    return vx + wheels.side[wheel] * vy + wheels.lever[wheel] * turn
+
+
+@cython.cfunc
+@cython.nogil
+def _longest_stop(wheels: Wheels, vx: float, vy: float, turn: float) -> cython.double:
+    longest: float = max(abs(vx) / wheels.decel[0], abs(vy) / wheels.decel[1], abs(turn) / wheels.decel[2])
+    for wheel in range(len(wheels.rims)):
+        longest = max(longest, abs(_rim_speed(wheels, wheel, vx, vy, turn)) / wheels.decel[0])
+    return longest
+
+
+@cython.cfunc
+@cython.nogil
+def _step_by_axes(motion: Motion, wheels: Wheels, vx: float, vy: float, turn: float, dt: float) -> cython.bint:
+    motion.vx, ahead = ramp(motion.vx, vx, wheels.accel[0], wheels.decel[0], dt)
+    motion.vy, aside = ramp(motion.vy, vy, wheels.accel[1], wheels.decel[1], dt)
+    motion.turn, turned = ramp(motion.turn, turn, wheels.accel[2], wheels.decel[2], dt)
+    return advance(motion, dt, ahead, aside, turned)
+
+
+@cython.cfunc
+@cython.nogil
+def _step_by_wheels(motion: Motion, wheels: Wheels, vx: float, vy: float, turn: float, dt: float) -> cython.bint:
+    count = len(wheels.rims)
+    ahead, aside, turned = 0.0, 0.0, 0.0
+    motion.vx, motion.vy, motion.turn = 0.0, 0.0, 0.0
+    for wheel in range(count):
+        wanted = _rim_speed(wheels, wheel, vx, vy, turn)
+        speed, rolled = ramp(wheels.rims[wheel], wanted, wheels.accel[0], wheels.decel[0], dt)
+        wheels.rims[wheel] = speed
+        # What a unit of this wheel's speed adds to vx, vy and ω.
+        to_x, to_y, to_turn = 1.0 / count, wheels.side[wheel] / count, 1.0 / (count * wheels.lever[wheel])
+        ahead, aside, turned = ahead + to_x * rolled, aside + to_y * rolled, turned + to_turn * rolled
+        motion.vx += to_x * speed
+        motion.vy += to_y * speed
+        motion.turn += to_turn * speed
+    return advance(motion, dt, ahead, aside, turned)
+
+
+@cython.cfunc
+@cython.nogil
+def _step_together(motion: Motion, wheels: Wheels, vx: float, vy: float, turn: float, dt: float) -> cython.bint:
+    """The twist moves in a straight line to the command, at the pace of the axis that needs longest.
+
+    A wheel may set the pace instead. Such a stop keeps its arc, so the longer one covers both.
+    """
+    needed: float = max(
+        _time_to_reach(wheels, 0, motion.vx, vx),
+        _time_to_reach(wheels, 1, motion.vy, vy),
+        _time_to_reach(wheels, 2, motion.turn, turn),
+    )
+    if vx == 0 and vy == 0 and turn == 0:
+        needed = _longest_stop(wheels, motion.vx, motion.vy, motion.turn)
+    # The share of the change that is left at the end of this step, and on average over it.
+    left, mean_left = 0.0, 0.0
+    if needed > dt:
+        left, mean_left = 1 - dt / needed, 1 - dt / needed / 2
+    elif needed > 0:
+        mean_left = needed / dt / 2
+    off_x, off_y, off_turn = motion.vx - vx, motion.vy - vy, motion.turn - turn
+    motion.vx, motion.vy, motion.turn = vx + left * off_x, vy + left * off_y, turn + left * off_turn
+    ahead, aside, turned = (
+        (vx + mean_left * off_x) * dt,
+        (vy + mean_left * off_y) * dt,
+        (turn + mean_left * off_turn) * dt,
+    )
+    return advance(motion, dt, ahead, aside, turned)
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+def _time_to_reach(wheels: Wheels, axis: cython.Py_ssize_t, speed: float, target: float) -> cython.double:
+    return abs(target - speed) / (wheels.decel[axis] if speed * (target - speed) < 0 else wheels.accel[axis])

@@ -1,0 +1,35 @@
+"""Differential and holonomic drives."""
+
+import numpy as np
+
+from hcbf_ros.arrays import Array
+from hcbf_ros.geometry.plane import Twist
+from hcbf_ros.methods.interface import Scene
+from hcbf_ros.robots.base.braking.drive import Drive, Lingering
+from hcbf_ros.robots.base.braking.wheel_ramps import WheelMotion, Wheels
+from hcbf_ros.settings.parameters import Settings
+
+
+class WheeledDrive(Drive):
+    """A holonomic base is taken to have four mecanum wheels on a square as wide as `wheel_separation`."""
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        self.keeps_arc, self.turns_on_the_spot = not settings.steer, not settings.holonomic
+        track = settings.track
+        sides, levers = [0.0, 0.0], [-track / 2, track / 2]
+        if settings.holonomic:
+            sides, levers = [-1.0, 1.0, 1.0, -1.0], [-track, track, -track, track]
+        self._wheels = Wheels(*(np.array(values, dtype=float) for values in (sides, levers, self.accel, self.decel)))
+        push, shove, spin = map(max, self.accel, self.decel)
+        forward, side, turn = settings.top_speeds
+        self.swerve = push + turn * forward + settings.holonomic * (max(push, shove) + turn * side)
+        self.spin = max(spin, push / levers[1])
+
+    def motion(self, measured: Array, in_flight: Array, scene: Scene) -> WheelMotion:
+        return WheelMotion(self._wheels, measured, in_flight)
+
+    def lingering(self, twist: Twist) -> Lingering:
+        """Half the longest stop. But two wheels that slow alike keep turning the base until one of them is at rest."""
+        half = self._wheels.longest_stop(*twist) / 2
+        return Lingering(half, max(half, abs(twist[0]) / self.decel[0]))

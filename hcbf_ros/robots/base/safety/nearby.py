@@ -1,0 +1,163 @@
+"""Kernel: the obstacles as the base will see them at the start, when the new command takes effect."""
+
+import cython
+import numpy as np
+from cython.cimports.libc.math import cos, sin, sqrt
+
+from hcbf_ros.arrays import Array
+from hcbf_ros.geometry.distances import INFINITY, Shape, seen_from, separation
+
+TOUCHING = cython.declare(cython.double, 1e-3)  # m; a nearer obstacle is on the footprint, and lowers no other's margin
+_WIDEST_POINT = cython.declare(
+    cython.double, 0.04
+)  # m; a larger radius is a thing's own, and not the gap between beams
+
+
+@cython.final
+@cython.cclass
+class Nearby:
+    """Discs in the base frame at the start. `index` lists those that move, and then the fixed ones that can matter.
+
+    The other arrays are over all obstacles. Lengths are in metres, and speeds in m/s.
+    """
+
+    shape: Shape
+    index: cython.Py_ssize_t[::1]
+    moving = cython.declare(cython.Py_ssize_t, visibility="readonly")  # how many of `index` move
+    count = cython.declare(cython.Py_ssize_t, visibility="readonly")  # how many `index` lists
+    least_clearance = cython.declare(cython.double, visibility="readonly")  # of the fixed ones that are not touching
+    nearest = cython.declare(cython.Py_ssize_t, visibility="readonly")  # the nearest fixed one, touching or not; or −1
+    clearances = cython.declare(object, visibility="readonly")  # `clearance`, as a numpy array
+    centre: cython.doublecomplex[::1]
+    radius: cython.double[::1]
+    clearance: cython.double[::1]  # from the footprint; negative inside
+    normal: cython.doublecomplex[::1]  # outward, where the footprint is nearest
+    velocity: cython.doublecomplex[::1]
+    mean_velocity: cython.doublecomplex[::1]  # over the last stride, where that is known
+    doubt: cython.double[::1]  # by how much that velocity may be off
+    unsettled: cython.uchar[::1]  # kept clear of, but too doubtful to steer for
+
+    def __init__(
+        self,
+        shape: Shape,
+        obstacles: Array,
+        position: complex,
+        yaw: float,
+        delay: float,
+        within: float,
+        least_doubt: float,
+        unsettled: Array | None,
+    ) -> None:
+        """`obstacles` has rows `x, y[, radius[, vx, vy[, doubt, mean vx, mean vy]]]`, as they were `delay` seconds
+        before the start, and in the frame of the start's pose. A fixed one can matter if it is `within` this distance
+        of the footprint."""
+        count = len(obstacles)
+        self.shape, self.clearances, self.index = shape, np.empty(count), np.empty(count, dtype=np.intp)
+        numbers: cython.double[:, ::1] = np.empty((2, count))
+        vectors: cython.doublecomplex[:, ::1] = np.empty((4, count), dtype=complex)
+        self.clearance, self.radius, self.doubt = self.clearances, numbers[0], numbers[1]
+        self.centre, self.normal, self.velocity, self.mean_velocity = vectors[0], vectors[1], vectors[2], vectors[3]
+        flags = np.zeros(count, dtype=np.uint8)
+        if unsettled is not None and len(unsettled):
+            flags[unsettled] = True
+        self.unsettled = flags
+        _place_obstacles(self, obstacles if obstacles.flags.writeable else obstacles.copy(), position, yaw, delay)
+        _list_obstacles(self, within, least_doubt)
+
+    def take_points_as_measured(self, points: slice) -> None:
+        """For a base that is to slide along what has come inside its margin. The map widens each point by the gap
+        between beams, and a wall's last one most, which makes a flat wall rough.
+
+        `points` are the map's rows of the obstacles. Updates `least_clearance`.
+        """
+        _take_points_as_measured(self, points.start, points.stop)
+
+    def place_of(self, obstacle: int) -> tuple[complex, complex]:
+        """Its centre, and the footprint's outward normal towards it."""
+        return self.centre[obstacle], self.normal[obstacle]
+
+    def moves(self, obstacle: int) -> bool:
+        return is_moving(self, obstacle)
+
+    def room_at(self, place: complex) -> float:
+        """From a place to the nearest fixed obstacle that is sure to be there."""
+        return _room_at(self, place)
+
+
+@cython.cfunc
+@cython.nogil
+def _take_points_as_measured(nearby: Nearby, first: cython.Py_ssize_t, end: cython.Py_ssize_t) -> cython.void:
+    nearby.least_clearance = INFINITY
+    for listed in range(nearby.moving, nearby.count):
+        disc = nearby.index[listed]
+        if first <= disc < end and nearby.radius[disc] < _WIDEST_POINT:
+            narrowed: float = min(nearby.radius[disc], max(nearby.clearance[disc], 0.0))  # it at most doubles
+            nearby.radius[disc] -= narrowed
+            nearby.clearance[disc] += narrowed
+        if nearby.clearance[disc] > TOUCHING:
+            nearby.least_clearance = min(nearby.least_clearance, nearby.clearance[disc])
+
+
+@cython.cfunc
+@cython.nogil
+def _room_at(nearby: Nearby, place: cython.doublecomplex) -> cython.double:
+    room: float = INFINITY
+    for listed in range(nearby.moving, nearby.count):
+        disc = nearby.index[listed]
+        offset = nearby.centre[disc] - place
+        if not nearby.unsettled[disc]:
+            room = min(room, sqrt(offset.real * offset.real + offset.imag * offset.imag) - nearby.radius[disc])
+    return room
+
+
+@cython.cfunc
+@cython.nogil
+def _place_obstacles(
+    nearby: Nearby, rows: cython.double[:, :], position: cython.doublecomplex, yaw: float, delay: float
+) -> cython.void:
+    heading, columns = cos(yaw) + 1j * sin(yaw), rows.shape[1]
+    for disc in range(rows.shape[0]):
+        x, y = seen_from(position, heading, rows[disc, 0], rows[disc, 1])
+        vx, vy = 0.0, 0.0
+        if columns > 3:
+            vx, vy = seen_from(0j, heading, rows[disc, 3], rows[disc, 4])
+        x, y = x + vx * delay, y + vy * delay
+        distance, normal_x, normal_y = separation(nearby.shape, x, y)
+        nearby.centre[disc], nearby.normal[disc] = x + 1j * y, normal_x + 1j * normal_y
+        nearby.radius[disc] = rows[disc, 2] if columns > 2 else 0.0
+        nearby.clearance[disc] = distance - nearby.radius[disc]
+        nearby.velocity[disc] = vx + 1j * vy
+        nearby.doubt[disc] = rows[disc, 5] if columns > 5 else 0.0
+        if nearby.doubt[disc] > 0:  # a track of the sensors' own
+            vx, vy = seen_from(0j, heading, rows[disc, 6], rows[disc, 7])
+        nearby.mean_velocity[disc] = vx + 1j * vy
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+def is_moving(nearby: Nearby, disc: cython.Py_ssize_t) -> cython.bint:
+    """A track that stands still may yet move, and has a doubt."""
+    return nearby.velocity[disc].real != 0 or nearby.velocity[disc].imag != 0 or nearby.doubt[disc] != 0
+
+
+@cython.cfunc
+@cython.nogil
+def _list_obstacles(nearby: Nearby, within: float, least_doubt: float) -> cython.void:
+    nearby.count, nearby.nearest, nearby.least_clearance = 0, -1, INFINITY
+    for disc in range(len(nearby.index)):
+        if is_moving(nearby, disc):
+            nearby.doubt[disc] = max(nearby.doubt[disc], least_doubt)
+            nearby.index[nearby.count] = disc
+            nearby.count += 1
+    nearby.moving = nearby.count
+    for disc in range(len(nearby.index)):
+        clearance = nearby.clearance[disc]
+        if is_moving(nearby, disc) or clearance >= within:
+            continue
+        nearby.index[nearby.count] = disc
+        nearby.count += 1
+        if nearby.nearest < 0 or clearance < nearby.clearance[nearby.nearest]:
+            nearby.nearest = disc
+        if clearance > TOUCHING:
+            nearby.least_clearance = min(nearby.least_clearance, clearance)

@@ -1,0 +1,34 @@
+"""A base that ignores small commands is sent none: each speed is zero, or at least `deadband_velocity`."""
+
+import math
+
+from hcbf_ros.geometry.plane import Twist, as_twist
+from hcbf_ros.robots.base.braking.drive import Bounds
+from hcbf_ros.settings.parameters import Settings
+
+
+class Deadband:
+    def __init__(self, settings: Settings) -> None:
+        self._band = as_twist(settings.deadband_velocity)
+
+    def cut(self, command: Twist) -> Twist:
+        """What the base makes of a command."""
+        if not any(self._band):
+            return command
+        return as_twist([speed if abs(speed) >= band else 0.0 for speed, band in zip(command, self._band, strict=True)])
+
+    def nearest(self, command: Twist, proposal: Twist, wish: Twist, bounds: Bounds) -> Twist:
+        """A speed within the band is raised to its edge if the proposal is nearer to that than to zero, else cut.
+
+        Travel is never raised above that of `wish`, and no speed above the limits.
+        """
+        if not any(self._band):
+            return command
+        speeds = list(command)
+        for axis, band in enumerate(self._band):
+            edge = math.copysign(band, proposal[axis])
+            if abs(speeds[axis]) < band <= 2 * abs(proposal[axis]) and bounds.lower[axis] <= edge <= bounds.upper[axis]:
+                raised = [*speeds[:axis], edge, *speeds[axis + 1 :]]
+                if math.hypot(raised[0], raised[1]) <= math.hypot(wish[0], wish[1]):
+                    speeds = raised
+        return self.cut(as_twist(speeds))

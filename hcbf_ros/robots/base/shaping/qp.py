@@ -1,0 +1,81 @@
+"""The hierarchy for a base: the limits, then not touching, then the command as steering has left it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hcbf_ros.arrays import Array
+from hcbf_ros.geometry.footprint import Footprint
+from hcbf_ros.geometry.plane import STILL, Twist, as_twist, cross, scaled
+from hcbf_ros.hierarchy.limits import Limits
+from hcbf_ros.hierarchy.solver import Solver
+from hcbf_ros.robots.base.braking.drive import Bounds, Drive, up_to
+from hcbf_ros.robots.base.safety.gate import Situation
+from hcbf_ros.robots.base.shaping.envelope import Envelope
+from hcbf_ros.robots.base.shaping.rows import SafetyRows
+from hcbf_ros.settings.parameters import Settings
+
+STANDING = 1e-3
+"""m/s; a command that is slower than this at every point of the base is a stop, once it is limited."""
+
+_TIE_BREAK = 1e-9  # of two rows that are met exactly, the one that is driven at is named
+
+
+class Proposal(NamedTuple):
+    command: Twist
+    limiting: int | None = None
+    """The obstacle that holds it back most."""
+
+
+class Proposer:
+    def __init__(self, settings: Settings, footprint: Footprint, drive: Drive, envelope: Envelope) -> None:
+        self._settings, self._reach, self._drive, self._envelope = settings, footprint.reach, drive, envelope
+        self._metric = np.diag((1.0, 1.0, footprint.reach**2))
+        """A change of turn counts as the speed that it gives the furthest part of the footprint."""
+        self.solver = Solver(settings.solver)
+
+    def propose(self, target: Twist, situation: Situation) -> Proposal:
+        """The nearest command to `target` that meets the safety rows, with each speed between zero and the target's."""
+        if not (any(target) and situation.nearby.count):
+            return Proposal(target)
+        rows = self._envelope.rows(target, situation)
+        if rows.limiting < 0:
+            return Proposal(target)
+        # An axis that is asked for next to nothing is dropped, rather than solved for at a scale of its own.
+        vx, vy, turn = target
+        usable = vx * (abs(vx) > STANDING), vy * (abs(vy) > STANDING), turn * (abs(turn) * self._reach > STANDING)
+        if self._drive.keeps_arc or usable.count(0.0) >= 2:  # the only freedom is a scale
+            if usable != target and not self._drive.keeps_arc:
+                target, rows = usable, self._envelope.rows(usable, situation)
+            return Proposal(self._rounded(scaled(target, rows.share)), rows.limiting if rows.limiting >= 0 else None)
+        return self._nearest(usable, rows)
+
+    def backing_out(self, wish: Twist, bounds: Bounds, situation: Situation) -> Proposal:
+        """The paper's sub-safety: a level that asks to leave the margin, and room in the limits to do so."""
+        nearby, settings, envelope = situation.nearby, self._settings, self._envelope
+        if not settings.back_out_speed or nearby.nearest < 0 or nearby.clearances[nearby.nearest] >= settings.margin:
+            return Proposal(wish)
+        speed = min((envelope.aimed - nearby.clearances[nearby.nearest]) / envelope.reaction, settings.back_out_speed)
+        centre, normal = nearby.place_of(nearby.nearest)
+        leaving = -np.array([[normal.real, normal.imag, cross(centre, normal)]])
+        unasked = settings.back_out_speed * np.array([1.0, settings.holonomic, 0.0])
+        lower = np.maximum(np.minimum(wish, -unasked), bounds.lower)
+        upper = np.minimum(np.maximum(wish, unasked), bounds.upper)
+        command = self._solve(Limits(lower, upper, self._metric), leaving, np.array([speed]), wish)
+        return Proposal(self._drive.followable(self._rounded(as_twist(command)), bounds), nearby.nearest)
+
+    def _nearest(self, target: Twist, rows: SafetyRows) -> Proposal:
+        closing, allowed, obstacles = rows.as_arrays()
+        lower, upper = up_to(target)
+        limits = Limits(np.array(lower), np.array(upper), self._metric)
+        command = self._solve(limits, -closing, -allowed, target)
+        tightness = closing.dot(command + _TIE_BREAK * np.array(target)) - allowed
+        return Proposal(self._rounded(as_twist(command)), int(obstacles[tightness.argmax()]))
+
+    def _solve(self, limits: Limits, A: Array, b: Array, target: Twist) -> Array:
+        """The rows `A u ≥ b` are one level."""
+        return self.solver.solve(limits, A, b, np.array(target), lambda: (np.zeros(len(b)), np.ones(len(b))))
+
+    def _rounded(self, twist: Twist) -> Twist:
+        vx, vy, turn = twist
+        return STILL if max(abs(vx), abs(vy), abs(turn) * self._reach) < STANDING else twist

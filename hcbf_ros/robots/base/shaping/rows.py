@@ -1,0 +1,201 @@
+"""Kernel: the safety level. Each obstacle gives a row `closing · (vx, vy, ω) ≤ allowed`.
+
+The rows take a command as reached at once, and ask that the base can then stop short of the obstacle. Zero meets them
+all. They shape the proposal; the guarantee rests on the stopping check alone. Lengths are in metres.
+"""
+
+import cython
+import numpy as np
+from cython.cimports.libc.math import hypot, sqrt
+
+from hcbf_ros.arrays import Array
+from hcbf_ros.geometry.distances import INFINITY, extent_along
+from hcbf_ros.robots.base.safety.nearby import TOUCHING, Nearby
+from hcbf_ros.robots.base.safety.stopping import SLIDING_SHARE
+
+_LINE_ROUNDING = cython.declare(cython.double, 1e-9)  # m or m/s; a row that is broken by less is met
+
+
+@cython.final
+@cython.cclass
+class SafetyRows:
+    """The rows for one command. Only those are kept that the command, or a slower one on some axis, can break.
+
+    A fixed obstacle lies behind a line that the base must stop short of. Any line between the two will do, so three
+    are tried, and the one that allows most of the command is kept.
+    """
+
+    share = cython.declare(cython.double, visibility="readonly")  # of the whole command, that meets all rows
+    limiting = cython.declare(cython.Py_ssize_t, visibility="readonly")  # the obstacle that sets it, or −1
+    count: cython.Py_ssize_t
+    rows: cython.double[:, ::1]  # `closing` for vx, vy and ω; `allowed`; and the obstacle
+    table: object  # `rows`, as a numpy array
+    vx: float
+    vy: float
+    turn: float
+    reaction: float  # s from deciding on a stop until the braking begins
+    # s; braking from the command covers as much, on each axis, as this long at its full speed.
+    lingering_travel: float
+    lingering_turn: float
+    # The best line so far for the obstacle in hand: how fast a unit of each axis moves the base towards it, how far
+    # the base may move towards it, and the share of the command that can be stopped within that room.
+    line_x: float
+    line_y: float
+    line_turn: float
+    line_room: float
+    line_share: float
+
+    def __init__(
+        self,
+        nearby: Nearby,
+        vx: float,
+        vy: float,
+        turn: float,
+        reaction: float,
+        lingering_travel: float,
+        lingering_turn: float,
+    ) -> None:
+        self.vx, self.vy, self.turn, self.reaction = vx, vy, turn, reaction
+        self.lingering_travel, self.lingering_turn = lingering_travel, lingering_turn
+        self.table = np.empty((nearby.count, 5))
+        self.rows, self.count, self.share, self.limiting = self.table, 0, 1.0, -1
+
+    def add_fixed(self, nearby: Nearby, aimed: float, margin: float, floor: float, reach: float) -> None:
+        """The base stops at the clearance `aimed`, and passes alongside at `margin`; or at `floor`, on a side on which
+        it is inside its margin already. `reach` is from its origin to its furthest part."""
+        _add_fixed_rows(self, nearby, aimed, margin, floor, reach)
+
+    def add_moving(self, nearby: Nearby, aimed: float, braking: float, delay: float) -> None:
+        """`braking` is in m/s², and `delay` is the seconds from the measurement to the start."""
+        _add_moving_rows(self, nearby, aimed, braking, delay)
+
+    def as_arrays(self) -> tuple[Array, Array, Array]:
+        """`closing`, shape (rows, 3); and `allowed` and each row's obstacle, shape (rows,)."""
+        table = np.asarray(self.table)[: self.count]
+        return table[:, :3], table[:, 3], table[:, 4]
+
+
+@cython.cfunc
+@cython.nogil
+def _add_fixed_rows(
+    rows: SafetyRows, nearby: Nearby, aimed: float, margin: float, floor: float, reach: float
+) -> cython.void:
+    speed = hypot(rows.vx, rows.vy)
+    left_x, left_y = 0.0, 0.0  # the unit vector to the left of the travel
+    if speed > 0:
+        left_x, left_y = -rows.vy / speed, rows.vx / speed
+    left_edge, right_edge = extent_along(nearby.shape, left_x, left_y), extent_along(nearby.shape, -left_x, -left_y)
+    keep_left = _clearance_alongside(nearby, left_x, left_y, left_edge, margin, floor)
+    keep_right = _clearance_alongside(nearby, -left_x, -left_y, right_edge, margin, floor)
+
+    for listed in range(nearby.moving, nearby.count):
+        disc = nearby.index[listed]
+        x, y, radius = nearby.centre[disc].real, nearby.centre[disc].imag, nearby.radius[disc]
+        rows.line_share = -1.0
+
+        # Square to the shortest way from the footprint to the obstacle.
+        normal_x, normal_y = nearby.normal[disc].real, nearby.normal[disc].imag
+        _try_line(rows, normal_x, normal_y, x * normal_y - y * normal_x, nearby.clearance[disc] - aimed)
+
+        # Along the direction of travel, so that driving straight past costs nothing. The tail may swing out
+        # a little further than the nose, or a base that is alongside a wall could never turn away from it.
+        if rows.line_share < 1 and speed > 0:
+            to_the_left, ahead = x * left_x + y * left_y, x * left_y - y * left_x
+            beyond_left, beyond_right = to_the_left - radius - left_edge, -to_the_left - radius - right_edge
+            if beyond_left >= keep_left - _LINE_ROUNDING:
+                _try_line(rows, left_x, left_y, ahead, beyond_left - (aimed if ahead > 0 else keep_left))
+            elif beyond_right >= keep_right - _LINE_ROUNDING:
+                _try_line(rows, -left_x, -left_y, -ahead, beyond_right - (aimed if ahead > 0 else keep_right))
+
+        # Touching the circle that the footprint sweeps on the spot, so that turning costs nothing.
+        if rows.line_share < 1:
+            distance = sqrt(x * x + y * y)
+            if distance - radius - reach >= margin:
+                _try_line(rows, x / distance, y / distance, 0.0, distance - radius - reach - aimed)
+        _add_line(rows, disc)
+
+
+@cython.cfunc
+@cython.nogil
+def _clearance_alongside(
+    nearby: Nearby, side_x: float, side_y: float, edge: float, margin: float, floor: float
+) -> cython.double:
+    """What to keep on the side of this unit vector, where the footprint extends to `edge`."""
+    if nearby.least_clearance >= margin:
+        return margin
+    nearest: float = INFINITY
+    for listed in range(nearby.moving, nearby.count):
+        disc = nearby.index[listed]
+        aside = nearby.centre[disc].real * side_x + nearby.centre[disc].imag * side_y - nearby.radius[disc] - edge
+        if aside > TOUCHING:
+            nearest = min(nearest, nearby.clearance[disc])
+    return max(min(nearest, floor), SLIDING_SHARE * floor) if nearest < margin else margin
+
+
+@cython.cfunc
+@cython.nogil
+def _try_line(rows: SafetyRows, closing_x: float, closing_y: float, closing_turn: float, room: float) -> cython.bint:
+    """Keep a line if it allows more than the best so far.
+
+    At the share `s` of the command, the base covers `linear·s` towards the line while it reacts, and `quadratic·s²`
+    while it brakes. Only an axis that carries it towards the line is counted on to linger.
+    """
+    room = max(room, 0.0)
+    by_x, by_y, by_turn = closing_x * rows.vx, closing_y * rows.vy, closing_turn * rows.turn
+    linear = (by_x + by_y + by_turn) * rows.reaction
+    quadratic: float = (max(by_x, 0.0) + max(by_y, 0.0)) * rows.lingering_travel
+    quadratic += max(by_turn, 0.0) * rows.lingering_turn
+    share = 1.0
+    if linear + quadratic > room + _LINE_ROUNDING:
+        root = sqrt(linear * linear + 4 * quadratic * room)
+        share = 2 * room / (root + linear) if linear > 0 else (root - linear) / (2 * quadratic)
+    if share <= rows.line_share:
+        return False
+    rows.line_x, rows.line_y, rows.line_turn = closing_x, closing_y, closing_turn
+    rows.line_room, rows.line_share = room, share
+    return True
+
+
+@cython.cfunc
+@cython.nogil
+def _add_line(rows: SafetyRows, disc: cython.Py_ssize_t) -> cython.bint:
+    """Stopping distance is quadratic in speed. The row is the secant that is exact at the line's share."""
+    travel, turn = rows.lingering_travel * rows.line_share, rows.lingering_turn * rows.line_share
+    closing_x = rows.line_x * (rows.reaction + (travel if rows.line_x * rows.vx > 0 else 0.0))
+    closing_y = rows.line_y * (rows.reaction + (travel if rows.line_y * rows.vy > 0 else 0.0))
+    closing_turn = rows.line_turn * (rows.reaction + (turn if rows.line_turn * rows.turn > 0 else 0.0))
+    return _add_row(rows, closing_x, closing_y, closing_turn, rows.line_room, disc)
+
+
+@cython.cfunc
+@cython.nogil
+def _add_moving_rows(rows: SafetyRows, nearby: Nearby, aimed: float, braking: float, delay: float) -> cython.void:
+    """The base closes at no more than the `v` from which it is at rest before the two can meet:
+    `(v + coming)·reaction + v²/2b + coming·v/b = room`, for the braking `b`."""
+    for listed in range(nearby.moving):
+        disc = nearby.index[listed]
+        centre, normal, velocity = nearby.centre[disc], nearby.normal[disc], nearby.velocity[disc]
+        coming: float = max(nearby.doubt[disc] - normal.real * velocity.real - normal.imag * velocity.imag, 0.0)
+        room: float = nearby.clearance[disc] - aimed - nearby.doubt[disc] * delay
+        lag = braking * rows.reaction + coming
+        allowed = sqrt(lag * lag + 2 * braking * max(room - coming * rows.reaction, 0.0)) - lag
+        closing_turn = centre.real * normal.imag - centre.imag * normal.real
+        _add_row(rows, normal.real, normal.imag, closing_turn, allowed, disc)
+
+
+@cython.cfunc
+@cython.nogil
+def _add_row(
+    rows: SafetyRows, closing_x: float, closing_y: float, closing_turn: float, allowed: float, disc: cython.Py_ssize_t
+) -> cython.bint:
+    by_x, by_y, by_turn = closing_x * rows.vx, closing_y * rows.vy, closing_turn * rows.turn
+    if max(by_x, 0.0) + max(by_y, 0.0) + max(by_turn, 0.0) <= allowed + _LINE_ROUNDING:
+        return False
+    closing = by_x + by_y + by_turn
+    if closing > allowed + _LINE_ROUNDING and allowed < rows.share * closing:
+        rows.share, rows.limiting = allowed / closing, disc
+    row = rows.count
+    rows.rows[row, 0], rows.rows[row, 1], rows.rows[row, 2] = closing_x, closing_y, closing_turn
+    rows.rows[row, 3], rows.rows[row, 4] = allowed, disc
+    rows.count += 1
+    return True

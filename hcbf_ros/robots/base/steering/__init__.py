@@ -1,0 +1,1 @@
+"""Suggests a way past obstacles. Nothing here is trusted."""

@@ -1,0 +1,1 @@
+"""The zones of Nav2's collision monitor."""
