@@ -118,7 +118,7 @@ def extent_along(shape: Shape, x: float, y: float) -> cython.double:
 
 @cython.cfunc
 @cython.nogil
-def passing(shape: Shape, from_x: float, from_y: float, to_x: float, to_y: float) -> cython.double:
+def distance_to_chord(shape: Shape, from_x: float, from_y: float, to_x: float, to_y: float) -> cython.double:
     """The least distance of a point that moves along a chord.
 
     A chord and a convex shape are best separated along the normal at one of the chord's ends, or along the chord's
@@ -185,7 +185,7 @@ class Sweep:
     """
 
     shape: Shape
-    laws: cython.Py_ssize_t
+    ramp_models: cython.Py_ssize_t
     poses: cython.Py_ssize_t  # in each path
     times: cython.double[:]  # s, shape (poses − 1,): from the start on
     # Shape (laws·poses,): one path after the other, in the obstacles' frame. A heading is a unit vector.
@@ -211,9 +211,9 @@ class Sweep:
         """`origin` and `yaw` place the obstacles' frame in that of the poses. `positions` and `yaws` have shape
         (poses − 1, laws), and run from the start on."""
         self.shape, self.times = shape, times
-        self.poses, self.laws = len(positions) + 1, positions.shape[1]
-        self.positions = np.empty(self.laws * self.poses, dtype=complex)
-        self.headings = np.empty(self.laws * self.poses, dtype=complex)
+        self.poses, self.ramp_models = len(positions) + 1, positions.shape[1]
+        self.positions = np.empty(self.ramp_models * self.poses, dtype=complex)
+        self.headings = np.empty(self.ramp_models * self.poses, dtype=complex)
         _place(self, origin, yaw, measured, measured_yaw, positions, yaws)
         _find_box(self)
 
@@ -228,22 +228,22 @@ def distance_along(
     The shape lies wholly behind the line `normal·p = support`, so a leg whose two ends are `least` beyond that line
     cannot be nearer. One line mostly serves for many legs.
     """
-    from_x, from_y = seen_from(sweep.positions[first], sweep.headings[first], x, y)
+    from_x, from_y = in_base_frame(sweep.positions[first], sweep.headings[first], x, y)
     if last == first + 1:
-        to_x, to_y = seen_from(sweep.positions[last], sweep.headings[last], x, y)
+        to_x, to_y = in_base_frame(sweep.positions[last], sweep.headings[last], x, y)
         if stays_beyond(sweep.shape, from_x, from_y, to_x, to_y, max(cap, 0.0)):
             return cap
     distance, normal_x, normal_y = separation(sweep.shape, from_x, from_y)
     support = normal_x * from_x + normal_y * from_y - distance
     least: float = min(cap, distance)
     for pose in range(first + 1, last + 1):
-        to_x, to_y = seen_from(sweep.positions[pose], sweep.headings[pose], x, y)
+        to_x, to_y = in_base_frame(sweep.positions[pose], sweep.headings[pose], x, y)
         if normal_x * to_x + normal_y * to_y - support < least:
             distance, normal_x, normal_y = separation(sweep.shape, to_x, to_y)
             support = normal_x * to_x + normal_y * to_y - distance
             least = min(least, distance)
             if normal_x * from_x + normal_y * from_y - support < least:
-                least = min(least, passing(sweep.shape, from_x, from_y, to_x, to_y))
+                least = min(least, distance_to_chord(sweep.shape, from_x, from_y, to_x, to_y))
         from_x, from_y = to_x, to_y
     return least
 
@@ -252,7 +252,7 @@ def distance_along(
 @cython.nogil
 def distance_at(sweep: Sweep, pose: cython.Py_ssize_t, x: float, y: float) -> cython.double:
     """From the footprint at one pose to a point."""
-    ahead, left = seen_from(sweep.positions[pose], sweep.headings[pose], x, y)
+    ahead, left = in_base_frame(sweep.positions[pose], sweep.headings[pose], x, y)
     return distance_to(sweep.shape, ahead, left)
 
 
@@ -269,15 +269,15 @@ def _place(
 ) -> cython.void:
     """Fill in the poses, in the obstacles' frame."""
     frame_heading = cos(frame_yaw) + 1j * sin(frame_yaw)
-    for law in range(sweep.laws):
+    for ramp_model in range(sweep.ramp_models):
         position, yaw = measured, measured_yaw
         for pose in range(sweep.poses):
             if pose > 0:
-                position, yaw = positions[pose - 1, law], yaws[pose - 1, law]
+                position, yaw = positions[pose - 1, ramp_model], yaws[pose - 1, ramp_model]
             turned = yaw - frame_yaw if sweep.shape.corners > 1 else 0.0  # a disc that turns sweeps nothing new
-            ahead, left = seen_from(origin, frame_heading, position.real, position.imag)
-            sweep.positions[law * sweep.poses + pose] = ahead + 1j * left
-            sweep.headings[law * sweep.poses + pose] = cos(turned) + 1j * sin(turned)
+            ahead, left = in_base_frame(origin, frame_heading, position.real, position.imag)
+            sweep.positions[ramp_model * sweep.poses + pose] = ahead + 1j * left
+            sweep.headings[ramp_model * sweep.poses + pose] = cos(turned) + 1j * sin(turned)
 
 
 @cython.cfunc
@@ -305,7 +305,7 @@ def is_far(sweep: Sweep, x: float, y: float, distance: float) -> cython.bint:
 @cython.inline
 @cython.nogil
 @cython.exceptval(check=False)
-def seen_from(
+def in_base_frame(
     position: cython.doublecomplex, heading: cython.doublecomplex, x: float, y: float
 ) -> tuple[cython.double, cython.double]:
     """How far ahead of a base a point lies, and how far to its left."""

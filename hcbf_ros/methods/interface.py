@@ -37,7 +37,7 @@ class Scene:
     """The `LocalMap` of a robot with range sensors, which tells what has never been seen."""
     sensed: slice = field(default_factory=lambda: slice(0, 0))
     """The rows of `obstacles` that are points of that map."""
-    unsettled: Array | None = None
+    tentative: Array | None = None
     """The rows of `obstacles` that are kept clear of, but are too doubtful to steer for."""
     second_look: float = 0.0
     """Seconds until a thing that has come into sight has been seen twice."""

@@ -40,7 +40,7 @@ class Surroundings:
         """The rows of the last table that are sensor returns. Configured discs come before them."""
         self.tracks = slice(0, 0)
         """The rows that are tracks of what those sensors see moving. Markers come after them."""
-        self.unsettled = np.zeros(0, dtype=int)
+        self.tentative = np.zeros(0, dtype=int)
         """The rows that may yet turn out to be nothing, or not to move."""
 
     def configure(self, settings: Settings) -> None:
@@ -107,13 +107,13 @@ class Surroundings:
         if self.sources.sensors:
             tables.append(self.sources.obstacles(position))
         self.returns = slice(len(self._configured), sum(map(len, tables)))
-        self.unsettled = self.sources.picked.unsettled
+        self.tentative = self.sources.picked.tentative
         if self.returns.start:
-            self.unsettled = self.unsettled + self.returns.start
+            self.tentative = self.tentative + self.returns.start
         if self.sources.tracker.has_tracks:
             self._names, rows, unsure = self.sources.tracker.table(stamp, self.sources.map.frame.odometry)
             if unsure:
-                self.unsettled = np.append(self.unsettled, np.array(unsure) + self.returns.stop)
+                self.tentative = np.append(self.tentative, np.array(unsure) + self.returns.stop)
             tables.append(rows)
         self.tracks = slice(self.returns.stop, self.returns.stop + len(self._names))
         if self._markers:

@@ -1,7 +1,7 @@
 """The table of kinds: the one place where a model's name leads to its code."""
 
 from hcbf_ros.robots.acc.robot import AccRobot
-from hcbf_ros.robots.ackermann.robot import CarRobot
+from hcbf_ros.robots.ackermann.robot import AckermannRobot
 from hcbf_ros.robots.agv.robot import AgvRobot
 from hcbf_ros.robots.base.robot import BaseRobot
 from hcbf_ros.robots.custom.robot import CustomRobot
@@ -13,7 +13,7 @@ KINDS: dict[str, type[Robot]] = {
     "acc": AccRobot,
     "diff_drive": BaseRobot,
     "omni": BaseRobot,
-    "ackermann": CarRobot,
+    "ackermann": AckermannRobot,
     "custom": CustomRobot,
 }
 

@@ -8,8 +8,8 @@ import numpy as np
 from cython.cimports.libc.math import cos, sin, sqrt
 
 from hcbf_ros.arrays import Array
-from hcbf_ros.geometry.distances import PI, Shape, Sweep, distance_to, passing, seen_from, stays_beyond
-from hcbf_ros.perception.local_map.points import DOUBTED, Occupied
+from hcbf_ros.geometry.distances import PI, Shape, Sweep, distance_to, distance_to_chord, in_base_frame, stays_beyond
+from hcbf_ros.perception.local_map.points import DOUBTED, ObstaclePoints
 from hcbf_ros.perception.sensors.fan import Fan, cell_of, index_below
 
 _WIDEST_BEAM = cython.declare(cython.double, 0.35)  # rad; a beam speaks for no direction that is over 10° from it
@@ -18,7 +18,7 @@ _SPARE_CELLS = cython.declare(cython.Py_ssize_t, 16)  # that the base may travel
 
 @cython.final
 @cython.cclass
-class Seen:
+class FreeSpace:
     """A square grid that follows the base. What lies outside it has never been seen."""
 
     cell = cython.declare(cython.double, visibility="readonly")
@@ -51,14 +51,14 @@ class Seen:
         _mark_beams(self, fan)
         _mark_footprint(self, shape, position, yaw, reach)
 
-    def is_complete(self, points: Occupied, position: complex, radius: float) -> bool:
+    def is_complete(self, points: ObstaclePoints, position: complex, radius: float) -> bool:
         """Whether no place in the square of this radius is unseen or doubted."""
         return _is_complete(self, position, radius) and not _is_any_doubted(points, position, radius)
 
-    def doubts_any(self, points: Occupied, position: complex, radius: float) -> bool:
+    def doubts_any(self, points: ObstaclePoints, position: complex, radius: float) -> bool:
         return _is_any_doubted(points, position, radius)
 
-    def unseen_near(self, points: Occupied, position: complex, radius: float) -> Array:
+    def unseen_near(self, points: ObstaclePoints, position: complex, radius: float) -> Array:
         """To be drawn: the middles of the unseen cells within `radius`, and the doubted places."""
         offsets = (np.arange(self.size) + 0.5) * self.cell
         columns = np.flatnonzero(np.abs(self.corner_x + offsets - position.real) < radius)
@@ -69,7 +69,9 @@ class Seen:
         places = np.append(middles[np.asarray(self.cells)[np.ix_(rows, columns)] == 0], doubts)
         return places[np.abs(places - position) < radius]
 
-    def entering_speeds(self, points: Occupied, sweep: Sweep, travel: complex, right: float, left: float) -> Array:
+    def entering_speeds(
+        self, points: ObstaclePoints, sweep: Sweep, travel: complex, right: float, left: float
+    ) -> Array:
         """For each leg from the start on, the greatest speed at which any part enters an unseen or a doubted place.
 
         Unseen cells are exempt in the lane that runs from the start along the unit vector `travel`, and reaches from
@@ -84,14 +86,14 @@ class Seen:
 @cython.cfunc
 @cython.inline
 @cython.nogil
-def _is_seen(seen: Seen, x: float, y: float) -> cython.bint:
+def _is_seen(seen: FreeSpace, x: float, y: float) -> cython.bint:
     column, row = cell_of((x - seen.corner_x) / seen.cell), cell_of((y - seen.corner_y) / seen.cell)
     return 0 <= column < seen.size and 0 <= row < seen.size and seen.cells[row, column]
 
 
 @cython.cfunc
 @cython.nogil
-def _mark_beams(seen: Seen, fan: Fan) -> cython.void:
+def _mark_beams(seen: FreeSpace, fan: Fan) -> cython.void:
     """Each beam marks the cell at each cell's length along it. Where beams spread further, rays fill in between."""
     width, size = min(fan.step, _WIDEST_BEAM), seen.size
     for beam in range(fan.beams):
@@ -112,7 +114,9 @@ def _mark_beams(seen: Seen, fan: Fan) -> cython.void:
 
 @cython.cfunc
 @cython.nogil
-def _mark_footprint(seen: Seen, shape: Shape, position: cython.doublecomplex, yaw: float, reach: float) -> cython.void:
+def _mark_footprint(
+    seen: FreeSpace, shape: Shape, position: cython.doublecomplex, yaw: float, reach: float
+) -> cython.void:
     heading = cos(yaw) + 1j * sin(yaw)
     middle_x, middle_y = (position.real - seen.corner_x) / seen.cell, (position.imag - seen.corner_y) / seen.cell
     cells = reach / seen.cell
@@ -120,13 +124,13 @@ def _mark_footprint(seen: Seen, shape: Shape, position: cython.doublecomplex, ya
         for column in range(index_below(middle_x - cells, seen.size), index_below(middle_x + cells, seen.size) + 1):
             if not seen.cells[row, column]:
                 x, y = seen.corner_x + (column + 0.5) * seen.cell, seen.corner_y + (row + 0.5) * seen.cell
-                x, y = seen_from(position, heading, x, y)
+                x, y = in_base_frame(position, heading, x, y)
                 seen.cells[row, column] = distance_to(shape, x, y) < 0
 
 
 @cython.cfunc
 @cython.nogil
-def _is_complete(seen: Seen, position: cython.doublecomplex, radius: float) -> cython.bint:
+def _is_complete(seen: FreeSpace, position: cython.doublecomplex, radius: float) -> cython.bint:
     middle_x, middle_y = (position.real - seen.corner_x) / seen.cell, (position.imag - seen.corner_y) / seen.cell
     cells = radius / seen.cell
     if not (cells <= middle_x < seen.size - cells and cells <= middle_y < seen.size - cells):
@@ -140,7 +144,7 @@ def _is_complete(seen: Seen, position: cython.doublecomplex, radius: float) -> c
 
 @cython.cfunc
 @cython.nogil
-def _is_any_doubted(points: Occupied, position: cython.doublecomplex, radius: float) -> cython.bint:
+def _is_any_doubted(points: ObstaclePoints, position: cython.doublecomplex, radius: float) -> cython.bint:
     for point in range(points.used):
         distance = max(abs(points.x[point] - position.real), abs(points.y[point] - position.imag))
         if points.state[point] == DOUBTED and distance < radius:
@@ -151,7 +155,7 @@ def _is_any_doubted(points: Occupied, position: cython.doublecomplex, radius: fl
 @cython.cfunc
 @cython.nogil
 def _enter_cells(
-    seen: Seen, sweep: Sweep, travel: cython.doublecomplex, right: float, left: float, speeds: cython.double[::1]
+    seen: FreeSpace, sweep: Sweep, travel: cython.doublecomplex, right: float, left: float, speeds: cython.double[::1]
 ) -> cython.void:
     """The footprint's edge is followed at points that are at most a cell apart."""
     if sweep.shape.corners == 1:
@@ -172,7 +176,7 @@ def _enter_cells(
 @cython.cfunc
 @cython.nogil
 def _follow_part(
-    seen: Seen,
+    seen: FreeSpace,
     sweep: Sweep,
     part: cython.doublecomplex,
     normal: cython.doublecomplex,
@@ -183,8 +187,8 @@ def _follow_part(
 ) -> cython.bint:
     """A part enters only where it moves outwards. Its speed then counts in full, but for the base's travel along
     that edge: a side that slides along itself enters nothing."""
-    for law in range(sweep.laws):
-        start = law * sweep.poses + 1
+    for ramp_model in range(sweep.ramp_models):
+        start = ramp_model * sweep.poses + 1
         for leg in range(len(speeds)):
             pose, duration = start + leg, sweep.times[leg + 1] - sweep.times[leg]
             before = sweep.positions[pose] + sweep.headings[pose] * part
@@ -203,19 +207,19 @@ def _follow_part(
 
 @cython.cfunc
 @cython.nogil
-def _enter_doubts(points: Occupied, sweep: Sweep, speeds: cython.double[::1]) -> cython.void:
+def _enter_doubts(points: ObstaclePoints, sweep: Sweep, speeds: cython.double[::1]) -> cython.void:
     for point in range(points.used):
         if points.state[point] != DOUBTED:
             continue
         x, y, radius = points.x[point], points.y[point], points.radius[point]
-        for law in range(sweep.laws):
+        for ramp_model in range(sweep.ramp_models):
             for leg in range(len(speeds)):
-                pose, duration = law * sweep.poses + 1 + leg, sweep.times[leg + 1] - sweep.times[leg]
-                from_x, from_y = seen_from(sweep.positions[pose], sweep.headings[pose], x, y)
-                to_x, to_y = seen_from(sweep.positions[pose + 1], sweep.headings[pose + 1], x, y)
+                pose, duration = ramp_model * sweep.poses + 1 + leg, sweep.times[leg + 1] - sweep.times[leg]
+                from_x, from_y = in_base_frame(sweep.positions[pose], sweep.headings[pose], x, y)
+                to_x, to_y = in_base_frame(sweep.positions[pose + 1], sweep.headings[pose + 1], x, y)
                 if stays_beyond(sweep.shape, from_x, from_y, to_x, to_y, radius) or not duration > 0:
                     continue
-                if passing(sweep.shape, from_x, from_y, to_x, to_y) <= radius:
+                if distance_to_chord(sweep.shape, from_x, from_y, to_x, to_y) <= radius:
                     step = sqrt((to_x - from_x) * (to_x - from_x) + (to_y - from_y) * (to_y - from_y))
                     speeds[leg] = max(speeds[leg], step / duration)
                     break

@@ -11,8 +11,8 @@ from hcbf_ros.arrays import Array
 from hcbf_ros.geometry.distances import Sweep
 from hcbf_ros.geometry.footprint import Footprint
 from hcbf_ros.geometry.plane import Points, Pose, heading
-from hcbf_ros.perception.local_map.free_space import Seen
-from hcbf_ros.perception.local_map.points import Occupied
+from hcbf_ros.perception.local_map.free_space import FreeSpace
+from hcbf_ros.perception.local_map.points import ObstaclePoints
 from hcbf_ros.perception.local_map.update import hold_against, take_in
 from hcbf_ros.perception.localization.map_frame import MapFrame
 from hcbf_ros.perception.localization.pose_history import PoseHistory
@@ -38,7 +38,7 @@ class Obstacles(NamedTuple):
     sources: Array
     latest: Array
     """Of its source's latest message."""
-    unsettled: Array
+    tentative: Array
     """The indices of the rows that are small, and seen so seldom that they may yet turn out to be nothing."""
 
 
@@ -53,8 +53,8 @@ class Lane(NamedTuple):
 class LocalMap:
     def __init__(self, settings: Settings, poses: PoseHistory) -> None:
         self.frame = MapFrame(poses)
-        self.points = Occupied(MAX_ENTRIES + _MOST_RETURNS if settings.sources else 0)
-        self._seen = Seen(_CELL, _CELLS)
+        self.points = ObstaclePoints(MAX_ENTRIES + _MOST_RETURNS if settings.sources else 0)
+        self._free_space = FreeSpace(_CELL, _CELLS)
         self.configure(settings)
 
     def __len__(self) -> int:
@@ -62,7 +62,7 @@ class LocalMap:
 
     @property
     def cell(self) -> float:
-        return float(self._seen.cell)
+        return float(self._free_space.cell)
 
     def configure(self, settings: Settings) -> None:
         self._footprint, self._near = Footprint(settings), settings.stopping_reach
@@ -70,8 +70,8 @@ class LocalMap:
         radius = self._near + _SEEN_AHEAD
         cell = _CELL * math.ceil(radius / (_CELLS * _CELL))
         if cell != self.cell:
-            self._seen = Seen(cell, _CELLS)
-        self._seen.radius = radius
+            self._free_space = FreeSpace(cell, _CELLS)
+        self._free_space.radius = radius
         self._picked: tuple[Obstacles, complex, Pose] | None = None
 
     def take_in(self, view: View, returns: Returns, earlier: Sequence[View], base: Pose, interval: float) -> None:
@@ -83,8 +83,8 @@ class LocalMap:
         take_in(self.points, view, returns, base.position, self._near, kept, succession)
         self.points.drive_over(self._footprint.shape, *base)
         self.points.bound(base.position, MAX_ENTRIES)
-        self._seen.follow(base.position)
-        self._seen.mark(view.fan, self._footprint.shape, *base, self._footprint.reach)
+        self._free_space.follow(base.position)
+        self._free_space.mark(view.fan, self._footprint.shape, *base, self._footprint.reach)
         self._picked = None
 
     def confirm(self, returns: Returns, beams: tuple[int, int]) -> None:
@@ -102,21 +102,21 @@ class LocalMap:
         odometry = self.frame.odometry
         if self._picked is None or abs(position - self._picked[1]) > _PICK_SLACK or odometry != self._picked[2]:
             within = self._horizon + _PICK_SLACK
-            rows, sources, latest, is_unsettled = self.points.pick(odometry.place(position), within, *odometry)
-            self._picked = Obstacles(rows, sources, latest, is_unsettled.nonzero()[0]), position, odometry
+            rows, sources, latest, is_tentative = self.points.pick(odometry.place(position), within, *odometry)
+            self._picked = Obstacles(rows, sources, latest, is_tentative.nonzero()[0]), position, odometry
         return self._picked[0]
 
     def has_unseen_near(self, position: complex, radius: float, doubted_only: bool) -> bool:
         """Whether a place within `radius` of a position of the odometry frame may count as never seen."""
         centre = self.frame.odometry.place(position)
         if doubted_only:
-            return bool(self._seen.doubts_any(self.points, centre, radius))
-        return not self._seen.is_complete(self.points, centre, radius)
+            return bool(self._free_space.doubts_any(self.points, centre, radius))
+        return not self._free_space.is_complete(self.points, centre, radius)
 
     def unseen_near(self, position: complex, radius: float) -> Points:
         """The places within `radius` of a position that count as never seen, in the odometry frame."""
         odometry = self.frame.odometry
-        return odometry.local(self._seen.unseen_near(self.points, odometry.place(position), radius))
+        return odometry.local(self._free_space.unseen_near(self.points, odometry.place(position), radius))
 
     def entering_speeds(
         self, measured: complex, measured_yaw: float, times: Array, positions: Array, yaws: Array, exempt: Lane
@@ -127,7 +127,7 @@ class LocalMap:
         frame = odometry.local(0j), -odometry.yaw
         sweep = Sweep(self._footprint.shape, *frame, measured, measured_yaw, times, positions, yaws)
         ahead = exempt.ahead * heading(odometry.yaw)
-        return self._seen.entering_speeds(self.points, sweep, ahead, exempt.right, exempt.left)
+        return self._free_space.entering_speeds(self.points, sweep, ahead, exempt.right, exempt.left)
 
     def forget_source(self, source: int) -> None:
         self.points.forget_source(source)

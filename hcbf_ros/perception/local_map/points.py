@@ -8,7 +8,7 @@ import numpy as np
 from cython.cimports.libc.math import cos, sin
 
 from hcbf_ros.arrays import Array
-from hcbf_ros.geometry.distances import INFINITY, Shape, distance_to, seen_from
+from hcbf_ros.geometry.distances import INFINITY, Shape, distance_to, in_base_frame
 from hcbf_ros.perception.sensors.fan import THINNEST
 
 # The states of a point. The last two are obstacles.
@@ -23,7 +23,7 @@ SETTLED = cython.declare(cython.Py_ssize_t, 3)  # looks, after which even a smal
 
 @cython.final
 @cython.cclass
-class Occupied:
+class ObstaclePoints:
     """Arrays are by slot. No slot from `used` on is in use."""
 
     used: cython.Py_ssize_t
@@ -55,7 +55,7 @@ class Occupied:
     since: cython.double[::1]  # when the first of them did
     expires: cython.double[::1]  # unless it is confirmed
     misses: cython.double[::1]  # the evidence that it has gone, since it was last shown or hidden
-    patience: cython.double[::1]  # the evidence at which it goes
+    misses_to_clear: cython.double[::1]  # the evidence at which it goes
     # From it to the nearest beams that have gone by on each side since, over several messages.
     before: cython.double[::1]
     after: cython.double[::1]
@@ -70,7 +70,7 @@ class Occupied:
         )
         self.source, self.looks = np.zeros((2, slots), dtype=np.intp)
         self.x, self.y, self.radius, self.low, self.high, self.plane, self.post_radius = np.zeros((7, slots))
-        self.since, self.expires, self.misses, self.patience = np.zeros((4, slots))
+        self.since, self.expires, self.misses, self.misses_to_clear = np.zeros((4, slots))
         self.before, self.after, self.below, self.above = np.zeros((4, slots))
         self.width, self.post = np.zeros((2, slots), dtype=complex)
 
@@ -129,7 +129,7 @@ class Occupied:
 @cython.cfunc
 @cython.nogil
 def _pick(
-    points: Occupied,
+    points: ObstaclePoints,
     centre: cython.doublecomplex,
     within: float,
     origin: cython.doublecomplex,
@@ -149,14 +149,14 @@ def _pick(
             continue
         width = points.width[point]
         small: cython.bint = width.real * width.real + width.imag * width.imag < 4 * THINNEST * THINNEST
-        rows[count, 0], rows[count, 1] = seen_from(origin, heading, points.x[point], points.y[point])
+        rows[count, 0], rows[count, 1] = in_base_frame(origin, heading, points.x[point], points.y[point])
         rows[count, 2] = points.radius[point]
         about[count, 0], about[count, 1] = points.source[point], points.latest[point]
         about[count, 2] = small and points.looks[point] < SETTLED
         count += 1
         if points.out_of_sight[point] and points.post_radius[point] > 0 and points.post[point] != last_post:
             last_post = points.post[point]
-            rows[count, 0], rows[count, 1] = seen_from(origin, heading, last_post.real, last_post.imag)
+            rows[count, 0], rows[count, 1] = in_base_frame(origin, heading, last_post.real, last_post.imag)
             rows[count, 2] = points.post_radius[point]
             about[count, 0], about[count, 1], about[count, 2] = points.source[point], False, False
             count += 1
@@ -165,7 +165,7 @@ def _pick(
 
 @cython.cfunc
 @cython.nogil
-def _expire(points: Occupied, now: float) -> cython.void:
+def _expire(points: ObstaclePoints, now: float) -> cython.void:
     points.next_expiry = INFINITY
     for point in range(points.used):
         if points.state[point] == SUSPECT or points.state[point] == GLIMPSED:
@@ -179,10 +179,10 @@ def _expire(points: Occupied, now: float) -> cython.void:
 
 @cython.cfunc
 @cython.nogil
-def _drive_over(points: Occupied, shape: Shape, position: cython.doublecomplex, yaw: float) -> cython.void:
+def _drive_over(points: ObstaclePoints, shape: Shape, position: cython.doublecomplex, yaw: float) -> cython.void:
     heading = cos(yaw) + 1j * sin(yaw)
     for point in range(points.used):
         if points.state[point] == DOUBTED:
-            x, y = seen_from(position, heading, points.x[point], points.y[point])
+            x, y = in_base_frame(position, heading, points.x[point], points.y[point])
             if distance_to(shape, x, y) < 0:
                 points.state[point] = FREE

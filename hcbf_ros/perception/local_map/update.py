@@ -17,7 +17,7 @@ from hcbf_ros.perception.local_map.points import (
     GLIMPSED,
     SETTLED,
     SUSPECT,
-    Occupied,
+    ObstaclePoints,
 )
 from hcbf_ros.perception.local_map.visibility import (
     FLOOR,
@@ -65,7 +65,7 @@ def hold_against(earlier: View, view: View, returns: Returns) -> None:
 
 
 def take_in(
-    points: Occupied, view: View, returns: Returns, centre: complex, near: float, kept: float, succession: float
+    points: ObstaclePoints, view: View, returns: Returns, centre: complex, near: float, kept: float, succession: float
 ) -> None:
     """Points further than `kept` from the base at `centre` are forgotten. Surfaces within `near` of the sensor are
     kept as densely as they were seen. `succession` is the time within which a sensor looks at a place again."""
@@ -86,7 +86,7 @@ def _is_solid(view: View) -> cython.bint:
 @cython.nogil
 def _hold_against(earlier: View, view: View, returns: Returns, look: Look) -> cython.void:
     for index in range(returns.count):
-        if not returns.lone[index] or returns.veiled[index]:
+        if not returns.lone[index] or returns.is_mixed_pixel[index]:
             continue
         look.x, look.y = x_of(returns, view.fan, index), y_of(returns, view.fan, index)
         look.low, look.high, look.plane, look.own = returns.low[index], returns.high[index], view.fan.plane, True
@@ -102,7 +102,7 @@ def _hold_against(earlier: View, view: View, returns: Returns, look: Look) -> cy
 
 @cython.cfunc
 @cython.nogil
-def _shade(points: Occupied, view: View) -> cython.void:
+def _shade(points: ObstaclePoints, view: View) -> cython.void:
     """A beam that ends on something in the blind zone is silent, and says nothing of what lies behind that."""
     middle, within = view.fan.beams // 2, index_below(_SHADOW_ANGLE / view.fan.step + 0.5, view.fan.beams + 1)
     for point in range(points.used if view.fan.blind > 0 and view.fan.reach > 0 else 0):
@@ -117,7 +117,13 @@ def _shade(points: Occupied, view: View) -> cython.void:
 @cython.cfunc
 @cython.nogil
 def _weigh_all(
-    points: Occupied, view: View, returns: Returns, look: Look, centre: cython.doublecomplex, near: float, kept: float
+    points: ObstaclePoints,
+    view: View,
+    returns: Returns,
+    look: Look,
+    centre: cython.doublecomplex,
+    near: float,
+    kept: float,
 ) -> cython.void:
     for point in range(points.used):
         if points.state[point] == FREE:
@@ -142,7 +148,7 @@ def _weigh_all(
 @cython.cfunc
 @cython.nogil
 def _is_shown_again(
-    points: Occupied, point: cython.Py_ssize_t, view: View, returns: Returns, look: Look, near: float
+    points: ObstaclePoints, point: cython.Py_ssize_t, view: View, returns: Returns, look: Look, near: float
 ) -> cython.bint:
     """Whether a beam beside the point has ended there, or it lies on the surface between two returns.
 
@@ -212,18 +218,18 @@ def _surface_through(view: View, returns: Returns, look: Look) -> cython.Py_ssiz
 @cython.cfunc
 @cython.nogil
 def _hand_down(
-    points: Occupied, point: cython.Py_ssize_t, returns: Returns, index: cython.Py_ssize_t
+    points: ObstaclePoints, point: cython.Py_ssize_t, returns: Returns, index: cython.Py_ssize_t
 ) -> cython.Py_ssize_t:
     """A return inherits from the best known of the points that it shows again. Gives that point."""
-    other = returns.heir_of[index]
+    other = returns.matched_point[index]
     if other == NONE or points.looks[point] > points.looks[other]:
-        returns.heir_of[index] = point
-    return returns.heir_of[index]
+        returns.matched_point[index] = point
+    return returns.matched_point[index]
 
 
 @cython.cfunc
 @cython.nogil
-def _confirm(points: Occupied, point: cython.Py_ssize_t) -> cython.Py_ssize_t:
+def _confirm(points: ObstaclePoints, point: cython.Py_ssize_t) -> cython.Py_ssize_t:
     """For a point that has been shown again, and stays. Gives its looks."""
     if points.state[point] != SUSPECT:
         points.confirming[point] = True
@@ -234,7 +240,7 @@ def _confirm(points: Occupied, point: cython.Py_ssize_t) -> cython.Py_ssize_t:
 @cython.cfunc
 @cython.inline
 @cython.nogil
-def _start_counting_anew(points: Occupied, point: cython.Py_ssize_t) -> cython.bint:
+def _start_counting_anew(points: ObstaclePoints, point: cython.Py_ssize_t) -> cython.bint:
     points.misses[point] = 0.0
     return _open_gaps(points, point)
 
@@ -242,7 +248,7 @@ def _start_counting_anew(points: Occupied, point: cython.Py_ssize_t) -> cython.b
 @cython.cfunc
 @cython.inline
 @cython.nogil
-def _open_gaps(points: Occupied, point: cython.Py_ssize_t) -> cython.bint:
+def _open_gaps(points: ObstaclePoints, point: cython.Py_ssize_t) -> cython.bint:
     points.before[point], points.after[point] = INFINITY, INFINITY
     points.below[point], points.above[point] = INFINITY, INFINITY
     return True
@@ -250,7 +256,7 @@ def _open_gaps(points: Occupied, point: cython.Py_ssize_t) -> cython.bint:
 
 @cython.cfunc
 @cython.nogil
-def _weigh(points: Occupied, point: cython.Py_ssize_t, view: View, look: Look) -> cython.double:
+def _weigh(points: ObstaclePoints, point: cython.Py_ssize_t, view: View, look: Look) -> cython.double:
     """Hold the message against a point that it does not show again. Gives the evidence that it adds."""
     verdict = judge(view, look)
     if verdict in (MET, HIDDEN):
@@ -270,14 +276,14 @@ def _weigh(points: Occupied, point: cython.Py_ssize_t, view: View, look: Look) -
         points.state[point] = SUSPECT
         points.expires[point] = min(points.expires[point], view.stamp + _SUSPECT_LIFE)
         points.next_expiry = min(points.next_expiry, points.expires[point])
-    elif points.state[point] != SUSPECT and points.misses[point] >= points.patience[point]:
+    elif points.state[point] != SUSPECT and points.misses[point] >= points.misses_to_clear[point]:
         points.replaced[point] = True
     return evidence
 
 
 @cython.cfunc
 @cython.nogil
-def _evidence_of_passing(points: Occupied, point: cython.Py_ssize_t, view: View, look: Look) -> cython.double:
+def _evidence_of_passing(points: ObstaclePoints, point: cython.Py_ssize_t, view: View, look: Look) -> cython.double:
     """The point lies on the thing, so the thing would have to fit between the nearest beams on its two sides.
 
     Where one message leaves it room, several may not, if the sensor has moved between them. That proof rests on
@@ -294,7 +300,7 @@ def _evidence_of_passing(points: Occupied, point: cython.Py_ssize_t, view: View,
         if look.verdict == SILENT:
             return 1.0
         # A beam may pass a thin thing by a hair. It cannot pass through a wide one, however often that has been dark.
-        return _THROUGH_WEIGHT * (max(points.patience[point] / _PATIENCE, 1.0) if across > THINNEST else 1.0)
+        return _THROUGH_WEIGHT * (max(points.misses_to_clear[point] / _PATIENCE, 1.0) if across > THINNEST else 1.0)
     if not view.has_moved:
         return 0.0
 
@@ -317,7 +323,7 @@ def _radius(view: View, distance: float, share: float) -> cython.double:
 
 @cython.cfunc
 @cython.nogil
-def _add_all(points: Occupied, view: View, returns: Returns, succession: float) -> cython.void:
+def _add_all(points: ObstaclePoints, view: View, returns: Returns, succession: float) -> cython.void:
     """The returns become points, in free slots. Only then do those go that they take over from."""
     slot: cython.Py_ssize_t = 0
     used = points.used
@@ -335,7 +341,7 @@ def _add_all(points: Occupied, view: View, returns: Returns, succession: float) 
             points.state[point], points.replaced[point] = FREE, False
         elif points.confirming[point]:
             points.state[point], points.looks[point] = CONFIRMED, min(points.looks[point] + 1, _MOST_LOOKS)
-            points.patience[point] = max(points.patience[point], _patience_for(points.looks[point]))
+            points.misses_to_clear[point] = max(points.misses_to_clear[point], _patience_for(points.looks[point]))
         points.confirming[point] = False
         if points.state[point] != FREE:
             points.used = point + 1
@@ -344,7 +350,7 @@ def _add_all(points: Occupied, view: View, returns: Returns, succession: float) 
 @cython.cfunc
 @cython.nogil
 def _describe(
-    points: Occupied, new: cython.Py_ssize_t, view: View, returns: Returns, index: cython.Py_ssize_t
+    points: ObstaclePoints, new: cython.Py_ssize_t, view: View, returns: Returns, index: cython.Py_ssize_t
 ) -> cython.Py_ssize_t:
     """Noise is averaged along the beam over the looks so far, so that walls do not thicken."""
     length, beam = returns.smooth[index], returns.beam[index]
@@ -360,7 +366,7 @@ def _describe(
     points.post[new], points.post_radius[new] = returns.post[index], max(returns.post_radius[index], 0.0)
     points.source[new], points.latest[new], points.front[new] = view.source, True, returns.front[index]
     points.fleeting[new], points.upright[new] = returns.fleeting[index], returns.upright[index]
-    points.out_of_sight[new], points.looks[new], points.patience[new] = False, 1, 0.0
+    points.out_of_sight[new], points.looks[new], points.misses_to_clear[new] = False, 1, 0.0
     points.since[new] = view.stamp
     _start_counting_anew(points, new)
     return new
@@ -369,19 +375,21 @@ def _describe(
 @cython.cfunc
 @cython.nogil
 def _inherit(
-    points: Occupied, new: cython.Py_ssize_t, view: View, returns: Returns, index: cython.Py_ssize_t
+    points: ObstaclePoints, new: cython.Py_ssize_t, view: View, returns: Returns, index: cython.Py_ssize_t
 ) -> cython.Py_ssize_t:
     """The looks; the patience that a flickering surface has earned; and what has left the view since. Gives the point
     that these come from."""
-    old = returns.heir_of[index]
+    old = returns.matched_point[index]
     if old == NONE:
         return old
     points.looks[new], points.since[new] = min(points.looks[old] + 1, _MOST_LOOKS), points.since[old]
     if points.source[old] != view.source:
         return old
     at_an_edge: cython.bint = (returns.before[index] == NONE) != (returns.after[index] == NONE)  # those flicker anyway
-    if points.state[old] == CONFIRMED and not (at_an_edge or returns.veiled[index]):
-        points.patience[new] = min(max(points.patience[old], _FLICKER_FACTOR * points.misses[old]), _MOST_PATIENCE)
+    if points.state[old] == CONFIRMED and not (at_an_edge or returns.is_mixed_pixel[index]):
+        points.misses_to_clear[new] = min(
+            max(points.misses_to_clear[old], _FLICKER_FACTOR * points.misses[old]), _MOST_PATIENCE
+        )
     from_post_x, from_post_y = points.x[new] - points.post[old].real, points.y[new] - points.post[old].imag
     from_post = sqrt(from_post_x * from_post_x + from_post_y * from_post_y)
     if returns.post_radius[index] == CUT_OFF and from_post < points.post_radius[old] + view.fan.tolerance:
@@ -404,7 +412,12 @@ def _inherit(
 @cython.cfunc
 @cython.nogil
 def _decide_state(
-    points: Occupied, new: cython.Py_ssize_t, view: View, returns: Returns, index: cython.Py_ssize_t, succession: float
+    points: ObstaclePoints,
+    new: cython.Py_ssize_t,
+    view: View,
+    returns: Returns,
+    index: cython.Py_ssize_t,
+    succession: float,
 ) -> cython.uchar:
     """A leg returns from the same place again, and a speckle does not.
 
@@ -412,12 +425,12 @@ def _decide_state(
     confirmed. False returns at an edge fall along one line, and those of rain are many, so they meet far more often.
     They count only from the third look in close succession.
     """
-    old = returns.heir_of[index]
+    old = returns.matched_point[index]
     old_state = FREE if old == NONE else points.state[old]
-    suspect: cython.bint = returns.veiled[index] or (
+    suspect: cython.bint = returns.is_mixed_pixel[index] or (
         returns.lone[index] and (old_state == SUSPECT or returns.emptiness[index] >= _THROUGH_WEIGHT)
     )
-    easily_false: cython.bint = returns.veiled[index] or (returns.lone[index] and _is_solid(view))
+    easily_false: cython.bint = returns.is_mixed_pixel[index] or (returns.lone[index] and _is_solid(view))
     if old_state == CONFIRMED or points.looks[new] >= (SETTLED if easily_false or suspect else 2):
         points.state[new] = CONFIRMED
     else:
@@ -426,7 +439,7 @@ def _decide_state(
         life = _GLIMPSE_LIFE if not suspect else succession if easily_false else _SUSPECT_LIFE
         points.expires[new] = view.stamp + life
         points.next_expiry = min(points.next_expiry, points.expires[new])
-    points.patience[new] = max(points.patience[new], _patience_for(points.looks[new]))
+    points.misses_to_clear[new] = max(points.misses_to_clear[new], _patience_for(points.looks[new]))
     return points.state[new]
 
 

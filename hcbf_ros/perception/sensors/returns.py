@@ -55,14 +55,16 @@ class Returns:
     before: cython.Py_ssize_t[::1]
     after: cython.Py_ssize_t[::1]
     lone: cython.uchar[::1]  # too few measurements vouch for it
-    veiled: cython.uchar[::1]  # lone, and between the depths on its two sides, as is a beam that straddles an edge
+    is_mixed_pixel: cython.uchar[
+        ::1
+    ]  # lone, and between the depths on its two sides, as is a beam that straddles an edge
     smooth: cython.double[::1]  # the length, with noise evened out along its thing
     width: cython.doublecomplex[::1]  # a chord of the unbroken surface round it
     post: cython.doublecomplex[::1]  # the centre of its thing, if that is a post or a leg that is seen whole
     post_radius: cython.double[::1]  # 0 if it is not; CUT_OFF if it may be one that is leaving the view
 
     # From the map.
-    heir_of: cython.Py_ssize_t[::1]  # the best known point that it shows again
+    matched_point: cython.Py_ssize_t[::1]  # the best known point that it shows again
     past_weight: cython.double[::1]  # the looks of all such points
     past_length: cython.double[::1]  # their distances, times their looks
     emptiness: cython.double[::1]  # for a new lone one: the evidence that its place was empty just before
@@ -71,12 +73,14 @@ class Returns:
 
     def __init__(self, beams: int, most: int) -> None:
         self.count, self.first = 0, np.zeros(beams + 1, dtype=np.intp)
-        self.beam, self.pixels, self.before, self.after, self.heir_of, self.slot = np.zeros((6, most), dtype=np.intp)
+        self.beam, self.pixels, self.before, self.after, self.matched_point, self.slot = np.zeros(
+            (6, most), dtype=np.intp
+        )
         self.dx, self.dy, self.length, self.low, self.high, self.smooth, self.post_radius = np.zeros((7, most))
         self.past_weight, self.past_length, self.emptiness, self.known_for = np.zeros((4, most))
         self.width, self.post = np.zeros((2, most), dtype=complex)
         self.front, self.upright, self.on_robot, self.fleeting = np.zeros((4, most), dtype=np.uint8)
-        self.lone, self.veiled = np.zeros((2, most), dtype=np.uint8)
+        self.lone, self.is_mixed_pixel = np.zeros((2, most), dtype=np.uint8)
 
     def noise(self) -> float:
         """σ of a length, or NaN if there are too few. In third differences a smooth surface cancels, and noise
@@ -120,7 +124,7 @@ def add_return(
     returns.beam[new], returns.dx[new], returns.dy[new], returns.length[new] = beam, dx, dy, length
     returns.low[new], returns.high[new], returns.pixels[new] = height, height, 1
     returns.front[new], returns.upright[new], returns.on_robot[new], returns.fleeting[new] = True, True, False, False
-    returns.before[new], returns.after[new], returns.heir_of[new] = NONE, NONE, NONE
+    returns.before[new], returns.after[new], returns.matched_point[new] = NONE, NONE, NONE
     returns.past_weight[new], returns.past_length[new], returns.emptiness[new] = 0.0, 0.0, 0.0
     returns.count += 1
     return new
@@ -214,8 +218,8 @@ def _describe_things(returns: Returns, fan: Fan, solid: cython.bint) -> cython.v
             pixels += returns.pixels[end]
             nearest, furthest = min(nearest, returns.length[end]), max(furthest, returns.length[end])
         behind_before, behind_after = _is_behind(returns, fan, start, -1), _is_behind(returns, fan, end, 1)
-        veiled: cython.bint = pixels <= 2 and behind_before != behind_after and not solid
-        lone: cython.bint = veiled or pixels < (3 if solid else 2)
+        is_mixed_pixel: cython.bint = pixels <= 2 and behind_before != behind_after and not solid
+        lone: cython.bint = is_mixed_pixel or pixels < (3 if solid else 2)
 
         # A post is as deep as it is wide. The disc that fills an angle 2α has the radius `nearest·sin α / (1 − sin α)`.
         half_angle = ((returns.beam[end] - returns.beam[start]) * fan.step + fan.spacing) / 2
@@ -231,7 +235,7 @@ def _describe_things(returns: Returns, fan: Fan, solid: cython.bint) -> cython.v
                 centre = fan.x[beam] + scale * towards_x + 1j * (fan.y[beam] + scale * towards_y)
         index = start
         while index != NONE:
-            returns.lone[index], returns.veiled[index] = lone, veiled
+            returns.lone[index], returns.is_mixed_pixel[index] = lone, is_mixed_pixel
             returns.post[index], returns.post_radius[index] = centre, radius
             index = returns.after[index]
 
@@ -279,7 +283,7 @@ def _describe_surfaces(returns: Returns, fan: Fan) -> cython.void:
         low, high = _unbroken_end(returns, fan, index, -1), _unbroken_end(returns, fan, index, 1)
         across_x = x_of(returns, fan, high) - x_of(returns, fan, low)
         across_y = y_of(returns, fan, high) - y_of(returns, fan, low)
-        returns.width[index] = 0j if returns.veiled[index] else across_x + 1j * across_y
+        returns.width[index] = 0j if returns.is_mixed_pixel[index] else across_x + 1j * across_y
 
 
 @cython.cfunc

@@ -90,7 +90,9 @@ def _trace(outline: Outline, fan: Fan, returns: Returns) -> cython.void:
     outline.count = 0
     previous, provisional = 0j, 0  # the last return; and 1 if it is the last sample only until another follows
     for index in range(returns.count):
-        stray: cython.bint = returns.veiled[index] and returns.before[index] == NONE and returns.after[index] == NONE
+        stray: cython.bint = (
+            returns.is_mixed_pixel[index] and returns.before[index] == NONE and returns.after[index] == NONE
+        )
         if stray or not returns.front[index] or returns.on_robot[index]:
             continue
         place = x_of(returns, fan, index) + 1j * y_of(returns, fan, index)

@@ -7,13 +7,13 @@ import cython
 from cython.cimports.libc.math import atan2, copysign, isnan, tan
 
 from hcbf_ros.arrays import Array
-from hcbf_ros.robots.base.braking.rollout import Motion, advance, ramp
+from hcbf_ros.robots.base.braking.rollout import Rollout, advance, ramp
 
 # On a zero command the steering goes back to straight; stays where it is; or goes on to the last angle asked for.
 # Each is a law twice: from the least angle that the steering may have, and from the greatest.
 _CENTRES = cython.declare(cython.Py_ssize_t, 0)
 _STAYS = cython.declare(cython.Py_ssize_t, 1)
-_CAR_LAWS = cython.declare(cython.Py_ssize_t, 6)
+_CAR_RAMP_MODELS = cython.declare(cython.Py_ssize_t, 6)
 
 
 @cython.final
@@ -38,7 +38,7 @@ class Bicycle:
 
 @cython.final
 @cython.cclass
-class CarMotion(Motion):
+class AckermannRollout(Rollout):
     """At the measurement the steering angle lies between `least` and `greatest`. `asked` is the last angle that
     had been asked for by then, or NaN if that is not known."""
 
@@ -53,13 +53,13 @@ class CarMotion(Motion):
     def __init__(
         self, car: Bicycle, measured: Array, in_flight: Array, least: float, greatest: float, asked: float
     ) -> None:
-        Motion.__init__(self, _CAR_LAWS, measured, in_flight)
+        Rollout.__init__(self, _CAR_RAMP_MODELS, measured, in_flight)
         self.car, self.least, self.greatest, self.asked = car, least, greatest, asked
 
     @cython.cfunc
     @cython.nogil
     def begin(self) -> cython.void:
-        self.angle = self.least if self.law % 2 else self.greatest
+        self.angle = self.least if self.ramp_model % 2 else self.greatest
         self.aim = self.angle if isnan(self.asked) else self.asked
 
     @cython.cfunc
@@ -67,9 +67,9 @@ class CarMotion(Motion):
     def step(self, vx: float, vy: float, turn: float, dt: float) -> cython.void:
         if vx != 0:
             self.aim = _angle_for(self.car, vx, turn)
-        elif self.law // 2 == _CENTRES:
+        elif self.ramp_model // 2 == _CENTRES:
             self.aim = 0.0
-        elif self.law // 2 == _STAYS:
+        elif self.ramp_model // 2 == _STAYS:
             self.aim = self.angle
         self.vx, ahead = ramp(self.vx, vx, self.car.accel, self.car.decel, dt)
         self.angle, angle_times_dt = ramp(self.angle, self.aim, self.car.steering_rate, self.car.steering_rate, dt)

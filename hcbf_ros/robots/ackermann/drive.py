@@ -5,16 +5,16 @@ import math
 from hcbf_ros.arrays import Array
 from hcbf_ros.geometry.plane import Twist
 from hcbf_ros.methods.interface import Scene
-from hcbf_ros.robots.ackermann.bicycle import Bicycle, CarMotion
+from hcbf_ros.robots.ackermann.bicycle import AckermannRollout, Bicycle
 from hcbf_ros.robots.ackermann.steering_angle import SteeringAngle
-from hcbf_ros.robots.base.braking.drive import Bounds, Drive, Lingering, clipped
+from hcbf_ros.robots.base.braking.drive import Bounds, CoastTime, Drive, clipped
 from hcbf_ros.settings.parameters import Settings
 
 _ROUNDING = 1 + 1e-9  # a command that is beyond the maximum steering angle by mere rounding is within it
 _SWERVING_RADII = 0.25  # of the turning radius; the nose swings aside well before the rear axle does
 
 
-class CarDrive(Drive):
+class AckermannDrive(Drive):
     keeps_arc, turns_on_the_spot = True, False
 
     def __init__(self, settings: Settings) -> None:
@@ -26,22 +26,22 @@ class CarDrive(Drive):
         self.turning_radius = 1 / self._sharpest
         self.swerving_distance = _SWERVING_RADII * self.turning_radius
         speed, push = settings.top_speeds[0], max(self.accel[0], self.decel[0])
-        self.swerve = push + speed * speed * self._sharpest
-        self.spin = push * self._sharpest + speed * rate / (wheelbase * math.cos(most_angle) ** 2)
+        self.max_acceleration = push + speed * speed * self._sharpest
+        self.max_angular_acceleration = push * self._sharpest + speed * rate / (wheelbase * math.cos(most_angle) ** 2)
 
-    def motion(self, measured: Array, in_flight: Array, scene: Scene) -> CarMotion:
+    def rollout(self, measured: Array, in_flight: Array, scene: Scene) -> AckermannRollout:
         self._angle.follow(scene.sent, until=scene.now - float(in_flight[:, 0].sum()))
         _, _, _, speed, _, turn = measured.tolist()
-        return CarMotion(self._car, measured, in_flight, *self._angle.bounds(speed, turn), self._angle.asked)
+        return AckermannRollout(self._car, measured, in_flight, *self._angle.bounds(speed, turn), self._angle.asked)
 
-    def lingering(self, twist: Twist) -> Lingering:
+    def coast_time(self, twist: Twist) -> CoastTime:
         """The turn lasts as long as the travel does."""
         half = abs(twist[0]) / self.decel[0] / 2
-        return Lingering(half, half)
+        return CoastTime(half, half)
 
-    def followable(self, twist: Twist, bounds: Bounds) -> Twist:
+    def within_bounds(self, twist: Twist, bounds: Bounds) -> Twist:
         """Steered no further than the maximum angle, and then slowed along that arc."""
-        return super().followable(self._within_steering(twist[0], twist[2]), bounds)
+        return super().within_bounds(self._within_steering(twist[0], twist[2]), bounds)
 
     def with_turn(self, twist: Twist, turn: float, bounds: Bounds) -> Twist:
         return clipped(self._within_steering(twist[0], turn), bounds)

@@ -1,12 +1,12 @@
 """A car is a base with another drive."""
 
-from hcbf_ros.robots.ackermann.drive import CarDrive
+from hcbf_ros.robots.ackermann.drive import AckermannDrive
 from hcbf_ros.robots.base.robot import BaseRobot
 
 
-class CarRobot(BaseRobot):
-    drive: CarDrive
-    drive_type = CarDrive
+class AckermannRobot(BaseRobot):
+    drive: AckermannDrive
+    drive_type = AckermannDrive
 
     def describe_turning(self) -> tuple[str, str]:
         settings = self.settings

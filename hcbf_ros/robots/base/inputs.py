@@ -45,7 +45,7 @@ class BaseInputs(PlanarInputs):
             return state, scene
         sources = self.surroundings.sources
         scene.sight, scene.local_map = sources.sight(), sources.map if sources.sensors else None
-        scene.unsettled, scene.sensed = self.surroundings.unsettled, self.surroundings.returns
+        scene.tentative, scene.sensed = self.surroundings.tentative, self.surroundings.returns
         for sensor in sources.sensors.values():
             scene.second_look = max(scene.second_look, 2 * sensor.interval)
             scene.noise = max(scene.noise, sensor.noise or 0.0)

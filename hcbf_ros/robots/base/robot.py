@@ -66,8 +66,8 @@ class BaseRobot(Robot):
 
     def is_held(self, nominal: Array, command: Array, inputs: Inputs) -> bool:
         """A base that is asked to travel is held even while it may still turn."""
-        motion = command.tolist()
-        return max(map(abs, motion[:-1] if nominal[:-1].any() else motion)) < AT_REST
+        speeds = command.tolist()
+        return max(map(abs, speeds[:-1] if nominal[:-1].any() else speeds)) < AT_REST
 
     def variants(self) -> dict[str, dict[str, Any]]:
         return {f"steer: {json.dumps(steer)}": {"steer": steer} for steer in (True, False)}
@@ -80,8 +80,8 @@ class BaseRobot(Robot):
 
     def stopping_paths(self) -> list[list[Pose]]:
         paths = self.controller.stopping_paths()
-        laws = [] if paths is None else zip(paths.positions.T.tolist(), paths.yaws.T.tolist(), strict=True)
-        return [list(map(Pose, positions, yaws)) for positions, yaws in laws]
+        ramp_models = [] if paths is None else zip(paths.positions.T.tolist(), paths.yaws.T.tolist(), strict=True)
+        return [list(map(Pose, positions, yaws)) for positions, yaws in ramp_models]
 
     def describe(self) -> list[tuple[str, str]]:
         settings, footprint, envelope = self.settings, self.controller.footprint, self.controller.envelope
@@ -114,7 +114,7 @@ class BaseRobot(Robot):
 
     def describe_turning(self) -> tuple[str, str]:
         settings, turn = self.settings, self.settings.top_speeds[2]
-        angle = turn * (settings.latency + settings.period + self.drive.lingering((0.0, 0.0, turn)).turn)
+        angle = turn * (settings.latency + settings.period + self.drive.coast_time((0.0, 0.0, turn)).turn)
         return "stopping angle", f"{angle:.3f} rad from {turn:g} rad/s, rotating in place"
 
 

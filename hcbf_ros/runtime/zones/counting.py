@@ -7,7 +7,7 @@ import cython
 from cython.cimports.libc.math import cos, sin
 
 from hcbf_ros.arrays import Array
-from hcbf_ros.geometry.distances import INFINITY, seen_from
+from hcbf_ros.geometry.distances import INFINITY, in_base_frame
 from hcbf_ros.perception.sensors.placement import is_in_polygon
 
 
@@ -50,7 +50,7 @@ def _count_in_polygon(
     heading = cos(yaw) + 1j * sin(yaw)
     count: cython.Py_ssize_t = 0
     for point in range(len(points)):
-        x, y = seen_from(position, heading, points[point].real, points[point].imag)
+        x, y = in_base_frame(position, heading, points[point].real, points[point].imag)
         if rear <= x <= front and right <= y <= left and is_in_polygon(corners, x, y):
             count += 1
     return count

@@ -9,10 +9,10 @@ import numpy as np
 from hcbf_ros.arrays import Array
 from hcbf_ros.geometry.plane import Points, Twist, as_twist, scaled
 from hcbf_ros.methods.interface import Pending, Scene
-from hcbf_ros.robots.base.braking.rollout import Motion
+from hcbf_ros.robots.base.braking.rollout import Rollout
 from hcbf_ros.settings.parameters import Settings
 
-_CARRIES_ON = math.nan, math.nan, math.nan  # how `Motion` is told that nothing of ours acts
+_CARRIES_ON = math.nan, math.nan, math.nan  # how `Rollout` is told that nothing of ours acts
 
 
 class Sample(NamedTuple):
@@ -39,7 +39,7 @@ class Bounds(NamedTuple):
     upper: Twist
 
 
-class Lingering(NamedTuple):
+class CoastTime(NamedTuple):
     """Seconds. While it brakes, a base covers as much as it would in this time at its present speed."""
 
     travel: float
@@ -52,18 +52,18 @@ class Forecast(NamedTuple):
     measured: Sample
     start: Sample
     """When a new command takes effect, under the drive's first law."""
-    motion: Motion
+    rollout: Rollout
     period: float
 
     def stopping_paths(self, command: Twist, timed: bool) -> Paths:
         """From the start, under each law: the command for one tick, and then zero until the base is at rest."""
-        return Paths(*self.motion.stopping_paths(*command, self.period, timed))
+        return Paths(*self.rollout.stopping_paths(*command, self.period, timed))
 
 
 class Drive(ABC):
-    swerve: float
+    max_acceleration: float
     """m/s²; the most that the base's origin can accelerate."""
-    spin: float
+    max_angular_acceleration: float
     """rad/s²; the most that its turn rate can change."""
     keeps_arc: bool
     """Whether a command may only be slowed as a whole, rather than axis by axis."""
@@ -80,11 +80,11 @@ class Drive(ABC):
         """m/s²; how hard its travel slows at least, in a straight line along an axis."""
 
     @abstractmethod
-    def motion(self, measured: Array, in_flight: Array, scene: Scene) -> Motion:
-        """The first two arguments are `Motion`'s."""
+    def rollout(self, measured: Array, in_flight: Array, scene: Scene) -> Rollout:
+        """The first two arguments are `Rollout`'s."""
 
     @abstractmethod
-    def lingering(self, twist: Twist) -> Lingering: ...
+    def coast_time(self, twist: Twist) -> CoastTime: ...
 
     def forecast(self, measured: Sample, pending: Pending, scene: Scene) -> Forecast:
         in_flight: list[float] = []
@@ -92,10 +92,10 @@ class Drive(ABC):
             in_flight.append(seconds)
             in_flight += _CARRIES_ON if sent is None else as_twist(sent.tolist())
         state = np.array((measured.position.real, measured.position.imag, measured.yaw, *measured.twist))
-        motion = self.motion(state, np.array(in_flight).reshape(-1, 4), scene)
-        return Forecast(measured, Sample(*motion.start()), motion, self.settings.period)
+        rollout = self.rollout(state, np.array(in_flight).reshape(-1, 4), scene)
+        return Forecast(measured, Sample(*rollout.start()), rollout, self.settings.period)
 
-    def followable(self, twist: Twist, bounds: Bounds) -> Twist:
+    def within_bounds(self, twist: Twist, bounds: Bounds) -> Twist:
         """The command within the limits: clipped axis by axis; or, where the arc must be kept, scaled as a whole."""
         return clipped(scaled(twist, share_within(twist, bounds)) if self.keeps_arc else twist, bounds)
 

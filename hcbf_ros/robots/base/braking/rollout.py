@@ -1,7 +1,7 @@
 """Kernel: a base's motion from its measured state, through the commands in flight, to rest.
 
 Drivers differ, so the motion is worked out once for each *law* by which a driver may follow commands. A kind of drive
-gives its laws in a subclass of `Motion`. Lengths are in metres, angles in radians and times in seconds.
+gives its laws in a subclass of `Rollout`. Lengths are in metres, angles in radians and times in seconds.
 """
 
 import cython
@@ -18,7 +18,7 @@ _TIME_ROUNDING = cython.declare(cython.double, 1e-9)  # of a step, so that a who
 
 
 @cython.cclass
-class Motion:
+class Rollout:
     """What is known at one tick. No call changes that, so the same arguments always give the same answer.
 
     `measured` is `x, y, yaw, vx, vy, ω`. `in_flight` has a row `seconds, vx, vy, ω` for each command that acts between
@@ -26,11 +26,11 @@ class Motion:
     acts, and the base carries on.
     """
 
-    laws: cython.Py_ssize_t
+    ramp_models: cython.Py_ssize_t
     measured: cython.double[::1]
     in_flight: cython.double[:, ::1]
     # The state that is being worked out, and under which law. Each call begins it anew.
-    law: cython.Py_ssize_t
+    ramp_model: cython.Py_ssize_t
     time: float
     x: float
     y: float
@@ -39,8 +39,8 @@ class Motion:
     vy: float
     turn: float
 
-    def __init__(self, laws: int, measured: Array, in_flight: Array) -> None:
-        self.laws, self.measured, self.in_flight = laws, measured, in_flight
+    def __init__(self, ramp_models: int, measured: Array, in_flight: Array) -> None:
+        self.ramp_models, self.measured, self.in_flight = ramp_models, measured, in_flight
 
     def start(self) -> tuple[float, complex, float, tuple[float, float, float]]:
         """The time, position, yaw and twist at the start, under law 0."""
@@ -56,8 +56,8 @@ class Motion:
         braking, is_straight = _longest_braking(self, vx, vy, turn, hold)
         braking_legs = 1 if is_straight and not timed else max(_steps_in(braking), 1)
         samples = 1 + _steps_in(hold) + braking_legs
-        times, yaws = np.empty(samples), np.empty((samples, self.laws))
-        positions = np.empty((samples, self.laws), dtype=complex)
+        times, yaws = np.empty(samples), np.empty((samples, self.ramp_models))
+        positions = np.empty((samples, self.ramp_models), dtype=complex)
         _trace_stops(self, vx, vy, turn, hold, braking / braking_legs, times, positions, yaws)
         return times, positions, yaws
 
@@ -86,14 +86,14 @@ class Motion:
 
 @cython.cfunc
 @cython.nogil
-def advance(motion: Motion, dt: float, ahead: float, aside: float, turned: float) -> cython.bint:
+def advance(rollout: Rollout, dt: float, ahead: float, aside: float, turned: float) -> cython.bint:
     """Cover these distances in the base's own turning frame. The chord of an arc is `1 − θ²/24` of its length."""
-    midway, chord = motion.yaw + turned / 2, 1 - turned * turned / 24
+    midway, chord = rollout.yaw + turned / 2, 1 - turned * turned / 24
     along_x, along_y = chord * cos(midway), chord * sin(midway)
-    motion.x += ahead * along_x - aside * along_y
-    motion.y += ahead * along_y + aside * along_x
-    motion.yaw += turned
-    motion.time += dt
+    rollout.x += ahead * along_x - aside * along_y
+    rollout.y += ahead * along_y + aside * along_x
+    rollout.yaw += turned
+    rollout.time += dt
     return True
 
 
@@ -122,48 +122,48 @@ def _steps_in(duration: float) -> cython.Py_ssize_t:
 
 @cython.cfunc
 @cython.nogil
-def _hold(motion: Motion, vx: float, vy: float, turn: float, duration: float) -> cython.bint:
+def _hold(rollout: Rollout, vx: float, vy: float, turn: float, duration: float) -> cython.bint:
     steps = _steps_in(duration)
     for _ in range(steps):
-        motion.step(vx, vy, turn, duration / steps)
+        rollout.step(vx, vy, turn, duration / steps)
     return True
 
 
 @cython.cfunc
 @cython.nogil
-def _run_to_start(motion: Motion, law: cython.Py_ssize_t) -> cython.bint:
-    motion.law, motion.time = law, 0.0
-    motion.x, motion.y, motion.yaw = motion.measured[0], motion.measured[1], motion.measured[2]
-    motion.vx, motion.vy, motion.turn = motion.measured[3], motion.measured[4], motion.measured[5]
-    motion.begin()
-    for span in range(motion.in_flight.shape[0]):
-        vx, vy, turn = motion.in_flight[span, 1], motion.in_flight[span, 2], motion.in_flight[span, 3]
+def _run_to_start(rollout: Rollout, ramp_model: cython.Py_ssize_t) -> cython.bint:
+    rollout.ramp_model, rollout.time = ramp_model, 0.0
+    rollout.x, rollout.y, rollout.yaw = rollout.measured[0], rollout.measured[1], rollout.measured[2]
+    rollout.vx, rollout.vy, rollout.turn = rollout.measured[3], rollout.measured[4], rollout.measured[5]
+    rollout.begin()
+    for span in range(rollout.in_flight.shape[0]):
+        vx, vy, turn = rollout.in_flight[span, 1], rollout.in_flight[span, 2], rollout.in_flight[span, 3]
         if isnan(vx):
-            vx, vy, turn = motion.vx, motion.vy, motion.turn
-        _hold(motion, vx, vy, turn, motion.in_flight[span, 0])
+            vx, vy, turn = rollout.vx, rollout.vy, rollout.turn
+        _hold(rollout, vx, vy, turn, rollout.in_flight[span, 0])
     return True
 
 
 @cython.cfunc
 @cython.nogil
 def _longest_braking(
-    motion: Motion, vx: float, vy: float, turn: float, hold: float
+    rollout: Rollout, vx: float, vy: float, turn: float, hold: float
 ) -> tuple[cython.double, cython.bint]:
     """After the hold: the longest stop of any law, and whether all are straight."""
     longest: float = 0.0
     is_straight: cython.bint = True
-    for law in range(motion.laws):
-        _run_to_start(motion, law)
-        _hold(motion, vx, vy, turn, hold)
-        longest = max(longest, motion.stop_time())
-        is_straight = is_straight and motion.stops_straight()
+    for ramp_model in range(rollout.ramp_models):
+        _run_to_start(rollout, ramp_model)
+        _hold(rollout, vx, vy, turn, hold)
+        longest = max(longest, rollout.stop_time())
+        is_straight = is_straight and rollout.stops_straight()
     return longest, is_straight
 
 
 @cython.cfunc
 @cython.nogil
 def _trace_stops(
-    motion: Motion,
+    rollout: Rollout,
     vx: float,
     vy: float,
     turn: float,
@@ -174,12 +174,12 @@ def _trace_stops(
     yaws: cython.double[:, ::1],
 ) -> cython.void:
     held_legs = _steps_in(hold)
-    for law in range(motion.laws):
-        _run_to_start(motion, law)
+    for ramp_model in range(rollout.ramp_models):
+        _run_to_start(rollout, ramp_model)
         for sample in range(len(times)):
             if sample > held_legs:
-                motion.step(0.0, 0.0, 0.0, braking_step)
+                rollout.step(0.0, 0.0, 0.0, braking_step)
             elif sample > 0:
-                motion.step(vx, vy, turn, hold / held_legs)
-            times[sample] = motion.time
-            positions[sample, law], yaws[sample, law] = motion.x + 1j * motion.y, motion.yaw
+                rollout.step(vx, vy, turn, hold / held_legs)
+            times[sample] = rollout.time
+            positions[sample, ramp_model], yaws[sample, ramp_model] = rollout.x + 1j * rollout.y, rollout.yaw

@@ -4,11 +4,11 @@ import cython
 import numpy as np
 
 from hcbf_ros.arrays import Array
-from hcbf_ros.robots.base.braking.rollout import Motion, advance, ramp
+from hcbf_ros.robots.base.braking.rollout import Rollout, advance, ramp
 
 _BY_AXES = cython.declare(cython.Py_ssize_t, 0)  # each axis ramps by itself, at its own limit
 _BY_WHEELS = cython.declare(cython.Py_ssize_t, 1)  # each wheel ramps by itself, at the limit in x
-_WHEEL_LAWS = cython.declare(cython.Py_ssize_t, 3)  # under the third, all ramp together
+_WHEEL_RAMP_MODELS = cython.declare(cython.Py_ssize_t, 3)  # under the third, all ramp together
 
 
 @cython.final
@@ -23,7 +23,7 @@ class Wheels:
     lever: cython.double[::1]
     accel: cython.double[::1]
     decel: cython.double[::1]
-    rims: cython.double[::1]  # m/s; the part of a `WheelMotion`'s working state that is an array
+    rims: cython.double[::1]  # m/s; the part of a `WheelRollout`'s working state that is an array
 
     def __init__(self, side: Array, lever: Array, accel: Array, decel: Array) -> None:
         self.side, self.lever, self.accel, self.decel, self.rims = side, lever, accel, decel, np.zeros(len(side))
@@ -35,11 +35,11 @@ class Wheels:
 
 @cython.final
 @cython.cclass
-class WheelMotion(Motion):
+class WheelRollout(Rollout):
     wheels: Wheels
 
     def __init__(self, wheels: Wheels, measured: Array, in_flight: Array) -> None:
-        Motion.__init__(self, _WHEEL_LAWS, measured, in_flight)
+        Rollout.__init__(self, _WHEEL_RAMP_MODELS, measured, in_flight)
         self.wheels = wheels
 
     @cython.cfunc
@@ -51,9 +51,9 @@ class WheelMotion(Motion):
     @cython.cfunc
     @cython.nogil
     def step(self, vx: float, vy: float, turn: float, dt: float) -> cython.void:
-        if self.law == _BY_AXES:
+        if self.ramp_model == _BY_AXES:
             _step_by_axes(self, self.wheels, vx, vy, turn, dt)
-        elif self.law == _BY_WHEELS:
+        elif self.ramp_model == _BY_WHEELS:
             _step_by_wheels(self, self.wheels, vx, vy, turn, dt)
         else:
             _step_together(self, self.wheels, vx, vy, turn, dt)
@@ -62,7 +62,7 @@ class WheelMotion(Motion):
     @cython.nogil
     def stop_time(self) -> cython.double:
         longest: float = _longest_stop(self.wheels, self.vx, self.vy, self.turn)
-        if self.law == _BY_WHEELS:  # mecanum wheels that slip can be faster than the twist says
+        if self.ramp_model == _BY_WHEELS:  # mecanum wheels that slip can be faster than the twist says
             for wheel in range(len(self.wheels.rims)):
                 longest = max(longest, abs(self.wheels.rims[wheel]) / self.wheels.decel[0])
         return longest
@@ -91,19 +91,19 @@ def _longest_stop(wheels: Wheels, vx: float, vy: float, turn: float) -> cython.d
 
 @cython.cfunc
 @cython.nogil
-def _step_by_axes(motion: Motion, wheels: Wheels, vx: float, vy: float, turn: float, dt: float) -> cython.bint:
-    motion.vx, ahead = ramp(motion.vx, vx, wheels.accel[0], wheels.decel[0], dt)
-    motion.vy, aside = ramp(motion.vy, vy, wheels.accel[1], wheels.decel[1], dt)
-    motion.turn, turned = ramp(motion.turn, turn, wheels.accel[2], wheels.decel[2], dt)
-    return advance(motion, dt, ahead, aside, turned)
+def _step_by_axes(rollout: Rollout, wheels: Wheels, vx: float, vy: float, turn: float, dt: float) -> cython.bint:
+    rollout.vx, ahead = ramp(rollout.vx, vx, wheels.accel[0], wheels.decel[0], dt)
+    rollout.vy, aside = ramp(rollout.vy, vy, wheels.accel[1], wheels.decel[1], dt)
+    rollout.turn, turned = ramp(rollout.turn, turn, wheels.accel[2], wheels.decel[2], dt)
+    return advance(rollout, dt, ahead, aside, turned)
 
 
 @cython.cfunc
 @cython.nogil
-def _step_by_wheels(motion: Motion, wheels: Wheels, vx: float, vy: float, turn: float, dt: float) -> cython.bint:
+def _step_by_wheels(rollout: Rollout, wheels: Wheels, vx: float, vy: float, turn: float, dt: float) -> cython.bint:
     count = len(wheels.rims)
     ahead, aside, turned = 0.0, 0.0, 0.0
-    motion.vx, motion.vy, motion.turn = 0.0, 0.0, 0.0
+    rollout.vx, rollout.vy, rollout.turn = 0.0, 0.0, 0.0
     for wheel in range(count):
         wanted = _rim_speed(wheels, wheel, vx, vy, turn)
         speed, rolled = ramp(wheels.rims[wheel], wanted, wheels.accel[0], wheels.decel[0], dt)
@@ -111,40 +111,40 @@ def _step_by_wheels(motion: Motion, wheels: Wheels, vx: float, vy: float, turn: 
         # What a unit of this wheel's speed adds to vx, vy and ω.
         to_x, to_y, to_turn = 1.0 / count, wheels.side[wheel] / count, 1.0 / (count * wheels.lever[wheel])
         ahead, aside, turned = ahead + to_x * rolled, aside + to_y * rolled, turned + to_turn * rolled
-        motion.vx += to_x * speed
-        motion.vy += to_y * speed
-        motion.turn += to_turn * speed
-    return advance(motion, dt, ahead, aside, turned)
+        rollout.vx += to_x * speed
+        rollout.vy += to_y * speed
+        rollout.turn += to_turn * speed
+    return advance(rollout, dt, ahead, aside, turned)
 
 
 @cython.cfunc
 @cython.nogil
-def _step_together(motion: Motion, wheels: Wheels, vx: float, vy: float, turn: float, dt: float) -> cython.bint:
+def _step_together(rollout: Rollout, wheels: Wheels, vx: float, vy: float, turn: float, dt: float) -> cython.bint:
     """The twist moves in a straight line to the command, at the pace of the axis that needs longest.
 
     A wheel may set the pace instead. Such a stop keeps its arc, so the longer one covers both.
     """
     needed: float = max(
-        _time_to_reach(wheels, 0, motion.vx, vx),
-        _time_to_reach(wheels, 1, motion.vy, vy),
-        _time_to_reach(wheels, 2, motion.turn, turn),
+        _time_to_reach(wheels, 0, rollout.vx, vx),
+        _time_to_reach(wheels, 1, rollout.vy, vy),
+        _time_to_reach(wheels, 2, rollout.turn, turn),
     )
     if vx == 0 and vy == 0 and turn == 0:
-        needed = _longest_stop(wheels, motion.vx, motion.vy, motion.turn)
+        needed = _longest_stop(wheels, rollout.vx, rollout.vy, rollout.turn)
     # The share of the change that is left at the end of this step, and on average over it.
     left, mean_left = 0.0, 0.0
     if needed > dt:
         left, mean_left = 1 - dt / needed, 1 - dt / needed / 2
     elif needed > 0:
         mean_left = needed / dt / 2
-    off_x, off_y, off_turn = motion.vx - vx, motion.vy - vy, motion.turn - turn
-    motion.vx, motion.vy, motion.turn = vx + left * off_x, vy + left * off_y, turn + left * off_turn
+    off_x, off_y, off_turn = rollout.vx - vx, rollout.vy - vy, rollout.turn - turn
+    rollout.vx, rollout.vy, rollout.turn = vx + left * off_x, vy + left * off_y, turn + left * off_turn
     ahead, aside, turned = (
         (vx + mean_left * off_x) * dt,
         (vy + mean_left * off_y) * dt,
         (turn + mean_left * off_turn) * dt,
     )
-    return advance(motion, dt, ahead, aside, turned)
+    return advance(rollout, dt, ahead, aside, turned)
 
 
 @cython.cfunc

@@ -5,8 +5,8 @@ import numpy as np
 from hcbf_ros.arrays import Array
 from hcbf_ros.geometry.plane import Twist
 from hcbf_ros.methods.interface import Scene
-from hcbf_ros.robots.base.braking.drive import Drive, Lingering
-from hcbf_ros.robots.base.braking.wheel_ramps import WheelMotion, Wheels
+from hcbf_ros.robots.base.braking.drive import CoastTime, Drive
+from hcbf_ros.robots.base.braking.wheel_ramps import WheelRollout, Wheels
 from hcbf_ros.settings.parameters import Settings
 
 
@@ -21,15 +21,15 @@ class WheeledDrive(Drive):
         if settings.holonomic:
             sides, levers = [-1.0, 1.0, 1.0, -1.0], [-track, track, -track, track]
         self._wheels = Wheels(*(np.array(values, dtype=float) for values in (sides, levers, self.accel, self.decel)))
-        push, shove, spin = map(max, self.accel, self.decel)
+        push, shove, max_angular_acceleration = map(max, self.accel, self.decel)
         forward, side, turn = settings.top_speeds
-        self.swerve = push + turn * forward + settings.holonomic * (max(push, shove) + turn * side)
-        self.spin = max(spin, push / levers[1])
+        self.max_acceleration = push + turn * forward + settings.holonomic * (max(push, shove) + turn * side)
+        self.max_angular_acceleration = max(max_angular_acceleration, push / levers[1])
 
-    def motion(self, measured: Array, in_flight: Array, scene: Scene) -> WheelMotion:
-        return WheelMotion(self._wheels, measured, in_flight)
+    def rollout(self, measured: Array, in_flight: Array, scene: Scene) -> WheelRollout:
+        return WheelRollout(self._wheels, measured, in_flight)
 
-    def lingering(self, twist: Twist) -> Lingering:
+    def coast_time(self, twist: Twist) -> CoastTime:
         """Half the longest stop. But two wheels that slow alike keep turning the base until one of them is at rest."""
         half = self._wheels.longest_stop(*twist) / 2
-        return Lingering(half, max(half, abs(twist[0]) / self.decel[0]))
+        return CoastTime(half, max(half, abs(twist[0]) / self.decel[0]))

@@ -10,7 +10,7 @@ _SLIDING_BY_NOISE = 0.25  # σ of the ranges that it may lose besides
 _CAME_NEARER, _CAME_NEARER_BY_NOISE = 0.02, 3.0  # m and σ; the map's own estimate of a fixed thing changes by less
 
 
-class Floor:
+class EffectiveMargin:
     """It is the margin, or a little less than the clearance from what has come inside that.
 
     It comes down only for what has come nearer while the base was standing. Otherwise it follows the clearance outwards
@@ -18,7 +18,7 @@ class Floor:
     """
 
     def __init__(self, margin: float) -> None:
-        self._margin, self._floor = margin, -math.inf
+        self._margin, self._effective_margin = margin, -math.inf
         self._when_it_stopped, self._is_intruded = math.inf, True
 
     def follow(self, nearby: Nearby, scene: Scene, is_standing: bool) -> float:
@@ -29,10 +29,10 @@ class Floor:
         has_come_nearer = clearance < self._when_it_stopped - _CAME_NEARER - _CAME_NEARER_BY_NOISE * noise
         self._is_intruded = (self._is_intruded or has_come_nearer) and clearance < self._margin + sliding
         if not self._is_intruded:
-            self._floor = self._margin
-            return self._floor
+            self._effective_margin = self._margin
+            return self._effective_margin
         nearby.take_points_as_measured(scene.sensed)
         lowest = min(nearby.least_clearance - sliding, self._margin)
-        if lowest > self._floor or has_come_nearer:
-            self._floor = lowest
-        return self._floor
+        if lowest > self._effective_margin or has_come_nearer:
+            self._effective_margin = lowest
+        return self._effective_margin

@@ -24,7 +24,7 @@ class Situation(NamedTuple):
     forecast: Forecast
     nearby: Nearby
     unseen: Unseen
-    floor: float
+    effective_margin: float
     """m; the clearance to keep from fixed obstacles. It is the margin, unless the base has found itself inside that."""
 
 
@@ -37,7 +37,7 @@ class StopCheck:
     def __init__(self, settings: Settings, footprint: Footprint, drive: Drive) -> None:
         self._shape, self._configured_margin = footprint.shape, settings.margin
         arm = 0.0 if footprint.round else footprint.reach  # a disc that turns sweeps nothing new
-        acceleration = drive.swerve + arm * (drive.spin + settings.top_speeds[2] ** 2)
+        acceleration = drive.max_acceleration + arm * (drive.max_angular_acceleration + settings.top_speeds[2] ** 2)
         self.margin = settings.margin + acceleration * STEP * STEP / 8
         """m. A point that accelerates at no more than `a` strays from the chord between two samples by `a·STEP²/8`."""
 
@@ -51,7 +51,7 @@ class StopCheck:
         nearby = situation.nearby
         if nearby.count:
             sweep = self._sweep(situation, command)
-            if (obstacle := fixed_blocker(sweep, nearby, situation.floor, may_slide=True)) >= 0:
+            if (obstacle := fixed_blocker(sweep, nearby, situation.effective_margin, may_slide=True)) >= 0:
                 return Refusal(obstacle)
             if (obstacle := moving_blocker(sweep, nearby, self.margin, may_stray=True)) >= 0:
                 return Refusal(obstacle)
@@ -65,7 +65,7 @@ class StopCheck:
             return False
         sweep = self._sweep(situation, command)
         return (
-            fixed_blocker(sweep, nearby, situation.floor, may_slide=True) < 0
+            fixed_blocker(sweep, nearby, situation.effective_margin, may_slide=True) < 0
             and moving_blocker(sweep, nearby, self.margin, may_stray=False) < 0
             and not situation.unseen.is_entered_too_fast(command)
         )

@@ -5,7 +5,7 @@ import numpy as np
 from cython.cimports.libc.math import cos, sin, sqrt
 
 from hcbf_ros.arrays import Array
-from hcbf_ros.geometry.distances import INFINITY, Shape, seen_from, separation
+from hcbf_ros.geometry.distances import INFINITY, Shape, in_base_frame, separation
 
 TOUCHING = cython.declare(cython.double, 1e-3)  # m; a nearer obstacle is on the footprint, and lowers no other's margin
 _WIDEST_POINT = cython.declare(
@@ -34,8 +34,8 @@ class Nearby:
     normal: cython.doublecomplex[::1]  # outward, where the footprint is nearest
     velocity: cython.doublecomplex[::1]
     mean_velocity: cython.doublecomplex[::1]  # over the last stride, where that is known
-    doubt: cython.double[::1]  # by how much that velocity may be off
-    unsettled: cython.uchar[::1]  # kept clear of, but too doubtful to steer for
+    speed_error: cython.double[::1]  # by how much that velocity may be off
+    is_tentative: cython.uchar[::1]  # kept clear of, but too doubtful to steer for
 
     def __init__(
         self,
@@ -45,8 +45,8 @@ class Nearby:
         yaw: float,
         delay: float,
         within: float,
-        least_doubt: float,
-        unsettled: Array | None,
+        least_speed_error: float,
+        tentative: Array | None,
     ) -> None:
         """`obstacles` has rows `x, y[, radius[, vx, vy[, doubt, mean vx, mean vy]]]`, as they were `delay` seconds
         before the start, and in the frame of the start's pose. A fixed one can matter if it is `within` this distance
@@ -55,14 +55,14 @@ class Nearby:
         self.shape, self.clearances, self.index = shape, np.empty(count), np.empty(count, dtype=np.intp)
         numbers: cython.double[:, ::1] = np.empty((2, count))
         vectors: cython.doublecomplex[:, ::1] = np.empty((4, count), dtype=complex)
-        self.clearance, self.radius, self.doubt = self.clearances, numbers[0], numbers[1]
+        self.clearance, self.radius, self.speed_error = self.clearances, numbers[0], numbers[1]
         self.centre, self.normal, self.velocity, self.mean_velocity = vectors[0], vectors[1], vectors[2], vectors[3]
         flags = np.zeros(count, dtype=np.uint8)
-        if unsettled is not None and len(unsettled):
-            flags[unsettled] = True
-        self.unsettled = flags
+        if tentative is not None and len(tentative):
+            flags[tentative] = True
+        self.is_tentative = flags
         _place_obstacles(self, obstacles if obstacles.flags.writeable else obstacles.copy(), position, yaw, delay)
-        _list_obstacles(self, within, least_doubt)
+        _list_obstacles(self, within, least_speed_error)
 
     def take_points_as_measured(self, points: slice) -> None:
         """For a base that is to slide along what has come inside its margin. The map widens each point by the gap
@@ -105,7 +105,7 @@ def _room_at(nearby: Nearby, place: cython.doublecomplex) -> cython.double:
     for listed in range(nearby.moving, nearby.count):
         disc = nearby.index[listed]
         offset = nearby.centre[disc] - place
-        if not nearby.unsettled[disc]:
+        if not nearby.is_tentative[disc]:
             room = min(room, sqrt(offset.real * offset.real + offset.imag * offset.imag) - nearby.radius[disc])
     return room
 
@@ -117,19 +117,19 @@ def _place_obstacles(
 ) -> cython.void:
     heading, columns = cos(yaw) + 1j * sin(yaw), rows.shape[1]
     for disc in range(rows.shape[0]):
-        x, y = seen_from(position, heading, rows[disc, 0], rows[disc, 1])
+        x, y = in_base_frame(position, heading, rows[disc, 0], rows[disc, 1])
         vx, vy = 0.0, 0.0
         if columns > 3:
-            vx, vy = seen_from(0j, heading, rows[disc, 3], rows[disc, 4])
+            vx, vy = in_base_frame(0j, heading, rows[disc, 3], rows[disc, 4])
         x, y = x + vx * delay, y + vy * delay
         distance, normal_x, normal_y = separation(nearby.shape, x, y)
         nearby.centre[disc], nearby.normal[disc] = x + 1j * y, normal_x + 1j * normal_y
         nearby.radius[disc] = rows[disc, 2] if columns > 2 else 0.0
         nearby.clearance[disc] = distance - nearby.radius[disc]
         nearby.velocity[disc] = vx + 1j * vy
-        nearby.doubt[disc] = rows[disc, 5] if columns > 5 else 0.0
-        if nearby.doubt[disc] > 0:  # a track of the sensors' own
-            vx, vy = seen_from(0j, heading, rows[disc, 6], rows[disc, 7])
+        nearby.speed_error[disc] = rows[disc, 5] if columns > 5 else 0.0
+        if nearby.speed_error[disc] > 0:  # a track of the sensors' own
+            vx, vy = in_base_frame(0j, heading, rows[disc, 6], rows[disc, 7])
         nearby.mean_velocity[disc] = vx + 1j * vy
 
 
@@ -138,16 +138,16 @@ def _place_obstacles(
 @cython.nogil
 def is_moving(nearby: Nearby, disc: cython.Py_ssize_t) -> cython.bint:
     """A track that stands still may yet move, and has a doubt."""
-    return nearby.velocity[disc].real != 0 or nearby.velocity[disc].imag != 0 or nearby.doubt[disc] != 0
+    return nearby.velocity[disc].real != 0 or nearby.velocity[disc].imag != 0 or nearby.speed_error[disc] != 0
 
 
 @cython.cfunc
 @cython.nogil
-def _list_obstacles(nearby: Nearby, within: float, least_doubt: float) -> cython.void:
+def _list_obstacles(nearby: Nearby, within: float, least_speed_error: float) -> cython.void:
     nearby.count, nearby.nearest, nearby.least_clearance = 0, -1, INFINITY
     for disc in range(len(nearby.index)):
         if is_moving(nearby, disc):
-            nearby.doubt[disc] = max(nearby.doubt[disc], least_doubt)
+            nearby.speed_error[disc] = max(nearby.speed_error[disc], least_speed_error)
             nearby.index[nearby.count] = disc
             nearby.count += 1
     nearby.moving = nearby.count

@@ -12,9 +12,9 @@ from hcbf_ros.geometry.distances import (
     Sweep,
     distance_along,
     distance_at,
+    distance_to_chord,
+    in_base_frame,
     is_far,
-    passing,
-    seen_from,
     stays_beyond,
 )
 from hcbf_ros.robots.base.safety.nearby import TOUCHING, Nearby
@@ -54,8 +54,8 @@ def overshoot(sweep: Sweep, nearby: Nearby, disc: int, margin: float) -> float:
 def _fixed_blocker(sweep: Sweep, nearby: Nearby, margin: float, may_slide: cython.bint) -> cython.Py_ssize_t:
     blocker: cython.Py_ssize_t = -1
     worst: float = _PATH_ROUNDING
-    for law in range(sweep.laws):
-        measured = law * sweep.poses
+    for ramp_model in range(sweep.ramp_models):
+        measured = ramp_model * sweep.poses
         start, at_rest = measured + 1, measured + sweep.poses - 1
         keep: float = margin
         if may_slide and margin > 0:
@@ -97,7 +97,7 @@ def _least_clearance_at(sweep: Sweep, pose: cython.Py_ssize_t, nearby: Nearby, c
     for listed in range(nearby.moving, nearby.count):
         disc = nearby.index[listed]
         centre, radius = nearby.centre[disc], nearby.radius[disc]
-        x, y = seen_from(sweep.positions[pose], sweep.headings[pose], centre.real, centre.imag)
+        x, y = in_base_frame(sweep.positions[pose], sweep.headings[pose], centre.real, centre.imag)
         if not stays_beyond(sweep.shape, x, y, x, y, radius + max(least, 0.0)):
             clearance = distance_at(sweep, pose, centre.real, centre.imag) - radius
             if clearance > TOUCHING:
@@ -112,18 +112,18 @@ def _moving_blocker(sweep: Sweep, nearby: Nearby, margin: float, may_stray: cyth
     worst = 0.0
     for listed in range(nearby.moving):
         disc = nearby.index[listed]
-        radius, growth = nearby.radius[disc], nearby.doubt[disc] if may_stray else 0.0
-        for law in range(sweep.laws):
+        radius, growth = nearby.radius[disc], nearby.speed_error[disc] if may_stray else 0.0
+        for ramp_model in range(sweep.ramp_models):
             for leg in range(sweep.poses - 2):
-                pose = law * sweep.poses + 1 + leg
+                pose = ramp_model * sweep.poses + 1 + leg
                 before = nearby.centre[disc] + nearby.velocity[disc] * (sweep.times[leg] - sweep.times[0])
                 after = nearby.centre[disc] + nearby.velocity[disc] * (sweep.times[leg + 1] - sweep.times[0])
-                from_x, from_y = seen_from(sweep.positions[pose], sweep.headings[pose], before.real, before.imag)
-                to_x, to_y = seen_from(sweep.positions[pose + 1], sweep.headings[pose + 1], after.real, after.imag)
+                from_x, from_y = in_base_frame(sweep.positions[pose], sweep.headings[pose], before.real, before.imag)
+                to_x, to_y = in_base_frame(sweep.positions[pose + 1], sweep.headings[pose + 1], after.real, after.imag)
                 required = radius + growth * sweep.times[leg + 1] + margin
                 if stays_beyond(sweep.shape, from_x, from_y, to_x, to_y, required):
                     continue
-                least = passing(sweep.shape, from_x, from_y, to_x, to_y)
+                least = distance_to_chord(sweep.shape, from_x, from_y, to_x, to_y)
                 if required - least > worst and _closes_on(sweep, pose, after, radius, least, margin + _LIMBS):
                     blocker, worst = disc, required - least
     return blocker

@@ -43,7 +43,7 @@ class Unseen:
         """
         if not self._may_matter(command, command):
             return command
-        half_stop = max(self._drive.lingering(command))
+        half_stop = max(self._drive.coast_time(command))
         legs = math.ceil((self._reaction + half_stop) / STEP)
         times = np.arange(legs + 1) * ((self._reaction + half_stop) / legs)
         speeds = self._entering_speeds(self._arc(command, times), command)
@@ -74,7 +74,7 @@ class Unseen:
         speed = math.hypot(vx, vy)
         if speed + turn * self._footprint.reach * (not self._footprint.round) <= self._settings.unseen_speed:
             return False
-        radius = self._footprint.reach + speed * (self._reaction + self._drive.lingering((vx, vy, turn)).travel)
+        radius = self._footprint.reach + speed * (self._reaction + self._drive.coast_time((vx, vy, turn)).travel)
         in_lane = self._sees_all or not (turn or vy)
         return self._map.has_unseen_near(self._start.position, radius, doubted_only=in_lane)
 

@@ -17,10 +17,10 @@ class Deadband:
             return command
         return as_twist([speed if abs(speed) >= band else 0.0 for speed, band in zip(command, self._band, strict=True)])
 
-    def nearest(self, command: Twist, proposal: Twist, wish: Twist, bounds: Bounds) -> Twist:
+    def nearest(self, command: Twist, proposal: Twist, limited_command: Twist, bounds: Bounds) -> Twist:
         """A speed within the band is raised to its edge if the proposal is nearer to that than to zero, else cut.
 
-        Travel is never raised above that of `wish`, and no speed above the limits.
+        Travel is never raised above that of `limited_command`, and no speed above the limits.
         """
         if not any(self._band):
             return command
@@ -29,6 +29,6 @@ class Deadband:
             edge = math.copysign(band, proposal[axis])
             if abs(speeds[axis]) < band <= 2 * abs(proposal[axis]) and bounds.lower[axis] <= edge <= bounds.upper[axis]:
                 raised = [*speeds[:axis], edge, *speeds[axis + 1 :]]
-                if math.hypot(raised[0], raised[1]) <= math.hypot(wish[0], wish[1]):
+                if math.hypot(raised[0], raised[1]) <= math.hypot(limited_command[0], limited_command[1]):
                     speeds = raised
         return self.cut(as_twist(speeds))

@@ -30,8 +30,8 @@ class Envelope:
 
     def rows(self, command: Twist, situation: Situation) -> SafetyRows:
         nearby = situation.nearby
-        rows = SafetyRows(nearby, *command, self.reaction, *self._drive.lingering(command))
-        rows.add_fixed(nearby, self.aimed, self.margin, situation.floor, self._reach)
+        rows = SafetyRows(nearby, *command, self.reaction, *self._drive.coast_time(command))
+        rows.add_fixed(nearby, self.aimed, self.margin, situation.effective_margin, self._reach)
         if nearby.moving:
             rows.add_moving(nearby, self.aimed, self.braking, situation.forecast.start.time)
         return rows

@@ -27,7 +27,7 @@ class Proposal(NamedTuple):
     """The obstacle that holds it back most."""
 
 
-class Proposer:
+class BarrierQp:
     def __init__(self, settings: Settings, footprint: Footprint, drive: Drive, envelope: Envelope) -> None:
         self._settings, self._reach, self._drive, self._envelope = settings, footprint.reach, drive, envelope
         self._metric = np.diag((1.0, 1.0, footprint.reach**2))
@@ -50,19 +50,19 @@ class Proposer:
             return Proposal(self._rounded(scaled(target, rows.share)), rows.limiting if rows.limiting >= 0 else None)
         return self._nearest(usable, rows)
 
-    def backing_out(self, wish: Twist, bounds: Bounds, situation: Situation) -> Proposal:
+    def backing_out(self, limited_command: Twist, bounds: Bounds, situation: Situation) -> Proposal:
         """The paper's sub-safety: a level that asks to leave the margin, and room in the limits to do so."""
         nearby, settings, envelope = situation.nearby, self._settings, self._envelope
         if not settings.back_out_speed or nearby.nearest < 0 or nearby.clearances[nearby.nearest] >= settings.margin:
-            return Proposal(wish)
+            return Proposal(limited_command)
         speed = min((envelope.aimed - nearby.clearances[nearby.nearest]) / envelope.reaction, settings.back_out_speed)
         centre, normal = nearby.place_of(nearby.nearest)
         leaving = -np.array([[normal.real, normal.imag, cross(centre, normal)]])
         unasked = settings.back_out_speed * np.array([1.0, settings.holonomic, 0.0])
-        lower = np.maximum(np.minimum(wish, -unasked), bounds.lower)
-        upper = np.minimum(np.maximum(wish, unasked), bounds.upper)
-        command = self._solve(Limits(lower, upper, self._metric), leaving, np.array([speed]), wish)
-        return Proposal(self._drive.followable(self._rounded(as_twist(command)), bounds), nearby.nearest)
+        lower = np.maximum(np.minimum(limited_command, -unasked), bounds.lower)
+        upper = np.minimum(np.maximum(limited_command, unasked), bounds.upper)
+        command = self._solve(Limits(lower, upper, self._metric), leaving, np.array([speed]), limited_command)
+        return Proposal(self._drive.within_bounds(self._rounded(as_twist(command)), bounds), nearby.nearest)
 
     def _nearest(self, target: Twist, rows: SafetyRows) -> Proposal:
         closing, allowed, obstacles = rows.as_arrays()

@@ -35,8 +35,8 @@ class SafetyRows:
     turn: float
     reaction: float  # s from deciding on a stop until the braking begins
     # s; braking from the command covers as much, on each axis, as this long at its full speed.
-    lingering_travel: float
-    lingering_turn: float
+    travel_coast_time: float
+    turn_coast_time: float
     # The best line so far for the obstacle in hand: how fast a unit of each axis moves the base towards it, how far
     # the base may move towards it, and the share of the command that can be stopped within that room.
     line_x: float
@@ -52,18 +52,21 @@ class SafetyRows:
         vy: float,
         turn: float,
         reaction: float,
-        lingering_travel: float,
-        lingering_turn: float,
+        travel_coast_time: float,
+        turn_coast_time: float,
     ) -> None:
         self.vx, self.vy, self.turn, self.reaction = vx, vy, turn, reaction
-        self.lingering_travel, self.lingering_turn = lingering_travel, lingering_turn
+        self.travel_coast_time, self.turn_coast_time = travel_coast_time, turn_coast_time
         self.table = np.empty((nearby.count, 5))
         self.rows, self.count, self.share, self.limiting = self.table, 0, 1.0, -1
 
-    def add_fixed(self, nearby: Nearby, aimed: float, margin: float, floor: float, reach: float) -> None:
-        """The base stops at the clearance `aimed`, and passes alongside at `margin`; or at `floor`, on a side on which
-        it is inside its margin already. `reach` is from its origin to its furthest part."""
-        _add_fixed_rows(self, nearby, aimed, margin, floor, reach)
+    def add_fixed(self, nearby: Nearby, aimed: float, margin: float, effective_margin: float, reach: float) -> None:
+        """Add a row for each static obstacle.
+
+        The base stops at the clearance `aimed`, and passes alongside at `margin`. On a side where it is inside its
+        margin already, it passes at `effective_margin`. `reach` is from its origin to its furthest part.
+        """
+        _add_fixed_rows(self, nearby, aimed, margin, effective_margin, reach)
 
     def add_moving(self, nearby: Nearby, aimed: float, braking: float, delay: float) -> None:
         """`braking` is in m/s², and `delay` is the seconds from the measurement to the start."""
@@ -78,15 +81,15 @@ class SafetyRows:
 @cython.cfunc
 @cython.nogil
 def _add_fixed_rows(
-    rows: SafetyRows, nearby: Nearby, aimed: float, margin: float, floor: float, reach: float
+    rows: SafetyRows, nearby: Nearby, aimed: float, margin: float, effective_margin: float, reach: float
 ) -> cython.void:
     speed = hypot(rows.vx, rows.vy)
     left_x, left_y = 0.0, 0.0  # the unit vector to the left of the travel
     if speed > 0:
         left_x, left_y = -rows.vy / speed, rows.vx / speed
     left_edge, right_edge = extent_along(nearby.shape, left_x, left_y), extent_along(nearby.shape, -left_x, -left_y)
-    keep_left = _clearance_alongside(nearby, left_x, left_y, left_edge, margin, floor)
-    keep_right = _clearance_alongside(nearby, -left_x, -left_y, right_edge, margin, floor)
+    keep_left = _clearance_alongside(nearby, left_x, left_y, left_edge, margin, effective_margin)
+    keep_right = _clearance_alongside(nearby, -left_x, -left_y, right_edge, margin, effective_margin)
 
     for listed in range(nearby.moving, nearby.count):
         disc = nearby.index[listed]
@@ -118,7 +121,7 @@ def _add_fixed_rows(
 @cython.cfunc
 @cython.nogil
 def _clearance_alongside(
-    nearby: Nearby, side_x: float, side_y: float, edge: float, margin: float, floor: float
+    nearby: Nearby, side_x: float, side_y: float, edge: float, margin: float, effective_margin: float
 ) -> cython.double:
     """What to keep on the side of this unit vector, where the footprint extends to `edge`."""
     if nearby.least_clearance >= margin:
@@ -129,7 +132,7 @@ def _clearance_alongside(
         aside = nearby.centre[disc].real * side_x + nearby.centre[disc].imag * side_y - nearby.radius[disc] - edge
         if aside > TOUCHING:
             nearest = min(nearest, nearby.clearance[disc])
-    return max(min(nearest, floor), SLIDING_SHARE * floor) if nearest < margin else margin
+    return max(min(nearest, effective_margin), SLIDING_SHARE * effective_margin) if nearest < margin else margin
 
 
 @cython.cfunc
@@ -143,8 +146,8 @@ def _try_line(rows: SafetyRows, closing_x: float, closing_y: float, closing_turn
     room = max(room, 0.0)
     by_x, by_y, by_turn = closing_x * rows.vx, closing_y * rows.vy, closing_turn * rows.turn
     linear = (by_x + by_y + by_turn) * rows.reaction
-    quadratic: float = (max(by_x, 0.0) + max(by_y, 0.0)) * rows.lingering_travel
-    quadratic += max(by_turn, 0.0) * rows.lingering_turn
+    quadratic: float = (max(by_x, 0.0) + max(by_y, 0.0)) * rows.travel_coast_time
+    quadratic += max(by_turn, 0.0) * rows.turn_coast_time
     share = 1.0
     if linear + quadratic > room + _LINE_ROUNDING:
         root = sqrt(linear * linear + 4 * quadratic * room)
@@ -160,7 +163,7 @@ def _try_line(rows: SafetyRows, closing_x: float, closing_y: float, closing_turn
 @cython.nogil
 def _add_line(rows: SafetyRows, disc: cython.Py_ssize_t) -> cython.bint:
     """Stopping distance is quadratic in speed. The row is the secant that is exact at the line's share."""
-    travel, turn = rows.lingering_travel * rows.line_share, rows.lingering_turn * rows.line_share
+    travel, turn = rows.travel_coast_time * rows.line_share, rows.turn_coast_time * rows.line_share
     closing_x = rows.line_x * (rows.reaction + (travel if rows.line_x * rows.vx > 0 else 0.0))
     closing_y = rows.line_y * (rows.reaction + (travel if rows.line_y * rows.vy > 0 else 0.0))
     closing_turn = rows.line_turn * (rows.reaction + (turn if rows.line_turn * rows.turn > 0 else 0.0))
@@ -175,8 +178,8 @@ def _add_moving_rows(rows: SafetyRows, nearby: Nearby, aimed: float, braking: fl
     for listed in range(nearby.moving):
         disc = nearby.index[listed]
         centre, normal, velocity = nearby.centre[disc], nearby.normal[disc], nearby.velocity[disc]
-        coming: float = max(nearby.doubt[disc] - normal.real * velocity.real - normal.imag * velocity.imag, 0.0)
-        room: float = nearby.clearance[disc] - aimed - nearby.doubt[disc] * delay
+        coming: float = max(nearby.speed_error[disc] - normal.real * velocity.real - normal.imag * velocity.imag, 0.0)
+        room: float = nearby.clearance[disc] - aimed - nearby.speed_error[disc] * delay
         lag = braking * rows.reaction + coming
         allowed = sqrt(lag * lag + 2 * braking * max(room - coming * rows.reaction, 0.0)) - lag
         closing_turn = centre.real * normal.imag - centre.imag * normal.real

@@ -18,7 +18,7 @@ _SAME_WAY = 0.9  # the cosine between two commands, of which the second is no an
 
 
 class Tick(NamedTuple):
-    wish: Twist
+    limited_command: Twist
     """The command within the limits."""
     steered: Twist
     proposal: Twist
@@ -29,17 +29,17 @@ class Tick(NamedTuple):
     """s since the last command was sent."""
 
 
-class Easing:
+class Smoother:
     def __init__(self, drive: Drive, reach: float) -> None:
         """`reach` is the lever at which a turn counts as a speed."""
         self._drive, self._reach = drive, reach
         self._last, self._sent, self._waiting = Tick(STILL, STILL, STILL, STILL, 0.0), STILL, 0.0
 
-    def eased(self, tick: Tick) -> Twist:
+    def smoothed(self, tick: Tick) -> Twist:
         proposal, steered = tick.proposal, tick.steered
         if proposal == steered and self._sent == self._last.steered:
             return proposal
-        is_waiting = self._waiting > 0 and self._is_same_way(tick.wish, self._last.wish)
+        is_waiting = self._waiting > 0 and self._is_same_way(tick.limited_command, self._last.limited_command)
         if is_waiting and not any(self._sent):
             return STILL
         shares = {axis: proposal[axis] / steered[axis] for axis in range(3) if steered[axis]}
@@ -56,7 +56,9 @@ class Easing:
         return as_twist(command)
 
     def note(self, tick: Tick, sent: Twist, for_a_moving_obstacle: bool) -> None:
-        self._waiting = self._waiting - tick.elapsed if self._is_same_way(tick.wish, self._last.wish) else 0.0
+        self._waiting = (
+            self._waiting - tick.elapsed if self._is_same_way(tick.limited_command, self._last.limited_command) else 0.0
+        )
         if for_a_moving_obstacle:
             has_braked = math.hypot(*sent[:2]) < math.hypot(*self._sent[:2]) or (any(self._sent) and not any(sent))
             proposed, asked = math.hypot(*tick.proposal[:2]), math.hypot(*tick.steered[:2])
@@ -81,10 +83,10 @@ class Easing:
             return 1.0
         accel, at_the_same_share = self._drive.accel[axis], abs(asked) * sent / abs(before)
         rate = max(abs(tick.proposal[axis]) - at_the_same_share, 0.0) / _EASING_TIME + _LEAST_RATE * accel
-        eased = at_the_same_share + (0.0 if is_waiting and axis < 2 else min(rate, accel) * tick.elapsed)
-        drivers_change = (tick.wish[axis] - self._last.wish[axis]) * math.copysign(1.0, asked)
+        smoothed = at_the_same_share + (0.0 if is_waiting and axis < 2 else min(rate, accel) * tick.elapsed)
+        drivers_change = (tick.limited_command[axis] - self._last.limited_command[axis]) * math.copysign(1.0, asked)
         with_steering_too = sent + max(drivers_change + accel * tick.elapsed, 0.0)
-        return min(eased, with_steering_too, abs(asked)) / abs(asked)
+        return min(smoothed, with_steering_too, abs(asked)) / abs(asked)
 
     def _size(self, twist: Twist) -> float:
         return math.hypot(twist[0], twist[1], twist[2] * self._reach)

@@ -27,7 +27,7 @@ class SpeedCaps:
         return Bounds(lower, (min(high_x, travel), min(high_y, travel), min(high_turn, turn)))
 
     def within_limits(self, twist: Twist, bounds: Bounds, scene: Scene) -> Twist:
-        twist = self._drive.followable(twist, bounds)
+        twist = self._drive.within_bounds(twist, bounds)
         speed, most = math.hypot(twist[0], twist[1]), scene.speed_limits[0]
         return twist if speed <= most + _SAME_SPEED else scaled(twist, most / speed)
 

@@ -35,38 +35,38 @@ class Course:
         """Whether steering is under way on a held command."""
         return self._held is not None
 
-    def follow(self, wish: Twist, start: Sample) -> None:
+    def follow(self, limited_command: Twist, start: Sample) -> None:
         """Call at every tick, with the pose at which its command will act."""
         last, self._last = self._last, start
         if self._held is None or last is None:
             return
         jumped = max(abs(start.position - last.position), abs(math.remainder(start.yaw - last.yaw, math.tau))) > _JUMP
-        if jumped or not _is_same(wish, self._held):
+        if jumped or not _is_same(limited_command, self._held):
             self._forget()
             self._was_answered = True
             return
-        travel = complex(wish[0], wish[1])
+        travel = complex(limited_command[0], limited_command[1])
         along = travel / abs(travel) * heading(self._yaw)
         advance = dot(along, start.position - self._position)
         self._position += advance * along
-        self._yaw += wish[2] / abs(travel) * advance
+        self._yaw += limited_command[2] / abs(travel) * advance
         self.deviation = math.remainder(start.yaw - self._yaw, math.tau)
         self.offset = cross(along, start.position - self._position)
 
-    def note(self, wish: Twist, away: float, is_blocked: bool) -> None:
+    def note(self, limited_command: Twist, away: float, is_blocked: bool) -> None:
         """The line is laid when steering heads `away` from a command, and forgotten once the heading is back.
 
         A planner that pulls back towards its path settles on a steady turn against the steering. That is no held curve.
         """
-        speed = math.hypot(wish[0], wish[1])
+        speed = math.hypot(limited_command[0], limited_command[1])
         if not (away or is_blocked):
             self._was_answered = False
             if abs(self.deviation) < self._restored:
                 self._forget()
-        elif away and self._held is None and self._last and abs(wish[2]) <= _GENTLE_CURVE * speed:
-            pulls_back = self._was_answered and -math.copysign(1.0, away) * wish[2] > _STRAIGHT * speed
+        elif away and self._held is None and self._last and abs(limited_command[2]) <= _GENTLE_CURVE * speed:
+            pulls_back = self._was_answered and -math.copysign(1.0, away) * limited_command[2] > _STRAIGHT * speed
             if not pulls_back:
-                self._held, self._position, self._yaw = wish, self._last.position, self._last.yaw
+                self._held, self._position, self._yaw = limited_command, self._last.position, self._last.yaw
 
     def leeway(self, side: int, half_width: float) -> tuple[float, float]:
         """m of sidestep and rad of heading that steering may take to the left (`side` 1) or the right (−1)."""
@@ -77,7 +77,11 @@ class Course:
         self._held, self.deviation, self.offset = None, 0.0, 0.0
 
 
-def _is_same(wish: Twist, held: Twist) -> bool:
-    travel, before = complex(wish[0], wish[1]), complex(held[0], held[1])
+def _is_same(limited_command: Twist, held: Twist) -> bool:
+    travel, before = complex(limited_command[0], limited_command[1]), complex(held[0], held[1])
     same_way = dot(travel, before) > _SAME_DIRECTION * abs(travel) * abs(before)
-    return bool(same_way) and abs(wish[2] - held[2]) <= _SAME_TURN and abs(wish[2]) <= 2 * _GENTLE_CURVE * abs(travel)
+    return (
+        bool(same_way)
+        and abs(limited_command[2] - held[2]) <= _SAME_TURN
+        and abs(limited_command[2]) <= 2 * _GENTLE_CURVE * abs(travel)
+    )

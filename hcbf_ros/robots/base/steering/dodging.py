@@ -106,7 +106,7 @@ def _off_by(
     Slowing that only puts a meeting off is no better for that. Who follows the base is not given way to.
     """
     place = nearby.centre[disc]
-    if nearby.unsettled[disc] or (place.conjugate() * wanted).real <= 0:
+    if nearby.is_tentative[disc] or (place.conjugate() * wanted).real <= 0:
         return 0.0
     walking = _steadied(nearby.mean_velocity[disc], wanted)
     required: float = min(dodge.berth + nearby.radius[disc], sqrt(_squared(place)))

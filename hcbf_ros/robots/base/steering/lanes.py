@@ -75,7 +75,7 @@ def _gather_ahead(lanes: Lanes, nearby: Nearby, meant: cython.doublecomplex, mid
     lanes.count, lanes.free, lanes.obstacle = 0, INFINITY, -1
     for disc in range(len(nearby.index)):
         centre = nearby.centre[disc] * meant.conjugate()
-        if centre.real <= 0 or nearby.unsettled[disc] or is_moving(nearby, disc):
+        if centre.real <= 0 or nearby.is_tentative[disc] or is_moving(nearby, disc):
             continue
         lanes.x[lanes.count], lanes.y[lanes.count] = centre.real, centre.imag - middle
         lanes.radius[lanes.count] = nearby.radius[disc] - _BENEFIT * min(max(nearby.clearance[disc], 0.0), _FAR)

@@ -20,7 +20,7 @@ class Remainder(NamedTuple):
     """The one that is most in the way, or −1."""
 
 
-class GivingWay:
+class MovingAvoidance:
     """A dodge is planned from the velocity that the driver meant when it began. If the driver then turns the same way,
     or slows down, that counts as part of the dodge. Any other change of the command is planned from at once.
 

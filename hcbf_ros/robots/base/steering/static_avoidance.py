@@ -31,7 +31,7 @@ class Way(NamedTuple):
     """What is being passed."""
 
 
-class Passing:
+class StaticAvoidance:
     def __init__(self, footprint: Footprint, course: Course, margin: float) -> None:
         self._footprint, self._course, self._margin = footprint, course, margin
         self._edge = EdgeWatch()
@@ -84,7 +84,11 @@ class Passing:
 
         One with corners would swing its tail in by turning away, so it is steered only for what juts out well.
         """
-        return situation.floor if situation.floor == self._margin or self._footprint.round else situation.floor / 2
+        return (
+            situation.effective_margin
+            if situation.effective_margin == self._margin or self._footprint.round
+            else situation.effective_margin / 2
+        )
 
     def _angle_past(self, lanes: Lanes, meant: complex, most: float, situation: Situation) -> float | None:
         """Of the nearer way past within a sidestep of `most`, if there is one.

@@ -26,7 +26,7 @@ _COASTING_SPEED, _COASTING_SHARE = 0.3, 0.5  # m/s; a faster base that is asked 
 _TURN_SHARES = (1.0, 0.75, 0.5, 0.25, 0.0, -0.25, -0.5, -0.75, -1.0)  # of the command's, tried while coasting
 
 
-class Swerving:
+class TurnRoom:
     def __init__(self, footprint: Footprint, drive: Drive, envelope: Envelope) -> None:
         self._footprint, self._drive, self._envelope = footprint, drive, envelope
         self._room = footprint.reach + envelope.margin + TURNING_ROOM
@@ -42,7 +42,7 @@ class Swerving:
         speed = max(actual[0] * math.copysign(1.0, command[0]), 0.0)
         unasked = abs(actual[2] - clipped(actual, up_to(command))[2])
         if unasked > _TURN_NOISE and self._stop_in_reaches(speed) > 1 and not self._footprint.round:
-            _, positions, _ = situation.forecast.motion.stopping_paths(*command, _HOLD_TIME, False)
+            _, positions, _ = situation.forecast.rollout.stopping_paths(*command, _HOLD_TIME, False)
             if self._room_at(positions[-1], situation) < self._room:
                 return max(speed - self._drive.decel[0] * self._drive.settings.period, 0.0)
         lags = unasked > _UNASKED_TURN
@@ -66,11 +66,11 @@ class Swerving:
         best, most_room = 1.0, -math.inf
         for share in _TURN_SHARES:
             turn = command[2] * share
-            times, positions, yaws = situation.forecast.motion.stopping_paths(0.0, 0.0, turn, until_rest, True)
+            times, positions, yaws = situation.forecast.rollout.stopping_paths(0.0, 0.0, turn, until_rest, True)
             if (room := self._room_at(positions[-1, :1], situation)) <= most_room:
                 continue
-            first_law = Sweep(self._footprint.shape, *frame, *frame, times, positions[:, :1], yaws[:, :1])
-            if fixed_blocker(first_law, situation.nearby, situation.floor, may_slide=True) < 0:
+            first_ramp_model = Sweep(self._footprint.shape, *frame, *frame, times, positions[:, :1], yaws[:, :1])
+            if fixed_blocker(first_ramp_model, situation.nearby, situation.effective_margin, may_slide=True) < 0:
                 best, most_room = share, room
                 if room >= self._room:
                     break
