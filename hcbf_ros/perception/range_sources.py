@@ -63,13 +63,13 @@ class RangeSources:
         sensor = self.sensors[name]
         if sensor.source.enabled:
             sensor.take(data, now, clock_is_right)
-            self._digest(sensor, now)
+            self._process_queue(sensor, now)
 
     def faults(self, now: float) -> list[Reason | None]:
         """Also takes up the messages that were waiting for a transform or for odometry."""
         faults, self._lapsed = [], []
         for sensor in self.sensors.values():
-            self._digest(sensor, now)
+            self._process_queue(sensor, now)
             fault = sensor.fault(now)
             if fault and not sensor.source.source_timeout:
                 self._lapsed.append(
@@ -120,7 +120,7 @@ class RangeSources:
     def _warnings_of_sensors(self) -> Iterator[str]:
         for sensor in self.sensors.values():
             yield from sensor.warnings()
-            if self.tracker.is_hampered(sensor.number):
+            if self.tracker.is_odometry_too_poor(sensor.number):
                 yield (
                     f"odometry disagrees so much with the walls in {sensor.feed.topic} that people may not be tracked. "
                     f"They still count as obstacles. Check the wheels for slip, and {sensor.name}'s stamps and mount"
@@ -130,7 +130,7 @@ class RangeSources:
         self.map.forget_latest(number)
         return Sensor(name, number, self._topics[input_of(name)], self._settings, self._poses, self._transforms)
 
-    def _digest(self, sensor: Sensor, now: float) -> None:
+    def _process_queue(self, sensor: Sensor, now: float) -> None:
         if not sensor.is_waiting:
             return
         robot, self._warnings = self._poses.latest, None
@@ -144,21 +144,21 @@ class RangeSources:
             try:
                 view, returns, base = sensor.read(data, to_base, self.map.frame)
             except InputError as error:
-                if isinstance(error, DeadSensorError) and self._is_excused(sensor, data, to_base):
+                if isinstance(error, DeadSensorError) and self._accept_if_blinded(sensor, data, to_base):
                     sensor.feed.accept(arrived, data.stamp)
                 else:
                     sensor.feed.reject(now, "is unusable", str(error))
                 continue
             sensor.feed.accept(arrived, data.stamp)
             if not self._settings.obstacle_memory:
-                returns.make_fleeting()
+                returns.make_transient()
             self.map.take_in(view, returns, sensor.earlier, base, sensor.interval)
             sensor.earlier.append(view)
             if self._settings.track_motion and sensor.source.type != "range":
                 for beams in self.tracker.update(sensor.number, view, returns, base.yaw):
                     self.map.confirm(returns, beams)
 
-    def _is_excused(self, sensor: Sensor, data: Ranging, to_base: Array) -> bool:
+    def _accept_if_blinded(self, sensor: Sensor, data: Ranging, to_base: Array) -> bool:
         """Whether a live sensor could have sent a message with no measurement in it.
 
         One piece of a view may hold none. And a narrow view may be filled by something that we know to be in the

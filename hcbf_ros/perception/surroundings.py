@@ -68,10 +68,10 @@ class Surroundings:
         odometry_frame = robot.frame if robot else "odom"
         if frame in ("", odometry_frame):
             return _IDENTITY
-        matrix = self._transforms.lookup(odometry_frame, frame, stamp, self._patience)
+        matrix = self._transforms.lookup(odometry_frame, frame, stamp, self._max_age)
         if matrix is not None:
             return matrix
-        on_base = self._transforms.lookup(self._settings.base_frame, frame, stamp, self._patience)
+        on_base = self._transforms.lookup(self._settings.base_frame, frame, stamp, self._max_age)
         if on_base is None:
             raise InputError(f"there is no transform from '{frame}' to the odometry frame")
         return np.asarray(self.to_odometry(self._settings.base_frame, stamp).dot(on_base))
@@ -82,7 +82,7 @@ class Surroundings:
 
     def on_markers(self, changes: Sequence[Solid | Deletion], warning: str, now: float) -> None:
         self._marker_warning = warning
-        self._markers.take(changes, now, self._patience)
+        self._markers.take(changes, now, self._max_age)
 
     def carry(self, jump: Pose, configured_too: bool) -> None:
         """Keep everything where it physically is, though the odometry frame has jumped."""
@@ -93,7 +93,7 @@ class Surroundings:
 
     def faults(self, now: float) -> list[Reason | None]:
         markers = self._markers
-        markers.refresh(now, self._patience)
+        markers.refresh(now, self._max_age)
         late = markers.feed.fault(now, self._settings.source_timeout) if self._settings.require_obstacles else None
         return [*self.sources.faults(now), late or markers.fault()]
 
@@ -111,13 +111,13 @@ class Surroundings:
         if self.returns.start:
             self.tentative = self.tentative + self.returns.start
         if self.sources.tracker.has_tracks:
-            self._names, rows, unsure = self.sources.tracker.table(stamp, self.sources.map.frame.odometry)
-            if unsure:
-                self.tentative = np.append(self.tentative, np.array(unsure) + self.returns.stop)
+            self._names, rows, unconfirmed = self.sources.tracker.table(stamp, self.sources.map.frame.odometry)
+            if unconfirmed:
+                self.tentative = np.append(self.tentative, np.array(unconfirmed) + self.returns.stop)
             tables.append(rows)
         self.tracks = slice(self.returns.stop, self.returns.stop + len(self._names))
         if self._markers:
-            names, rows = self._markers.table(stamp, self._patience)
+            names, rows = self._markers.table(stamp, self._max_age)
             self._names += names
             tables.append(rows)
         return join_obstacles(*tables)
@@ -148,6 +148,6 @@ class Surroundings:
         return self.sources.clear_memory()
 
     @property
-    def _patience(self) -> float:
+    def _max_age(self) -> float:
         """Seconds for which a marker's stamp, its velocity and a transform to its frame are believed."""
         return 2 * self._settings.source_timeout

@@ -9,7 +9,7 @@ from cython.cimports.libc.math import cos, sin, sqrt
 
 from hcbf_ros.arrays import Array
 from hcbf_ros.geometry.distances import PI, Shape, Sweep, distance_to, distance_to_chord, in_base_frame, stays_beyond
-from hcbf_ros.perception.local_map.points import DOUBTED, ObstaclePoints
+from hcbf_ros.perception.local_map.points import EXPIRED, ObstaclePoints
 from hcbf_ros.perception.sensors.fan import Fan, cell_of, index_below
 
 _WIDEST_BEAM = cython.declare(cython.double, 0.35)  # rad; a beam speaks for no direction that is over 10° from it
@@ -64,7 +64,7 @@ class FreeSpace:
         columns = np.flatnonzero(np.abs(self.corner_x + offsets - position.real) < radius)
         rows = np.flatnonzero(np.abs(self.corner_y + offsets - position.imag) < radius)
         middles = self.corner_x + offsets[columns] + 1j * (self.corner_y + offsets[rows, None])
-        doubted = np.flatnonzero(np.asarray(points.state) == DOUBTED)
+        doubted = np.flatnonzero(np.asarray(points.state) == EXPIRED)
         doubts = np.asarray(points.x)[doubted] + 1j * np.asarray(points.y)[doubted]
         places = np.append(middles[np.asarray(self.cells)[np.ix_(rows, columns)] == 0], doubts)
         return places[np.abs(places - position) < radius]
@@ -97,9 +97,9 @@ def _mark_beams(seen: FreeSpace, fan: Fan) -> cython.void:
     """Each beam marks the cell at each cell's length along it. Where beams spread further, rays fill in between."""
     width, size = min(fan.step, _WIDEST_BEAM), seen.size
     for beam in range(fan.beams):
-        if not fan.seen_to[beam] > 0:
+        if not fan.observed_range[beam] > 0:
             continue
-        steps = index_below(min(fan.seen_to[beam], seen.radius) / seen.cell + 0.5, size) + 1
+        steps = index_below(min(fan.observed_range[beam], seen.radius) / seen.cell + 0.5, size) + 1
         rays = index_below(steps * width, size) + 1
         for ray in range(rays):
             sideways = ((ray + 0.5) / rays - 0.5) * width
@@ -147,7 +147,7 @@ def _is_complete(seen: FreeSpace, position: cython.doublecomplex, radius: float)
 def _is_any_doubted(points: ObstaclePoints, position: cython.doublecomplex, radius: float) -> cython.bint:
     for point in range(points.used):
         distance = max(abs(points.x[point] - position.real), abs(points.y[point] - position.imag))
-        if points.state[point] == DOUBTED and distance < radius:
+        if points.state[point] == EXPIRED and distance < radius:
             return True
     return False
 
@@ -209,7 +209,7 @@ def _follow_part(
 @cython.nogil
 def _enter_doubts(points: ObstaclePoints, sweep: Sweep, speeds: cython.double[::1]) -> cython.void:
     for point in range(points.used):
-        if points.state[point] != DOUBTED:
+        if points.state[point] != EXPIRED:
             continue
         x, y, radius = points.x[point], points.y[point], points.radius[point]
         for ramp_model in range(sweep.ramp_models):

@@ -13,7 +13,7 @@ from hcbf_ros.geometry.footprint import Footprint
 from hcbf_ros.geometry.plane import Points, Pose, heading
 from hcbf_ros.perception.local_map.free_space import FreeSpace
 from hcbf_ros.perception.local_map.points import ObstaclePoints
-from hcbf_ros.perception.local_map.update import hold_against, take_in
+from hcbf_ros.perception.local_map.update import add_empty_evidence, take_in
 from hcbf_ros.perception.localization.map_frame import MapFrame
 from hcbf_ros.perception.localization.pose_history import PoseHistory
 from hcbf_ros.perception.sensors.returns import Returns
@@ -29,7 +29,7 @@ _LOOK_AHEAD = 4.0  # reaches beyond the stopping distance, in which steering loo
 _PICK_SLACK = 0.25  # m that the base may travel before the obstacles near it are picked anew
 _CELL, _CELLS = 0.05, 120  # m, and how many lie to each side of the base. One that needs more room gets larger cells
 _SEEN_AHEAD = 1.0  # m beyond the longest stop; a narrow view shows what will be beside the base only from afar
-_SUCCESSION, _SUCCESSIVE_MESSAGES = 0.25, 1.5  # s, or so many intervals of a slower sensor, between looks in a row
+_REVISIT_TIME, _REVISIT_MESSAGES = 0.25, 1.5  # s, or so many intervals of a slower sensor, between looks in a row
 
 
 class Obstacles(NamedTuple):
@@ -77,10 +77,10 @@ class LocalMap:
     def take_in(self, view: View, returns: Returns, earlier: Sequence[View], base: Pose, interval: float) -> None:
         """`earlier` are the source's last views, and `interval` the seconds between them. `base` is in the map."""
         for other in earlier:
-            hold_against(other, view, returns)
+            add_empty_evidence(other, view, returns)
         self.expire(view.stamp)
-        kept, succession = max(_REMEMBERED, 2 * self._horizon), max(_SUCCESSION, _SUCCESSIVE_MESSAGES * interval)
-        take_in(self.points, view, returns, base.position, self._near, kept, succession)
+        kept, revisit_time = max(_REMEMBERED, 2 * self._horizon), max(_REVISIT_TIME, _REVISIT_MESSAGES * interval)
+        take_in(self.points, view, returns, base.position, self._near, kept, revisit_time)
         self.points.drive_over(self._footprint.shape, *base)
         self.points.bound(base.position, MAX_ENTRIES)
         self._free_space.follow(base.position)

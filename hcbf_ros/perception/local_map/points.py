@@ -12,13 +12,15 @@ from hcbf_ros.geometry.distances import INFINITY, Shape, distance_to, in_base_fr
 from hcbf_ros.perception.sensors.fan import THINNEST
 
 # The states of a point. The last two are obstacles.
-FREE = cython.declare(cython.uchar, 0)  # the slot is not in use
-SUSPECT = cython.declare(cython.uchar, 1)  # lone, in a place that other looks found empty. It awaits another look
-DOUBTED = cython.declare(cython.uchar, 2)  # glimpsed, and never looked at again. Its place counts as never seen
-GLIMPSED = cython.declare(cython.uchar, 3)  # one message has shown it; or two, if it was suspect
+UNUSED = cython.declare(cython.uchar, 0)  # the slot is not in use
+LIKELY_NOISE = cython.declare(cython.uchar, 1)  # lone, in a place that other looks found empty. It awaits another look
+EXPIRED = cython.declare(cython.uchar, 2)  # glimpsed, and never looked at again. Its place counts as never seen
+UNCONFIRMED = cython.declare(cython.uchar, 3)  # one message has shown it; or two, if it was suspect
 CONFIRMED = cython.declare(cython.uchar, 4)  # more have
 
-SETTLED = cython.declare(cython.Py_ssize_t, 3)  # looks, after which even a small thing is worth steering for
+ESTABLISHED_DETECTIONS = cython.declare(
+    cython.Py_ssize_t, 3
+)  # looks, after which even a small thing is worth steering for
 
 
 @cython.final
@@ -33,8 +35,8 @@ class ObstaclePoints:
     source: cython.Py_ssize_t[::1]
     latest: cython.uchar[::1]  # it is of its source's latest message
     front: cython.uchar[::1]  # and was the nearest on its beam
-    fleeting: cython.uchar[::1]  # it goes with that message
-    lone: cython.uchar[::1]
+    is_transient: cython.uchar[::1]  # it goes with that message
+    is_isolated: cython.uchar[::1]
     upright: cython.uchar[::1]  # it cannot be floor
     out_of_sight: cython.uchar[::1]  # its source did not look at it last time
     # What is to happen to it, once the message that is being taken in no longer needs its past.
@@ -51,7 +53,7 @@ class ObstaclePoints:
     post: cython.doublecomplex[::1]  # the centre of the post or leg that it is part of
     post_radius: cython.double[::1]  # 0 if there is none
 
-    looks: cython.Py_ssize_t[::1]  # messages that have shown it
+    detections: cython.Py_ssize_t[::1]  # messages that have shown it
     since: cython.double[::1]  # when the first of them did
     expires: cython.double[::1]  # unless it is confirmed
     misses: cython.double[::1]  # the evidence that it has gone, since it was last shown or hidden
@@ -64,11 +66,11 @@ class ObstaclePoints:
 
     def __init__(self, slots: int) -> None:
         self.used, self.next_expiry = 0, INFINITY
-        self.state, self.latest, self.front, self.fleeting = np.zeros((4, slots), dtype=np.uint8)
-        self.lone, self.upright, self.out_of_sight, self.replaced, self.confirming = np.zeros(
+        self.state, self.latest, self.front, self.is_transient = np.zeros((4, slots), dtype=np.uint8)
+        self.is_isolated, self.upright, self.out_of_sight, self.replaced, self.confirming = np.zeros(
             (5, slots), dtype=np.uint8
         )
-        self.source, self.looks = np.zeros((2, slots), dtype=np.intp)
+        self.source, self.detections = np.zeros((2, slots), dtype=np.intp)
         self.x, self.y, self.radius, self.low, self.high, self.plane, self.post_radius = np.zeros((7, slots))
         self.since, self.expires, self.misses, self.misses_to_clear = np.zeros((4, slots))
         self.before, self.after, self.below, self.above = np.zeros((4, slots))
@@ -95,28 +97,28 @@ class ObstaclePoints:
         """If there are more than `most` points, forget the furthest, until a fifth of that is free again."""
         if self.used > most and len(self) > most:
             state, places = np.asarray(self.state), np.asarray(self.x) + 1j * np.asarray(self.y)
-            order = np.where(state == FREE, np.inf, np.abs(places - centre)).argsort(kind="stable")
-            state[order[most * 4 // 5 :]] = FREE
+            order = np.where(state == UNUSED, np.inf, np.abs(places - centre)).argsort(kind="stable")
+            state[order[most * 4 // 5 :]] = UNUSED
 
     def forget_source(self, source: int) -> None:
-        np.asarray(self.state)[np.asarray(self.source) == source] = FREE
+        np.asarray(self.state)[np.asarray(self.source) == source] = UNUSED
 
     def forget_latest(self, source: int) -> None:
         """For a source whose latest message no longer counts as that."""
         own = np.asarray(self.source)[: self.used] == source
         np.asarray(self.latest)[: self.used][own] = False
-        np.asarray(self.state)[: self.used][own & (np.asarray(self.fleeting)[: self.used] > 0)] = FREE
+        np.asarray(self.state)[: self.used][own & (np.asarray(self.is_transient)[: self.used] > 0)] = UNUSED
 
     def forget_remembered(self) -> int:
         """Keep only the latest returns. Gives the number of obstacles that went."""
         state, remembered = np.asarray(self.state), np.asarray(self.latest) == 0
-        count = int(np.count_nonzero(state[remembered] >= GLIMPSED))
-        state[remembered] = FREE
+        count = int(np.count_nonzero(state[remembered] >= UNCONFIRMED))
+        state[remembered] = UNUSED
         return count
 
     def holds_any_near(self, centre: complex, radius: float) -> bool:
         places = np.asarray(self.x)[: self.used] + 1j * np.asarray(self.y)[: self.used]
-        return bool(((np.abs(places - centre) < radius) & (np.asarray(self.state)[: self.used] >= DOUBTED)).any())
+        return bool(((np.abs(places - centre) < radius) & (np.asarray(self.state)[: self.used] >= EXPIRED)).any())
 
     def confirm(self, slots: Array) -> None:
         np.asarray(self.state)[slots] = CONFIRMED
@@ -141,7 +143,7 @@ def _pick(
     count: cython.Py_ssize_t = 0
     heading, last_post = cos(yaw) + 1j * sin(yaw), INFINITY + 0j
     for point in range(points.used):
-        if points.state[point] < GLIMPSED:
+        if points.state[point] < UNCONFIRMED:
             continue
         offset_x, offset_y = points.x[point] - centre.real, points.y[point] - centre.imag
         near: cython.bint = offset_x * offset_x + offset_y * offset_y < within * within
@@ -152,7 +154,7 @@ def _pick(
         rows[count, 0], rows[count, 1] = in_base_frame(origin, heading, points.x[point], points.y[point])
         rows[count, 2] = points.radius[point]
         about[count, 0], about[count, 1] = points.source[point], points.latest[point]
-        about[count, 2] = small and points.looks[point] < SETTLED
+        about[count, 2] = small and points.detections[point] < ESTABLISHED_DETECTIONS
         count += 1
         if points.out_of_sight[point] and points.post_radius[point] > 0 and points.post[point] != last_post:
             last_post = points.post[point]
@@ -168,13 +170,13 @@ def _pick(
 def _expire(points: ObstaclePoints, now: float) -> cython.void:
     points.next_expiry = INFINITY
     for point in range(points.used):
-        if points.state[point] == SUSPECT or points.state[point] == GLIMPSED:
+        if points.state[point] == LIKELY_NOISE or points.state[point] == UNCONFIRMED:
             if points.expires[point] > now or points.latest[point]:
                 points.next_expiry = min(points.next_expiry, points.expires[point])
-            elif points.state[point] == SUSPECT or points.fleeting[point]:
-                points.state[point] = FREE
+            elif points.state[point] == LIKELY_NOISE or points.is_transient[point]:
+                points.state[point] = UNUSED
             else:
-                points.state[point] = DOUBTED
+                points.state[point] = EXPIRED
 
 
 @cython.cfunc
@@ -182,7 +184,7 @@ def _expire(points: ObstaclePoints, now: float) -> cython.void:
 def _drive_over(points: ObstaclePoints, shape: Shape, position: cython.doublecomplex, yaw: float) -> cython.void:
     heading = cos(yaw) + 1j * sin(yaw)
     for point in range(points.used):
-        if points.state[point] == DOUBTED:
+        if points.state[point] == EXPIRED:
             x, y = in_base_frame(position, heading, points.x[point], points.y[point])
             if distance_to(shape, x, y) < 0:
-                points.state[point] = FREE
+                points.state[point] = UNUSED

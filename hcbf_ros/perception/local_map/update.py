@@ -13,21 +13,21 @@ from cython.cimports.libc.math import sqrt
 from hcbf_ros.geometry.distances import INFINITY
 from hcbf_ros.perception.local_map.points import (
     CONFIRMED,
-    FREE,
-    GLIMPSED,
-    SETTLED,
-    SUSPECT,
+    ESTABLISHED_DETECTIONS,
+    LIKELY_NOISE,
+    UNCONFIRMED,
+    UNUSED,
     ObstaclePoints,
 )
 from hcbf_ros.perception.local_map.visibility import (
     FLOOR,
-    HIDDEN,
-    MET,
-    NOT_LOOKED_AT,
+    HIT,
+    NO_RETURN,
+    NOT_OBSERVED,
+    OCCLUDED,
     SAME_HEIGHT,
-    SILENT,
-    THROUGH,
-    Look,
+    SEEN_THROUGH,
+    VisibilityQuery,
     judge,
     locate,
     sees,
@@ -39,19 +39,21 @@ from hcbf_ros.perception.sensors.view import View
 # A dark surface returns nothing either, so a return from further off says twice as much as silence.
 _THROUGH_WEIGHT = cython.declare(cython.double, 2.0)
 # The evidence at which a settled point goes. A lidar that misses a thing in 3 scans of 10 gets there in 1 run of 1,400.
-_PATIENCE = cython.declare(cython.double, 6.0)
-_GLIMPSE_PATIENCE = cython.declare(cython.double, 3.0)
+_MISSES_TO_CLEAR = cython.declare(cython.double, 6.0)
+_MISSES_TO_CLEAR_NEW = cython.declare(cython.double, 3.0)
 # Something that has come back after a gap is waited for so many times as long, up to a limit.
 _FLICKER_FACTOR = cython.declare(cython.double, 4.0)
-_MOST_PATIENCE = cython.declare(cython.double, 40.0)
+_MAX_MISSES_TO_CLEAR = cython.declare(cython.double, 40.0)
 
-_GLIMPSE_LIFE = cython.declare(cython.double, 2.5)  # s; so that the base is moving again within 3
-_SUSPECT_LIFE = cython.declare(cython.double, 1.0)  # s in which a suspect point must be shown again
-_SUSPECT_GAP = cython.declare(cython.double, 0.03)  # m between beams, up to which two looks seldom both miss a leg
+_UNCONFIRMED_LIFE = cython.declare(cython.double, 2.5)  # s; so that the base is moving again within 3
+_LIKELY_NOISE_LIFE = cython.declare(cython.double, 1.0)  # s in which a suspect point must be shown again
+_MAX_CLEARING_GAP = cython.declare(cython.double, 0.03)  # m between beams, up to which two looks seldom both miss a leg
 _SAME_PLACE = cython.declare(cython.double, 0.025)  # m sideways between two looks that confirm each other
 _MOST_BEAMS_ASIDE = cython.declare(cython.Py_ssize_t, 8)  # over which that is sought
 _STEADY_NOISE = cython.declare(cython.double, 0.003)  # m; earlier looks weigh σ over this against a new one
-_MOST_LOOKS = cython.declare(cython.Py_ssize_t, 4)  # and never more, so that a surface that creeps nearer is followed
+_MAX_DETECTIONS = cython.declare(
+    cython.Py_ssize_t, 4
+)  # and never more, so that a surface that creeps nearer is followed
 _SHADOW_ANGLE = cython.declare(cython.double, 0.035)  # rad to each side that a thing in the blind zone may silence
 # An edge may lie anywhere up to the next beam. Within a surface, a corner may jut out by this share of that gap.
 _CORNER_SHARE = cython.declare(cython.double, 0.25)
@@ -59,122 +61,129 @@ _WIDEST_SPACING = cython.declare(cython.double, 0.035)  # rad; sparser beams wou
 _NOISE_SHARE = cython.declare(cython.double, 0.25)  # σ that a point is widened by, for what averaging leaves
 
 
-def hold_against(earlier: View, view: View, returns: Returns) -> None:
-    """Add to each lone return's `emptiness` what an earlier message said of its place."""
-    _hold_against(earlier, view, returns, Look())
+def add_empty_evidence(earlier: View, view: View, returns: Returns) -> None:
+    """Add to each lone return's `empty_evidence` what an earlier message said of its place."""
+    _add_empty_evidence(earlier, view, returns, VisibilityQuery())
 
 
 def take_in(
-    points: ObstaclePoints, view: View, returns: Returns, centre: complex, near: float, kept: float, succession: float
+    points: ObstaclePoints, view: View, returns: Returns, centre: complex, near: float, kept: float, revisit_time: float
 ) -> None:
     """Points further than `kept` from the base at `centre` are forgotten. Surfaces within `near` of the sensor are
-    kept as densely as they were seen. `succession` is the time within which a sensor looks at a place again."""
-    _shade(points, view)
-    _weigh_all(points, view, returns, Look(), centre, near, kept)
-    _add_all(points, view, returns, succession)
+    kept as densely as they were seen. `revisit_time` is the time within which a sensor looks at a place again."""
+    _distrust_blocked_beams(points, view)
+    _update_points(points, view, returns, VisibilityQuery(), centre, near, kept)
+    _add_all(points, view, returns, revisit_time)
 
 
 @cython.cfunc
 @cython.inline
 @cython.nogil
-def _is_solid(view: View) -> cython.bint:
+def _has_several_rows(view: View) -> cython.bint:
     """Whether it has rows above each other, so that a real thing mostly has neighbours."""
     return view.is_cloud and view.image.coverage.row_spacing > 0
 
 
 @cython.cfunc
 @cython.nogil
-def _hold_against(earlier: View, view: View, returns: Returns, look: Look) -> cython.void:
+def _add_empty_evidence(earlier: View, view: View, returns: Returns, query: VisibilityQuery) -> cython.void:
     for index in range(returns.count):
-        if not returns.lone[index] or returns.is_mixed_pixel[index]:
+        if not returns.is_isolated[index] or returns.is_mixed_pixel[index]:
             continue
-        look.x, look.y = x_of(returns, view.fan, index), y_of(returns, view.fan, index)
-        look.low, look.high, look.plane, look.own = returns.low[index], returns.high[index], view.fan.plane, True
-        look.lenient = True
-        if not locate(earlier, look):
+        query.x, query.y = x_of(returns, view.fan, index), y_of(returns, view.fan, index)
+        query.low, query.high, query.plane, query.own = returns.low[index], returns.high[index], view.fan.plane, True
+        query.is_lenient = True
+        if not locate(earlier, query):
             continue
-        verdict = judge(earlier, look)
-        if verdict == MET:
-            returns.emptiness[index] = -INFINITY
-        elif verdict >= SILENT and (_is_solid(view) or look.distance * view.fan.spacing <= _SUSPECT_GAP):
-            returns.emptiness[index] += _THROUGH_WEIGHT if verdict == THROUGH else 1.0
+        verdict = judge(earlier, query)
+        if verdict == HIT:
+            returns.empty_evidence[index] = -INFINITY
+        elif verdict >= NO_RETURN and (
+            _has_several_rows(view) or query.distance * view.fan.spacing <= _MAX_CLEARING_GAP
+        ):
+            returns.empty_evidence[index] += _THROUGH_WEIGHT if verdict == SEEN_THROUGH else 1.0
 
 
 @cython.cfunc
 @cython.nogil
-def _shade(points: ObstaclePoints, view: View) -> cython.void:
+def _distrust_blocked_beams(points: ObstaclePoints, view: View) -> cython.void:
     """A beam that ends on something in the blind zone is silent, and says nothing of what lies behind that."""
     middle, within = view.fan.beams // 2, index_below(_SHADOW_ANGLE / view.fan.step + 0.5, view.fan.beams + 1)
     for point in range(points.used if view.fan.blind > 0 and view.fan.reach > 0 else 0):
         offset_x, offset_y = points.x[point] - view.fan.x[middle], points.y[point] - view.fan.y[middle]
-        if points.state[point] >= GLIMPSED and offset_x * offset_x + offset_y * offset_y < view.fan.blind**2:
+        if points.state[point] >= UNCONFIRMED and offset_x * offset_x + offset_y * offset_y < view.fan.blind**2:
             beam = nearest_beam(view.fan, points.x[point], points.y[point])
             for offset in range(-within, within + 1 if beam < view.fan.beams else -within):
                 if neighbour(view.fan, beam, offset) < view.fan.beams:
-                    view.fan.trusted[neighbour(view.fan, beam, offset)] = False
+                    view.fan.trusts_no_return[neighbour(view.fan, beam, offset)] = False
 
 
 @cython.cfunc
 @cython.nogil
-def _weigh_all(
+def _update_points(
     points: ObstaclePoints,
     view: View,
     returns: Returns,
-    look: Look,
+    query: VisibilityQuery,
     centre: cython.doublecomplex,
     near: float,
     kept: float,
 ) -> cython.void:
     for point in range(points.used):
-        if points.state[point] == FREE:
+        if points.state[point] == UNUSED:
             continue
-        look.x, look.y, look.low, look.high = points.x[point], points.y[point], points.low[point], points.high[point]
-        look.plane, look.own = points.plane[point], points.source[point] == view.source
-        look.lenient = points.lone[point] and points.state[point] != CONFIRMED
-        if locate(view, look):
-            if not _is_shown_again(points, point, view, returns, look, near):
-                _weigh(points, point, view, look)
+        query.x, query.y, query.low, query.high = (
+            points.x[point],
+            points.y[point],
+            points.low[point],
+            points.high[point],
+        )
+        query.plane, query.own = points.plane[point], points.source[point] == view.source
+        query.is_lenient = points.is_isolated[point] and points.state[point] != CONFIRMED
+        if locate(view, query):
+            if not _match_to_returns(points, point, view, returns, query, near):
+                _count_miss(points, point, view, query)
             # The first promise needs a confirmed point's size, until nearer beams tell where the thing ends.
-            if look.verdict > HIDDEN or points.state[point] != CONFIRMED:
-                points.radius[point] = min(points.radius[point], _radius(view, look.distance, 1.0))
-        if look.own:
-            points.latest[point], points.out_of_sight[point] = False, look.verdict == NOT_LOOKED_AT
-        offset_x, offset_y = look.x - centre.real, look.y - centre.imag
+            if query.verdict > OCCLUDED or points.state[point] != CONFIRMED:
+                points.radius[point] = min(points.radius[point], _radius(view, query.distance, 1.0))
+        if query.own:
+            points.latest[point], points.out_of_sight[point] = False, query.verdict == NOT_OBSERVED
+        offset_x, offset_y = query.x - centre.real, query.y - centre.imag
         far: cython.bint = offset_x * offset_x + offset_y * offset_y > kept * kept
-        if not points.latest[point] and (points.fleeting[point] or far):
+        if not points.latest[point] and (points.is_transient[point] or far):
             points.replaced[point] = True
 
 
 @cython.cfunc
 @cython.nogil
-def _is_shown_again(
-    points: ObstaclePoints, point: cython.Py_ssize_t, view: View, returns: Returns, look: Look, near: float
+def _match_to_returns(
+    points: ObstaclePoints, point: cython.Py_ssize_t, view: View, returns: Returns, query: VisibilityQuery, near: float
 ) -> cython.bint:
     """Whether a beam beside the point has ended there, or it lies on the surface between two returns.
 
     Then those returns take over from it. It stays if they are another source's, or are not going to be remembered; or
     if they are so far apart that a corner of the footprint could reach in between them.
     """
-    shown_by = _return_from(view, returns, look)
+    shown_by = _return_from(view, returns, query)
     covered: cython.bint = True
     if shown_by != NONE:
-        _hand_down(points, point, returns, shown_by)
-        if abs(aside(view.fan, returns.beam[shown_by], look.x, look.y)) > look.distance * view.fan.spacing:
+        _match_point(points, point, returns, shown_by)
+        if abs(aside(view.fan, returns.beam[shown_by], query.x, query.y)) > query.distance * view.fan.spacing:
             shown_by = NONE
-        elif look.own:
-            returns.past_weight[shown_by] += points.looks[point]
-            returns.past_length[shown_by] += points.looks[point] * look.distance
+        elif query.own:
+            returns.past_weight[shown_by] += points.detections[point]
+            returns.past_length[shown_by] += points.detections[point] * query.distance
     if shown_by == NONE and not view.is_cloud:
-        shown_by = _surface_through(view, returns, look)
+        shown_by = _surface_through(view, returns, query)
         if shown_by != NONE:
-            _hand_down(points, point, returns, shown_by)
-            _hand_down(points, point, returns, returns.after[shown_by])
-            covered = look.distance > near
+            _match_point(points, point, returns, shown_by)
+            _match_point(points, point, returns, returns.after[shown_by])
+            covered = query.distance > near
     if shown_by == NONE:
         return False
 
-    look.verdict = MET
-    if look.own and covered and (points.fleeting[point] or not returns.fleeting[shown_by]):
+    query.verdict = HIT
+    if query.own and covered and (points.is_transient[point] or not returns.is_transient[shown_by]):
         points.replaced[point] = True
     else:
         _confirm(points, point)
@@ -183,46 +192,46 @@ def _is_shown_again(
 
 @cython.cfunc
 @cython.nogil
-def _return_from(view: View, returns: Returns, look: Look) -> cython.Py_ssize_t:
+def _return_from(view: View, returns: Returns, query: VisibilityQuery) -> cython.Py_ssize_t:
     """The return at the place's depth and height whose beam is nearest to it; or NONE."""
-    spacing = look.distance * view.fan.spacing
+    spacing = query.distance * view.fan.spacing
     tolerance, sideways = view.fan.tolerance + spacing / 2, max(_SAME_PLACE, spacing)
-    rows_apart = SAME_HEIGHT + look.distance * view.image.coverage.row_spacing if view.is_cloud else INFINITY
-    within = index_below(sideways / (look.distance * view.fan.step) + 1, _MOST_BEAMS_ASIDE + 1)
-    way = 1 if aside(view.fan, look.beam, look.x, look.y) > 0 else -1
+    rows_apart = SAME_HEIGHT + query.distance * view.image.coverage.row_spacing if view.is_cloud else INFINITY
+    within = index_below(sideways / (query.distance * view.fan.step) + 1, _MOST_BEAMS_ASIDE + 1)
+    way = 1 if aside(view.fan, query.beam, query.x, query.y) > 0 else -1
     for turn in range(2 * within + 1):  # the offsets 0, way, −way, 2·way, …
-        beam = neighbour(view.fan, look.beam, way * ((turn + 1) // 2) * (1 if turn % 2 else -1))
+        beam = neighbour(view.fan, query.beam, way * ((turn + 1) // 2) * (1 if turn % 2 else -1))
         for index in range(returns.first[beam], returns.first[min(beam + 1, view.fan.beams)]):
-            gap = max(returns.low[index] - look.high, look.low - returns.high[index])
-            if abs(returns.length[index] - look.distance) <= tolerance and gap < rows_apart:
-                return index if abs(aside(view.fan, beam, look.x, look.y)) <= sideways else NONE
+            gap = max(returns.low[index] - query.high, query.low - returns.high[index])
+            if abs(returns.length[index] - query.distance) <= tolerance and gap < rows_apart:
+                return index if abs(aside(view.fan, beam, query.x, query.y)) <= sideways else NONE
     return NONE
 
 
 @cython.cfunc
 @cython.nogil
-def _surface_through(view: View, returns: Returns, look: Look) -> cython.Py_ssize_t:
+def _surface_through(view: View, returns: Returns, query: VisibilityQuery) -> cython.Py_ssize_t:
     """The first of two joined returns of a scan, if the place lies on the chord between them; or NONE."""
-    beam_before = look.beam if aside(view.fan, look.beam, look.x, look.y) > 0 else look.beam - 1
+    beam_before = query.beam if aside(view.fan, query.beam, query.x, query.y) > 0 else query.beam - 1
     earlier = returns.first[beam_before + 1] - 1
     if earlier < 0 or returns.after[earlier] == NONE or not is_unbroken(returns, view.fan, earlier, earlier + 1):
         return NONE
     start_x, start_y = x_of(returns, view.fan, earlier), y_of(returns, view.fan, earlier)
     chord_x, chord_y = x_of(returns, view.fan, earlier + 1) - start_x, y_of(returns, view.fan, earlier + 1) - start_y
     squared = chord_x * chord_x + chord_y * chord_y
-    along = chord_x * (look.x - start_x) + chord_y * (look.y - start_y)
-    across = chord_x * (look.y - start_y) - chord_y * (look.x - start_x)
+    along = chord_x * (query.x - start_x) + chord_y * (query.y - start_y)
+    across = chord_x * (query.y - start_y) - chord_y * (query.x - start_x)
     return earlier if 0 < along < squared and abs(across) <= view.fan.tolerance * sqrt(squared) else NONE
 
 
 @cython.cfunc
 @cython.nogil
-def _hand_down(
+def _match_point(
     points: ObstaclePoints, point: cython.Py_ssize_t, returns: Returns, index: cython.Py_ssize_t
 ) -> cython.Py_ssize_t:
     """A return inherits from the best known of the points that it shows again. Gives that point."""
     other = returns.matched_point[index]
-    if other == NONE or points.looks[point] > points.looks[other]:
+    if other == NONE or points.detections[point] > points.detections[other]:
         returns.matched_point[index] = point
     return returns.matched_point[index]
 
@@ -231,24 +240,24 @@ def _hand_down(
 @cython.nogil
 def _confirm(points: ObstaclePoints, point: cython.Py_ssize_t) -> cython.Py_ssize_t:
     """For a point that has been shown again, and stays. Gives its looks."""
-    if points.state[point] != SUSPECT:
+    if points.state[point] != LIKELY_NOISE:
         points.confirming[point] = True
-    _start_counting_anew(points, point)
-    return points.looks[point]
+    _reset_misses(points, point)
+    return points.detections[point]
 
 
 @cython.cfunc
 @cython.inline
 @cython.nogil
-def _start_counting_anew(points: ObstaclePoints, point: cython.Py_ssize_t) -> cython.bint:
+def _reset_misses(points: ObstaclePoints, point: cython.Py_ssize_t) -> cython.bint:
     points.misses[point] = 0.0
-    return _open_gaps(points, point)
+    return _reset_gaps(points, point)
 
 
 @cython.cfunc
 @cython.inline
 @cython.nogil
-def _open_gaps(points: ObstaclePoints, point: cython.Py_ssize_t) -> cython.bint:
+def _reset_gaps(points: ObstaclePoints, point: cython.Py_ssize_t) -> cython.bint:
     points.before[point], points.after[point] = INFINITY, INFINITY
     points.below[point], points.above[point] = INFINITY, INFINITY
     return True
@@ -256,62 +265,66 @@ def _open_gaps(points: ObstaclePoints, point: cython.Py_ssize_t) -> cython.bint:
 
 @cython.cfunc
 @cython.nogil
-def _weigh(points: ObstaclePoints, point: cython.Py_ssize_t, view: View, look: Look) -> cython.double:
+def _count_miss(points: ObstaclePoints, point: cython.Py_ssize_t, view: View, query: VisibilityQuery) -> cython.double:
     """Hold the message against a point that it does not show again. Gives the evidence that it adds."""
-    verdict = judge(view, look)
-    if verdict in (MET, HIDDEN):
-        _start_counting_anew(points, point)
-    if points.latest[point] and not look.own:  # its own source shows it now
+    verdict = judge(view, query)
+    if verdict in (HIT, OCCLUDED):
+        _reset_misses(points, point)
+    if points.latest[point] and not query.own:  # its own source shows it now
         return 0.0
     evidence = 0.0
     if verdict == FLOOR and not points.upright[point]:
         evidence = _THROUGH_WEIGHT
-    elif verdict in (SILENT, THROUGH):
-        evidence = _evidence_of_passing(points, point, view, look)
+    elif verdict in (NO_RETURN, SEEN_THROUGH):
+        evidence = _evidence_of_passing(points, point, view, query)
     if evidence == 0:
         return 0.0
 
     points.misses[point] += evidence * view.weight
-    if points.state[point] == GLIMPSED and points.lone[point] and points.looks[point] == 1:
-        points.state[point] = SUSPECT
-        points.expires[point] = min(points.expires[point], view.stamp + _SUSPECT_LIFE)
+    if points.state[point] == UNCONFIRMED and points.is_isolated[point] and points.detections[point] == 1:
+        points.state[point] = LIKELY_NOISE
+        points.expires[point] = min(points.expires[point], view.stamp + _LIKELY_NOISE_LIFE)
         points.next_expiry = min(points.next_expiry, points.expires[point])
-    elif points.state[point] != SUSPECT and points.misses[point] >= points.misses_to_clear[point]:
+    elif points.state[point] != LIKELY_NOISE and points.misses[point] >= points.misses_to_clear[point]:
         points.replaced[point] = True
     return evidence
 
 
 @cython.cfunc
 @cython.nogil
-def _evidence_of_passing(points: ObstaclePoints, point: cython.Py_ssize_t, view: View, look: Look) -> cython.double:
+def _evidence_of_passing(
+    points: ObstaclePoints, point: cython.Py_ssize_t, view: View, query: VisibilityQuery
+) -> cython.double:
     """The point lies on the thing, so the thing would have to fit between the nearest beams on its two sides.
 
     Where one message leaves it room, several may not, if the sensor has moved between them. That proof rests on
     odometry and on each of those messages, so it has to be made twice.
     """
     chord = points.width[point]
-    across = abs(chord.real * view.fan.dy[look.beam] - chord.imag * view.fan.dx[look.beam])
+    across = abs(chord.real * view.fan.dy[query.beam] - chord.imag * view.fan.dx[query.beam])
     width: float = max(across, THINNEST)
-    thickness: float = max(look.high - look.low, THINNEST)
+    thickness: float = max(query.high - query.low, THINNEST)
     if points.state[point] != CONFIRMED:  # no promise holds for it yet
-        width = INFINITY if _is_solid(view) else max(width, _SUSPECT_GAP)
+        width = INFINITY if _has_several_rows(view) else max(width, _MAX_CLEARING_GAP)
         thickness = INFINITY
-    if look.before + look.after <= width and look.below + look.above <= thickness:
-        if look.verdict == SILENT:
+    if query.before + query.after <= width and query.below + query.above <= thickness:
+        if query.verdict == NO_RETURN:
             return 1.0
         # A beam may pass a thin thing by a hair. It cannot pass through a wide one, however often that has been dark.
-        return _THROUGH_WEIGHT * (max(points.misses_to_clear[point] / _PATIENCE, 1.0) if across > THINNEST else 1.0)
+        return _THROUGH_WEIGHT * (
+            max(points.misses_to_clear[point] / _MISSES_TO_CLEAR, 1.0) if across > THINNEST else 1.0
+        )
     if not view.has_moved:
         return 0.0
 
-    points.before[point] = min(points.before[point], look.before)
-    points.after[point] = min(points.after[point], look.after)
-    points.below[point] = min(points.below[point], look.below)
-    points.above[point] = min(points.above[point], look.above)
+    points.before[point] = min(points.before[point], query.before)
+    points.after[point] = min(points.after[point], query.after)
+    points.below[point] = min(points.below[point], query.below)
+    points.above[point] = min(points.above[point], query.above)
     if points.before[point] + points.after[point] > width or points.below[point] + points.above[point] > thickness:
         return 0.0
-    _open_gaps(points, point)
-    return _PATIENCE / 2 / max(view.weight, 0.1)
+    _reset_gaps(points, point)
+    return _MISSES_TO_CLEAR / 2 / max(view.weight, 0.1)
 
 
 @cython.cfunc
@@ -323,27 +336,32 @@ def _radius(view: View, distance: float, share: float) -> cython.double:
 
 @cython.cfunc
 @cython.nogil
-def _add_all(points: ObstaclePoints, view: View, returns: Returns, succession: float) -> cython.void:
+def _add_all(points: ObstaclePoints, view: View, returns: Returns, revisit_time: float) -> cython.void:
     """The returns become points, in free slots. Only then do those go that they take over from."""
     slot: cython.Py_ssize_t = 0
     used = points.used
     for index in range(returns.count):
-        while points.state[slot] != FREE:
+        while points.state[slot] != UNUSED:
             slot += 1
         _describe(points, slot, view, returns, index)
         _inherit(points, slot, view, returns, index)
-        _decide_state(points, slot, view, returns, index, succession)
+        _decide_state(points, slot, view, returns, index, revisit_time)
         returns.slot[index], returns.known_for[index] = slot, view.stamp - points.since[slot]
         used = max(used, slot + 1)
     points.used = 0
     for point in range(used):
         if points.replaced[point]:
-            points.state[point], points.replaced[point] = FREE, False
+            points.state[point], points.replaced[point] = UNUSED, False
         elif points.confirming[point]:
-            points.state[point], points.looks[point] = CONFIRMED, min(points.looks[point] + 1, _MOST_LOOKS)
-            points.misses_to_clear[point] = max(points.misses_to_clear[point], _patience_for(points.looks[point]))
+            points.state[point], points.detections[point] = (
+                CONFIRMED,
+                min(points.detections[point] + 1, _MAX_DETECTIONS),
+            )
+            points.misses_to_clear[point] = max(
+                points.misses_to_clear[point], _misses_to_clear_for(points.detections[point])
+            )
         points.confirming[point] = False
-        if points.state[point] != FREE:
+        if points.state[point] != UNUSED:
             points.used = point + 1
 
 
@@ -355,20 +373,20 @@ def _describe(
     """Noise is averaged along the beam over the looks so far, so that walls do not thicken."""
     length, beam = returns.smooth[index], returns.beam[index]
     if returns.past_weight[index] > 0:
-        weight = min(returns.past_weight[index], view.fan.noise / _STEADY_NOISE, _MOST_LOOKS)
+        weight = min(returns.past_weight[index], view.fan.noise / _STEADY_NOISE, _MAX_DETECTIONS)
         length += (returns.past_length[index] / returns.past_weight[index] - length) * weight / (weight + 1)
     points.x[new] = view.fan.x[beam] + length * returns.dx[index]
     points.y[new] = view.fan.y[beam] + length * returns.dy[index]
     at_an_edge: cython.bint = returns.before[index] == NONE or returns.after[index] == NONE
     points.radius[new] = _radius(view, length, 1.0 if at_an_edge else _CORNER_SHARE)
     points.low[new], points.high[new], points.plane[new] = returns.low[index], returns.high[index], view.fan.plane
-    points.width[new], points.lone[new] = returns.width[index], returns.lone[index]
+    points.width[new], points.is_isolated[new] = returns.width[index], returns.is_isolated[index]
     points.post[new], points.post_radius[new] = returns.post[index], max(returns.post_radius[index], 0.0)
     points.source[new], points.latest[new], points.front[new] = view.source, True, returns.front[index]
-    points.fleeting[new], points.upright[new] = returns.fleeting[index], returns.upright[index]
-    points.out_of_sight[new], points.looks[new], points.misses_to_clear[new] = False, 1, 0.0
+    points.is_transient[new], points.upright[new] = returns.is_transient[index], returns.upright[index]
+    points.out_of_sight[new], points.detections[new], points.misses_to_clear[new] = False, 1, 0.0
     points.since[new] = view.stamp
-    _start_counting_anew(points, new)
+    _reset_misses(points, new)
     return new
 
 
@@ -382,19 +400,19 @@ def _inherit(
     old = returns.matched_point[index]
     if old == NONE:
         return old
-    points.looks[new], points.since[new] = min(points.looks[old] + 1, _MOST_LOOKS), points.since[old]
+    points.detections[new], points.since[new] = min(points.detections[old] + 1, _MAX_DETECTIONS), points.since[old]
     if points.source[old] != view.source:
         return old
     at_an_edge: cython.bint = (returns.before[index] == NONE) != (returns.after[index] == NONE)  # those flicker anyway
     if points.state[old] == CONFIRMED and not (at_an_edge or returns.is_mixed_pixel[index]):
         points.misses_to_clear[new] = min(
-            max(points.misses_to_clear[old], _FLICKER_FACTOR * points.misses[old]), _MOST_PATIENCE
+            max(points.misses_to_clear[old], _FLICKER_FACTOR * points.misses[old]), _MAX_MISSES_TO_CLEAR
         )
     from_post_x, from_post_y = points.x[new] - points.post[old].real, points.y[new] - points.post[old].imag
     from_post = sqrt(from_post_x * from_post_x + from_post_y * from_post_y)
     if returns.post_radius[index] == CUT_OFF and from_post < points.post_radius[old] + view.fan.tolerance:
         points.post[new], points.post_radius[new] = points.post[old], points.post_radius[old]
-    if _is_solid(view):
+    if _has_several_rows(view):
         points.upright[new] = points.upright[new] or points.upright[old]
         next_row = THINNEST + returns.length[index] * view.image.coverage.row_spacing
         x, y, low, high = points.x[new], points.y[new], points.low[new], points.high[new]
@@ -417,7 +435,7 @@ def _decide_state(
     view: View,
     returns: Returns,
     index: cython.Py_ssize_t,
-    succession: float,
+    revisit_time: float,
 ) -> cython.uchar:
     """A leg returns from the same place again, and a speckle does not.
 
@@ -426,25 +444,29 @@ def _decide_state(
     They count only from the third look in close succession.
     """
     old = returns.matched_point[index]
-    old_state = FREE if old == NONE else points.state[old]
-    suspect: cython.bint = returns.is_mixed_pixel[index] or (
-        returns.lone[index] and (old_state == SUSPECT or returns.emptiness[index] >= _THROUGH_WEIGHT)
+    old_state = UNUSED if old == NONE else points.state[old]
+    likely_noise: cython.bint = returns.is_mixed_pixel[index] or (
+        returns.is_isolated[index] and (old_state == LIKELY_NOISE or returns.empty_evidence[index] >= _THROUGH_WEIGHT)
     )
-    easily_false: cython.bint = returns.is_mixed_pixel[index] or (returns.lone[index] and _is_solid(view))
-    if old_state == CONFIRMED or points.looks[new] >= (SETTLED if easily_false or suspect else 2):
+    easily_false: cython.bint = returns.is_mixed_pixel[index] or (
+        returns.is_isolated[index] and _has_several_rows(view)
+    )
+    if old_state == CONFIRMED or points.detections[new] >= (
+        ESTABLISHED_DETECTIONS if easily_false or likely_noise else 2
+    ):
         points.state[new] = CONFIRMED
     else:
-        suspect = suspect and (easily_false or points.looks[new] == 1)
-        points.state[new] = SUSPECT if suspect else GLIMPSED
-        life = _GLIMPSE_LIFE if not suspect else succession if easily_false else _SUSPECT_LIFE
+        likely_noise = likely_noise and (easily_false or points.detections[new] == 1)
+        points.state[new] = LIKELY_NOISE if likely_noise else UNCONFIRMED
+        life = _UNCONFIRMED_LIFE if not likely_noise else revisit_time if easily_false else _LIKELY_NOISE_LIFE
         points.expires[new] = view.stamp + life
         points.next_expiry = min(points.next_expiry, points.expires[new])
-    points.misses_to_clear[new] = max(points.misses_to_clear[new], _patience_for(points.looks[new]))
+    points.misses_to_clear[new] = max(points.misses_to_clear[new], _misses_to_clear_for(points.detections[new]))
     return points.state[new]
 
 
 @cython.cfunc
 @cython.inline
 @cython.nogil
-def _patience_for(looks: cython.Py_ssize_t) -> cython.double:
-    return _PATIENCE if looks >= SETTLED else _GLIMPSE_PATIENCE + looks - 1
+def _misses_to_clear_for(detections: cython.Py_ssize_t) -> cython.double:
+    return _MISSES_TO_CLEAR if detections >= ESTABLISHED_DETECTIONS else _MISSES_TO_CLEAR_NEW + detections - 1

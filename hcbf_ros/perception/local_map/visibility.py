@@ -24,12 +24,12 @@ from hcbf_ros.perception.sensors.placement import new_x, new_y, new_z
 from hcbf_ros.perception.sensors.view import View
 
 # The verdicts. Of two, the later one in this list prevails.
-NOT_LOOKED_AT = cython.declare(cython.Py_ssize_t, 0)  # out of view, at another height, or in the blind zone
-HIDDEN = cython.declare(cython.Py_ssize_t, 1)  # a beam ended short of it
+NOT_OBSERVED = cython.declare(cython.Py_ssize_t, 0)  # out of view, at another height, or in the blind zone
+OCCLUDED = cython.declare(cython.Py_ssize_t, 1)  # a beam ended short of it
 FLOOR = cython.declare(cython.Py_ssize_t, 2)  # a beam ended there, on the floor
-SILENT = cython.declare(cython.Py_ssize_t, 3)  # beams went by, and nothing returned
-THROUGH = cython.declare(cython.Py_ssize_t, 4)  # beams went by, and returned from further off
-MET = cython.declare(cython.Py_ssize_t, 5)  # a beam ended there
+NO_RETURN = cython.declare(cython.Py_ssize_t, 3)  # beams went by, and nothing returned
+SEEN_THROUGH = cython.declare(cython.Py_ssize_t, 4)  # beams went by, and returned from further off
+HIT = cython.declare(cython.Py_ssize_t, 5)  # a beam ended there
 
 SAME_HEIGHT = cython.declare(cython.double, 0.03)  # m; two scans whose planes are this near see the same things
 _WELL_WITHIN = cython.declare(cython.double, 0.03)  # m inside its heights, where a beam surely meets a thing
@@ -43,7 +43,7 @@ _HEIGHTS = cython.declare(cython.Py_ssize_t, 5)  # at which a tall thing is look
 
 @cython.final
 @cython.cclass
-class Look:
+class VisibilityQuery:
     """The question, and then the answer. Lengths are in metres, in the map."""
 
     x: float
@@ -52,7 +52,7 @@ class Look:
     high: float
     plane: float  # the height in the base frame of the level scan that showed it; else NaN
     own: cython.bint  # the view is of the source that showed it
-    lenient: cython.bint  # it may well be false, so a cloud is taken to look wherever it has rows
+    is_lenient: cython.bint  # it may well be false, so a cloud is taken to look wherever it has rows
 
     verdict: cython.Py_ssize_t
     beam: cython.Py_ssize_t  # the nearest; `fan.beams` if it is out of view
@@ -66,50 +66,50 @@ class Look:
 
 @cython.cfunc
 @cython.nogil
-def locate(view: View, look: Look) -> cython.bint:
+def locate(view: View, query: VisibilityQuery) -> cython.bint:
     """Find the place among the beams, and say whether any of them runs at its height."""
-    look.verdict, look.beam = NOT_LOOKED_AT, nearest_beam(view.fan, look.x, look.y)
-    if look.beam == view.fan.beams:
+    query.verdict, query.beam = NOT_OBSERVED, nearest_beam(view.fan, query.x, query.y)
+    if query.beam == view.fan.beams:
         return False
-    look.distance = ahead(view.fan, look.beam, look.x, look.y)
-    if view.is_cloud or abs(look.plane - view.fan.plane) <= SAME_HEIGHT:
+    query.distance = ahead(view.fan, query.beam, query.x, query.y)
+    if view.is_cloud or abs(query.plane - view.fan.plane) <= SAME_HEIGHT:
         return True
-    height = view.fan.z + view.fan.rise[look.beam] * look.distance
-    inside = min(height - look.low, look.high - height)
-    return inside >= (-SAME_HEIGHT if look.own else _WELL_WITHIN)
+    height = view.fan.z + view.fan.rise[query.beam] * query.distance
+    inside = min(height - query.low, query.high - height)
+    return inside >= (-SAME_HEIGHT if query.own else _WELL_WITHIN)
 
 
 @cython.cfunc
 @cython.nogil
-def judge(view: View, look: Look) -> cython.Py_ssize_t:
+def judge(view: View, query: VisibilityQuery) -> cython.Py_ssize_t:
     """Give the verdict on a place that has been located."""
     if view.fan.reach > 0:
-        look.verdict = _judge_cloud(view, look) if view.is_cloud else _judge_scan(view.fan, look)
-    return look.verdict
+        query.verdict = _judge_cloud(view, query) if view.is_cloud else _judge_scan(view.fan, query)
+    return query.verdict
 
 
 @cython.cfunc
 @cython.nogil
-def _judge_scan(fan: Fan, look: Look) -> cython.Py_ssize_t:
+def _judge_scan(fan: Fan, query: VisibilityQuery) -> cython.Py_ssize_t:
     """By the nearest beam on each side that tells anything."""
-    offset = aside(fan, look.beam, look.x, look.y)
-    before = _telling_beam(fan, look.beam if offset > -_SAME_BEAM else neighbour(fan, look.beam, -1), -1)
-    after = _telling_beam(fan, look.beam if offset < _SAME_BEAM else neighbour(fan, look.beam, 1), 1)
-    of_before, of_after = _beam_says(fan, before, look), _beam_says(fan, after, look)
-    if of_before == MET or of_after == MET:
-        return MET
-    if of_before < SILENT or of_after < SILENT:
-        return HIDDEN if HIDDEN in (of_before, of_after) else NOT_LOOKED_AT
-    if look.distance < fan.blind + _RANGE_SLACK and _may_be_blinded(fan, look):
-        return NOT_LOOKED_AT
-    look.before, look.after = abs(aside(fan, before, look.x, look.y)), abs(aside(fan, after, look.x, look.y))
-    look.below, look.above = 0.0, 0.0
+    offset = aside(fan, query.beam, query.x, query.y)
+    before = _next_valid_beam(fan, query.beam if offset > -_SAME_BEAM else neighbour(fan, query.beam, -1), -1)
+    after = _next_valid_beam(fan, query.beam if offset < _SAME_BEAM else neighbour(fan, query.beam, 1), 1)
+    of_before, of_after = _beam_verdict(fan, before, query), _beam_verdict(fan, after, query)
+    if of_before == HIT or of_after == HIT:
+        return HIT
+    if of_before < NO_RETURN or of_after < NO_RETURN:
+        return OCCLUDED if OCCLUDED in (of_before, of_after) else NOT_OBSERVED
+    if query.distance < fan.blind + _RANGE_SLACK and _may_be_blinded(fan, query):
+        return NOT_OBSERVED
+    query.before, query.after = abs(aside(fan, before, query.x, query.y)), abs(aside(fan, after, query.x, query.y))
+    query.below, query.above = 0.0, 0.0
     return min(of_before, of_after)
 
 
 @cython.cfunc
 @cython.nogil
-def _telling_beam(fan: Fan, beam: cython.Py_ssize_t, way: cython.Py_ssize_t) -> cython.Py_ssize_t:
+def _next_valid_beam(fan: Fan, beam: cython.Py_ssize_t, way: cython.Py_ssize_t) -> cython.Py_ssize_t:
     """This beam, or the next one in that way that is not unknown; or `fan.beams`."""
     for _ in range(_LOST_BEAMS):
         if beam == fan.beams or not isnan(fan.length[beam]):
@@ -120,32 +120,32 @@ def _telling_beam(fan: Fan, beam: cython.Py_ssize_t, way: cython.Py_ssize_t) -> 
 
 @cython.cfunc
 @cython.nogil
-def _beam_says(fan: Fan, beam: cython.Py_ssize_t, look: Look) -> cython.Py_ssize_t:
+def _beam_verdict(fan: Fan, beam: cython.Py_ssize_t, query: VisibilityQuery) -> cython.Py_ssize_t:
     """A return from further off has passed through the blind zone too. Silence says nothing of that."""
     if beam == fan.beams or isnan(fan.length[beam]):
-        return NOT_LOOKED_AT
+        return NOT_OBSERVED
     if fan.length[beam] == INFINITY:
         slack = _RANGE_SLACK + fan.noise
-        would_return: cython.bint = fan.blind + slack < look.distance < fan.seen_to[beam] - slack
-        return SILENT if would_return and fan.trusted[beam] else NOT_LOOKED_AT
-    beyond, tolerance = fan.length[beam] - look.distance, fan.tolerance + look.distance * fan.spacing / 2
+        would_return: cython.bint = fan.blind + slack < query.distance < fan.observed_range[beam] - slack
+        return NO_RETURN if would_return and fan.trusts_no_return[beam] else NOT_OBSERVED
+    beyond, tolerance = fan.length[beam] - query.distance, fan.tolerance + query.distance * fan.spacing / 2
     if beyond > tolerance:
-        return THROUGH
-    return MET if beyond >= -tolerance else HIDDEN
+        return SEEN_THROUGH
+    return HIT if beyond >= -tolerance else OCCLUDED
 
 
 @cython.cfunc
 @cython.nogil
-def _may_be_blinded(fan: Fan, look: Look) -> cython.bint:
+def _may_be_blinded(fan: Fan, query: VisibilityQuery) -> cython.bint:
     """Whether a run of beams near the place, as wide as the thinnest thing, returned nothing.
 
     No beam meets a thing in the blind zone, so nothing tells if odometry has misplaced it. It shows only as such a run.
     """
-    spacing = look.distance * fan.step
+    spacing = query.distance * fan.step
     within = index_below(_BLIND_DRIFT / spacing + 1, fan.beams // 4 + 1)
     run = 0.0
     for offset in range(-within, within + 1):
-        beam = neighbour(fan, look.beam, offset)
+        beam = neighbour(fan, query.beam, offset)
         run = run + spacing if beam < fan.beams and not fan.length[beam] < INFINITY else 0.0
         if run > max(THINNEST - spacing, 0.0):
             return True
@@ -154,39 +154,39 @@ def _may_be_blinded(fan: Fan, look: Look) -> cython.bint:
 
 @cython.cfunc
 @cython.nogil
-def _judge_cloud(view: View, look: Look) -> cython.Py_ssize_t:
+def _judge_cloud(view: View, query: VisibilityQuery) -> cython.Py_ssize_t:
     """A thing that is seen unbroken from `low` to `high` goes as a whole, so beams through any part of it will do.
 
     They must be well within it, in case it has just left the view. A thin thing has no such part, so the heights
     above and below it must be in view as well.
     """
-    thickness = look.high - look.low
+    thickness = query.high - query.low
     thin: cython.bint = thickness < 2 * _WELL_WITHIN
-    verdict, below, above = NOT_LOOKED_AT, INFINITY, INFINITY
+    verdict, below, above = NOT_OBSERVED, INFINITY, INFINITY
     for sample in range(1 if thin else _HEIGHTS):
-        height = (look.low + look.high) / 2
+        height = (query.low + query.high) / 2
         if not thin:
-            height = look.low + _WELL_WITHIN + (thickness - 2 * _WELL_WITHIN) * sample / (_HEIGHTS - 1)
-        found = _judge_height(view, look, height)
-        if found == MET:
-            return MET
-        if found >= SILENT:
+            height = query.low + _WELL_WITHIN + (thickness - 2 * _WELL_WITHIN) * sample / (_HEIGHTS - 1)
+        found = _judge_height(view, query, height)
+        if found == HIT:
+            return HIT
+        if found >= NO_RETURN:
             # A row that runs within the thing's heights leaves it no room on either side.
-            within: cython.bint = look.below < height - look.low or look.above < look.high - height
-            if within or look.below + look.above < below + above or verdict < SILENT:
-                below, above = (0.0, 0.0) if within and not thin else (look.below, look.above)
+            within: cython.bint = query.below < height - query.low or query.above < query.high - height
+            if within or query.below + query.above < below + above or verdict < NO_RETURN:
+                below, above = (0.0, 0.0) if within and not thin else (query.below, query.above)
         verdict = max(verdict, found)
-    if thin and view.image.coverage.row_spacing > 0 and not _sees_round(view, look):
+    if thin and view.image.coverage.row_spacing > 0 and not _sees_above_and_below(view, query):
         below, above = INFINITY, INFINITY
-    look.below, look.above = below, above
-    look.before, look.after = look.distance * view.fan.spacing / 2, look.distance * view.fan.spacing / 2
+    query.below, query.above = below, above
+    query.before, query.after = query.distance * view.fan.spacing / 2, query.distance * view.fan.spacing / 2
     return verdict
 
 
 @cython.cfunc
 @cython.nogil
-def _sees_round(view: View, look: Look) -> cython.bint:
-    return sees(view, look.x, look.y, look.low - THINNEST) and sees(view, look.x, look.y, look.high + THINNEST)
+def _sees_above_and_below(view: View, query: VisibilityQuery) -> cython.bint:
+    return sees(view, query.x, query.y, query.low - THINNEST) and sees(view, query.x, query.y, query.high + THINNEST)
 
 
 @cython.cfunc
@@ -213,36 +213,36 @@ def sees(view: View, map_x: float, map_y: float, map_z: float) -> cython.bint:
 
 @cython.cfunc
 @cython.nogil
-def _judge_height(view: View, look: Look, height: float) -> cython.Py_ssize_t:
+def _judge_height(view: View, query: VisibilityQuery, height: float) -> cython.Py_ssize_t:
     """By the sensor's nearest rows below and above. One that runs right through the place will do by itself."""
-    x, y = new_x(view.image.from_map, look.x, look.y, height), new_y(view.image.from_map, look.x, look.y, height)
-    z = new_z(view.image.from_map, look.x, look.y, height)
+    x, y = new_x(view.image.from_map, query.x, query.y, height), new_y(view.image.from_map, query.x, query.y, height)
+    z = new_z(view.image.from_map, query.x, query.y, height)
     position: float = row_position(sqrt(x * x + y * y), z)
     depth, column = sqrt(x * x + y * y + z * z), column_of(x, y)
-    covered_at = ANY_COLUMN if look.lenient else column
+    covered_at = ANY_COLUMN if query.is_lenient else column
     lower = _covered_row(view.image, index_below(position, ROWS), covered_at, -1)
     upper = _covered_row(view.image, index_below(position, ROWS) + 1, covered_at, 1)
-    look.below = (position - lower) * PIXEL * depth if lower < ROWS else INFINITY
-    look.above = (upper - position) * PIXEL * depth if upper < ROWS else INFINITY
+    query.below = (position - lower) * PIXEL * depth if lower < ROWS else INFINITY
+    query.above = (upper - position) * PIXEL * depth if upper < ROWS else INFINITY
     forward = x if view.image.coverage.narrow else depth
     if lower < ROWS and upper < ROWS and view.image.coverage.row_spacing > 0:
-        of_lower = _row_says(view, look, lower, column, depth, forward)
-        of_upper = _row_says(view, look, upper, column, depth, forward)
-        if max(of_lower, of_upper) == MET:
-            return MET
+        of_lower = _row_verdict(view, query, lower, column, depth, forward)
+        of_upper = _row_verdict(view, query, upper, column, depth, forward)
+        if max(of_lower, of_upper) == HIT:
+            return HIT
         return FLOOR if FLOOR in (of_lower, of_upper) else min(of_lower, of_upper)
-    nearer = lower if look.below < look.above else upper
-    if view.image.coverage.row_spacing == 0 and min(look.below, look.above) <= SAME_HEIGHT:
-        look.below, look.above = 0.0, 0.0  # a single plane, as a scan
-    elif min(look.below, look.above) > PIXEL * depth:
-        return NOT_LOOKED_AT
-    return _row_says(view, look, nearer, column, depth, forward)
+    nearer = lower if query.below < query.above else upper
+    if view.image.coverage.row_spacing == 0 and min(query.below, query.above) <= SAME_HEIGHT:
+        query.below, query.above = 0.0, 0.0  # a single plane, as a scan
+    elif min(query.below, query.above) > PIXEL * depth:
+        return NOT_OBSERVED
+    return _row_verdict(view, query, nearer, column, depth, forward)
 
 
 @cython.cfunc
 @cython.nogil
-def _row_says(
-    view: View, look: Look, row: cython.Py_ssize_t, column: cython.Py_ssize_t, depth: float, forward: float
+def _row_verdict(
+    view: View, query: VisibilityQuery, row: cython.Py_ssize_t, column: cython.Py_ssize_t, depth: float, forward: float
 ) -> cython.Py_ssize_t:
     """By the nearest point within one of the sensor's own columns to each side."""
     within = index_below(view.fan.spacing / PIXEL + 0.5, COLUMNS)
@@ -253,19 +253,19 @@ def _row_says(
             nearest, pixel = view.image.depth[other], other
     tolerance = view.fan.tolerance + depth * view.fan.spacing / 2
     if nearest < depth - tolerance:
-        return HIDDEN if nearest > 0 else NOT_LOOKED_AT
+        return OCCLUDED if nearest > 0 else NOT_OBSERVED
     if nearest <= depth + tolerance:
-        return FLOOR if view.image.is_floor[pixel] else MET
+        return FLOOR if view.image.is_floor[pixel] else HIT
 
     # Without the true viewpoint, only where points have been before is sure to be in view.
     returned_nearer: cython.bint = (
         depth >= view.image.coverage.least_depth[row // BLOCK, column // BLOCK] - _RANGE_SLACK
     )
     if not (view.image.coverage.true_viewpoint or returned_nearer):
-        return NOT_LOOKED_AT
+        return NOT_OBSERVED
     if nearest < INFINITY:
-        return THROUGH
-    would_return: cython.bint = returned_nearer or look.lenient or depth > view.image.coverage.worst_blind
-    if view.image.coverage.told_blind > 0 and view.image.coverage.true_viewpoint:
-        would_return = forward > view.image.coverage.told_blind + _RANGE_SLACK + view.fan.noise
-    return SILENT if would_return and view.fan.trusted[look.beam] else NOT_LOOKED_AT
+        return SEEN_THROUGH
+    would_return: cython.bint = returned_nearer or query.is_lenient or depth > view.image.coverage.worst_blind
+    if view.image.coverage.configured_blind > 0 and view.image.coverage.true_viewpoint:
+        would_return = forward > view.image.coverage.configured_blind + _RANGE_SLACK + view.fan.noise
+    return NO_RETURN if would_return and view.fan.trusts_no_return[query.beam] else NOT_OBSERVED

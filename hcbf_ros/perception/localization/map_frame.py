@@ -83,7 +83,7 @@ class MapFrame:
         return self._z
 
 
-def believable(up: Up) -> Up:
+def plausible_up(up: Up) -> Up:
     return up if up[2] > _UPRIGHT else LEVEL
 
 

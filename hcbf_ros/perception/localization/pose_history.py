@@ -8,10 +8,10 @@ from hcbf_ros.geometry.plane import Pose, Twist, as_twist, exceeds, heading, mid
 from hcbf_ros.perception.data import Odometry, Up
 
 _TWIST_NOISE = (0.5, 0.5, 1.5)  # m/s, m/s, rad/s; a step between two samples that is never taken for a spike
-_BEYOND_BELIEF = 3.0  # times its limit: no speed or acceleration of a real robot is that far off its configuration
+_IMPLAUSIBLE_FACTOR = 3.0  # times its limit: no speed or acceleration of a real robot is that far off its configuration
 _POSITION_NOISE = 0.02  # m; a step of the pose, beyond what the twist explains, that is no jump
 _YAW_NOISE = 0.05  # rad; likewise
-_TWIST_DOUBT = 0.5  # the share of the motion between two samples that their twists may fail to explain
+_TWIST_ERROR_SHARE = 0.5  # the share of the motion between two samples that their twists may fail to explain
 _AT_ORIGIN = 0.01  # m; after a long gap, a pose this near the origin means that the driver has restarted
 
 
@@ -29,17 +29,17 @@ class Implausible(Exception):
 class PoseHistory:
     def __init__(self, bounds: MotionBounds, timeout: float) -> None:
         self._samples: deque[Odometry] = deque()
-        self._suspect = False
+        self._last_was_spike = False
         self.configure(bounds, timeout)
 
     def configure(self, bounds: MotionBounds, timeout: float) -> None:
         self._keep = 2 * timeout + 1  # s; covers the oldest data that can still count, and its sweep
         self._accel = bounds.accelerations
         tops = zip(bounds.speeds, _TWIST_NOISE, strict=True)
-        self._fastest = as_twist([_BEYOND_BELIEF * (top + noise) for top, noise in tops])
+        self._fastest = as_twist([_IMPLAUSIBLE_FACTOR * (top + noise) for top, noise in tops])
 
     def clear(self) -> None:
-        self._samples, self._suspect = deque(), False
+        self._samples, self._last_was_spike = deque(), False
 
     @property
     def latest(self) -> Odometry | None:
@@ -109,17 +109,17 @@ class PoseHistory:
         absurd = exceeds(sample.twist, self._fastest)
         wild = absurd
         for new, old, accel, noise in zip(sample.twist, last.twist, self._accel, _TWIST_NOISE, strict=True):
-            wild = wild or abs(new - old) > _BEYOND_BELIEF * accel * dt + noise
-        if absurd and self._suspect:
+            wild = wild or abs(new - old) > _IMPLAUSIBLE_FACTOR * accel * dt + noise
+        if absurd and self._last_was_spike:
             raise Implausible
-        self._suspect = wild and not self._suspect
-        return sample._replace(twist=last.twist) if self._suspect else sample
+        self._last_was_spike = wild and not self._last_was_spike
+        return sample._replace(twist=last.twist) if self._last_was_spike else sample
 
     def _is_jump(self, position_error: float, yaw_error: float, twist: Twist, dt: float) -> bool:
         """Whether a pose is further from where its twist leads than noise and acceleration explain."""
-        speed_doubt = _TWIST_DOUBT * math.hypot(twist[0], twist[1]) + max(self._accel[:2]) * dt
-        turn_doubt = _TWIST_DOUBT * abs(twist[2]) + self._accel[2] * dt
-        return position_error > _POSITION_NOISE + dt * speed_doubt or abs(yaw_error) > _YAW_NOISE + dt * turn_doubt
+        speed_error = _TWIST_ERROR_SHARE * math.hypot(twist[0], twist[1]) + max(self._accel[:2]) * dt
+        turn_error = _TWIST_ERROR_SHARE * abs(twist[2]) + self._accel[2] * dt
+        return position_error > _POSITION_NOISE + dt * speed_error or abs(yaw_error) > _YAW_NOISE + dt * turn_error
 
     def _append(self, sample: Odometry) -> None:
         while self._samples and self._samples[-1].stamp >= sample.stamp:

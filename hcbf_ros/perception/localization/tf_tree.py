@@ -83,11 +83,11 @@ class Transforms:
         self._moving.clear()
 
     def lookup(
-        self, target: str, source: str, stamp: float, patience: float, only_if_still: bool = False
+        self, target: str, source: str, stamp: float, max_age: float, only_if_still: bool = False
     ) -> Array | None:
         """The 4×4 transform from `source` to `target` at `stamp`, or None if that is not known.
 
-        A moving link is interpolated. Past its newest sample it stands for up to `patience` seconds; with
+        A moving link is interpolated. Past its newest sample it stands for up to `max_age` seconds; with
         `only_if_still`, only if it was not moving then. The matrix may be shared, so never write to it.
         """
         if target == source:
@@ -95,8 +95,8 @@ class Transforms:
         self.wanted = True
         if (fixed := self._fixed.get((target, source))) is not None:
             return fixed
-        from_target = self._ancestors(target, stamp, patience, only_if_still)
-        from_source = self._ancestors(source, stamp, patience, only_if_still)
+        from_target = self._ancestors(target, stamp, max_age, only_if_still)
+        from_source = self._ancestors(source, stamp, max_age, only_if_still)
         common = next((frame for frame in from_source if frame in from_target), None)
         if common is None:
             return self.assumed.get((target, source))
@@ -125,10 +125,10 @@ class Transforms:
     def has_moving_links(self) -> bool:
         return bool(self._moving)
 
-    def _ancestors(self, frame: str, stamp: float, patience: float, only_if_still: bool) -> dict[str, Array]:
+    def _ancestors(self, frame: str, stamp: float, max_age: float, only_if_still: bool) -> dict[str, Array]:
         """The transform from `frame` to itself and to each frame above it."""
         chain = {frame: identity(4)}
-        while step := self._static.get(frame) or self._moving_link(frame, stamp, patience, only_if_still):
+        while step := self._static.get(frame) or self._moving_link(frame, stamp, max_age, only_if_still):
             parent, matrix = step
             if parent in chain:
                 break
@@ -136,14 +136,14 @@ class Transforms:
             frame = parent
         return chain
 
-    def _moving_link(self, frame: str, stamp: float, patience: float, only_if_still: bool) -> tuple[str, Array] | None:
+    def _moving_link(self, frame: str, stamp: float, max_age: float, only_if_still: bool) -> tuple[str, Array] | None:
         samples = self._moving.get(frame)
         if not samples:
             return None
         early, late = samples[0].stamp - stamp, stamp - samples[-1].stamp
         if max(early, late) > _SAME_STAMP:
             ends = samples[:2] if early > 0 else samples[-2:]
-            if max(early, late) > patience or (only_if_still and _has_moved(ends[0], ends[-1])):
+            if max(early, late) > max_age or (only_if_still and _has_moved(ends[0], ends[-1])):
                 return None
         index = bisect.bisect_left(samples, stamp, key=_STAMP)
         before, after = samples[max(index - 1, 0)], samples[min(index, len(samples) - 1)]

@@ -30,10 +30,10 @@ class _Motion:
         kept = math.exp(-dt / _WINDOW)
         self.done, self.claimed = kept * self.done + done, kept * self.claimed + claimed
         self.rate += (done / dt - self.rate) * min(dt / _RATE_TIME, 1.0)
-        telling = abs(self.done) > self._least
-        failing = telling and dot(self.claimed, self.done) < _EXPLAINED * abs(self.done) ** 2
+        is_significant = abs(self.done) > self._least
+        failing = is_significant and dot(self.claimed, self.done) < _EXPLAINED * abs(self.done) ** 2
         self._failing_for = self._failing_for + dt if failing else 0.0
-        if telling and (not failing or self._failing_for >= _PROOF_TIME):
+        if is_significant and (not failing or self._failing_for >= _PROOF_TIME):
             self.understated = failing
 
 

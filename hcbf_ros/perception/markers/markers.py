@@ -12,7 +12,7 @@ from hcbf_ros.geometry.obstacles import join_obstacles
 from hcbf_ros.geometry.plane import Pose, as_discs, as_points
 from hcbf_ros.perception.data import Deletion, Solid
 from hcbf_ros.perception.feed import Feed, Reason
-from hcbf_ros.perception.markers.velocities import Tracks
+from hcbf_ros.perception.markers.velocities import MarkerTracks
 from hcbf_ros.settings.parameters import MAX_COORDINATE, MAX_MARKERS
 
 ToOdometry = Callable[[str, float], Array]
@@ -35,13 +35,13 @@ class Markers:
     def __init__(self, topic: str, to_odometry: ToOdometry) -> None:
         self.feed, self._to_odometry = Feed(topic), to_odometry
         self._kept: dict[str, _Kept] = {}
-        self._tracks = Tracks()
+        self._tracks = MarkerTracks()
         self._overfull = False
 
     def __len__(self) -> int:
         return len(self._kept)
 
-    def take(self, changes: Sequence[Solid | Deletion], now: float, patience: float) -> None:
+    def take(self, changes: Sequence[Solid | Deletion], now: float, max_age: float) -> None:
         self._delete([name for name, kept in self._kept.items() if kept.expires < now])
         self._overfull = False
         self.feed.accept(now)
@@ -57,16 +57,16 @@ class Markers:
                 continue
             room -= needed
             self._kept[change.name] = kept = _Kept(change, expires=now + (change.lifetime or math.inf))
-            self._place(kept, now, patience)
+            self._place(kept, now, max_age)
 
-    def refresh(self, now: float, patience: float) -> None:
+    def refresh(self, now: float, max_age: float) -> None:
         """Drop what has expired, follow the frames of locked markers, and retry those that lacked a transform."""
         if not self._kept:
             return
         self._delete([name for name, kept in self._kept.items() if kept.expires < now])
         for kept in self._kept.values():
             if kept.problem or kept.solid.frame_locked:
-                self._place(kept, now, patience)
+                self._place(kept, now, max_age)
 
     def fault(self) -> Reason | None:
         if self._overfull:
@@ -82,9 +82,9 @@ class Markers:
             if kept.discs is not None:
                 kept.discs = as_discs(jump.place(as_points(kept.discs)), kept.discs[:, 2])
 
-    def table(self, stamp: float, patience: float) -> tuple[list[str], Array]:
+    def table(self, stamp: float, max_age: float) -> tuple[list[str], Array]:
         """Each row's name, and rows `x, y, radius, vx, vy` at `stamp`."""
-        names, rows = self._tracks.table(stamp, patience)
+        names, rows = self._tracks.table(stamp, max_age)
         lists = {name: kept.discs for name, kept in self._kept.items() if kept.discs is not None}
         names += [name for name, discs in lists.items() for _ in discs]
         return [f"marker {name}" for name in names], join_obstacles(rows, *lists.values())
@@ -101,10 +101,10 @@ class Markers:
             self._tracks.delete(name)
         return sum(self._kept.pop(name).solid.parts for name in names if name in self._kept)
 
-    def _place(self, kept: _Kept, now: float, patience: float) -> None:
+    def _place(self, kept: _Kept, now: float, max_age: float) -> None:
         solid = kept.solid
         # Markers are often unstamped, or stamped once long ago. Those count from their arrival.
-        stamped = solid.stamp and abs(now - solid.stamp) <= patience and not solid.frame_locked
+        stamped = solid.stamp and abs(now - solid.stamp) <= max_age and not solid.frame_locked
         stamp = solid.stamp if stamped else now
         try:
             discs = _from_above(solid, self._to_odometry(solid.frame, stamp))

@@ -21,7 +21,7 @@ class _Track:
     velocity: complex = 0j
 
 
-class Tracks:
+class MarkerTracks:
     def __init__(self) -> None:
         self._tracks: dict[str, _Track] = {}
 
@@ -54,12 +54,12 @@ class Tracks:
             track.sightings = [(stamp, jump.place(position)) for stamp, position in track.sightings]
             track.velocity *= heading(jump.yaw)
 
-    def table(self, stamp: float, patience: float) -> tuple[list[str], Array]:
-        """Names, and rows `x, y, radius, vx, vy` at `stamp`. Unseen for `patience`, a track stands where last seen."""
+    def table(self, stamp: float, max_age: float) -> tuple[list[str], Array]:
+        """Names, and rows `x, y, radius, vx, vy` at `stamp`. Unseen for `max_age`, a track stands where last seen."""
         rows = []
         for track in self._tracks.values():
             then, there = track.sightings[-1]
-            velocity = track.velocity if stamp - then <= patience else 0j
+            velocity = track.velocity if stamp - then <= max_age else 0j
             there += velocity * (stamp - then)
             rows.append((there.real, there.imag, track.radius, velocity.real, velocity.imag))
         return list(self._tracks), np.array(rows).reshape(-1, 5)

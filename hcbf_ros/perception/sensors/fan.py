@@ -45,8 +45,8 @@ class Fan:
     z: float  # where they all start
     rise: cython.double[::1]  # m of height for each m of length
     length: cython.double[::1]  # to the nearest obstacle; +Inf where the beam was silent, NaN where nothing is known
-    seen_to: cython.double[::1]  # how far along it space was seen
-    trusted: cython.uchar[::1]  # whether its silence says that nothing is there
+    observed_range: cython.double[::1]  # how far along it space was seen
+    trusts_no_return: cython.uchar[::1]  # whether its silence says that nothing is there
 
     blind = cython.declare(cython.double, visibility="public")  # nothing nearer than this returns
     # Nothing further off returns. 0 for a sensor that can never show a place empty.
@@ -69,8 +69,8 @@ class Fan:
         self.noise, self.tolerance = 0.0, _SAME_DEPTH
         numbers: cython.double[:, ::1] = np.zeros((7, beams))
         self.x, self.y, self.dx, self.dy = numbers[0], numbers[1], numbers[2], numbers[3]
-        self.rise, self.length, self.seen_to = numbers[4], numbers[5], numbers[6]
-        self.trusted = np.zeros(beams, dtype=np.uint8)
+        self.rise, self.length, self.observed_range = numbers[4], numbers[5], numbers[6]
+        self.trusts_no_return = np.zeros(beams, dtype=np.uint8)
 
     def set_noise(self, noise: float) -> None:
         self.noise, self.tolerance = noise, _SAME_DEPTH + _SAME_DEPTH_SIGMAS * noise

@@ -9,7 +9,7 @@ from hcbf_ros.geometry.distances import PI, Shape
 
 @cython.final
 @cython.cclass
-class Rules:
+class SourceFilter:
     """What of a source's data counts. Heights are in the base frame, in metres."""
 
     shape: Shape  # the footprint
@@ -17,7 +17,7 @@ class Rules:
     ignored: cython.doublecomplex[:]  # the corners of the area that is the robot's own, in the base frame
     ignored_reach: float  # from the base's origin to the furthest of those
     own_range: float  # what is nearer to the sensor than this is the robot's own too
-    silence_is_clear: cython.bint  # whether NaN, 0 and error codes mean that nothing is in range
+    no_return_is_clear: cython.bint  # whether NaN, 0 and error codes mean that nothing is in range
     min_height: float
     max_height: float
     max_slope: float  # the tangent; 0 if no point is to be taken for floor
@@ -37,7 +37,7 @@ class Rules:
         kerb: float,
     ) -> None:
         """A band that begins below the base frame is taken to begin `kerb` above the floor."""
-        self.shape, self.masked, self.ignored, self.silence_is_clear = shape, masked, ignored, clear
+        self.shape, self.masked, self.ignored, self.no_return_is_clear = shape, masked, ignored, clear
         self.ignored_reach, self.own_range = np.abs(ignored).max(initial=0.0), own_range
         self.min_height, self.max_height, self.max_slope = low, high, slope
         self.floor = 0.0 if low >= 0 else low - kerb
@@ -125,17 +125,19 @@ def mounted(placement: Placement, axis: cython.Py_ssize_t, x: float, y: float, z
 
 @cython.cfunc
 @cython.nogil
-def is_masked(rules: Rules, angle: float) -> cython.bint:
-    for sector in range(len(rules.masked)):
-        if (angle - rules.masked[sector, 0]) % (2 * PI) <= rules.masked[sector, 1]:
+def is_masked(source_filter: SourceFilter, angle: float) -> cython.bint:
+    for sector in range(len(source_filter.masked)):
+        if (angle - source_filter.masked[sector, 0]) % (2 * PI) <= source_filter.masked[sector, 1]:
             return True
     return False
 
 
 @cython.cfunc
 @cython.nogil
-def is_ignored(rules: Rules, x: float, y: float) -> cython.bint:
-    return x * x + y * y <= rules.ignored_reach * rules.ignored_reach and is_in_polygon(rules.ignored, x, y)
+def is_ignored(source_filter: SourceFilter, x: float, y: float) -> cython.bint:
+    return x * x + y * y <= source_filter.ignored_reach * source_filter.ignored_reach and is_in_polygon(
+        source_filter.ignored, x, y
+    )
 
 
 @cython.cfunc

@@ -11,7 +11,7 @@ from hcbf_ros.geometry.footprint import Footprint
 from hcbf_ros.geometry.plane import Points
 from hcbf_ros.perception.sensors.cloud.range_image import RangeImage
 from hcbf_ros.perception.sensors.fan import Fan
-from hcbf_ros.perception.sensors.placement import Rules
+from hcbf_ros.perception.sensors.placement import SourceFilter
 from hcbf_ros.perception.sensors.returns import Returns
 from hcbf_ros.settings.parameters import Source
 
@@ -44,8 +44,8 @@ def masked_sectors(source: Source) -> Array:
     return np.array(rows, dtype=float).reshape(-1, 2)
 
 
-def rules_of(source: Source, footprint: Footprint) -> Rules:
+def source_filter_of(source: Source, footprint: Footprint) -> SourceFilter:
     ignored = np.array([complex(*corner) for corner in source.ignored_area], dtype=complex)
     band = source.min_height, source.max_height, math.tan(source.max_slope), KERB
     own = ignored, source.obstacle_min_range
-    return Rules(footprint.shape, masked_sectors(source), *own, source.no_return == "clear", *band)
+    return SourceFilter(footprint.shape, masked_sectors(source), *own, source.no_return == "clear", *band)

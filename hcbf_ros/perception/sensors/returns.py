@@ -49,12 +49,12 @@ class Returns:
     front: cython.uchar[::1]  # the nearest of its beam
     upright: cython.uchar[::1]  # seen to rise too steeply to be floor
     on_robot: cython.uchar[::1]
-    fleeting: cython.uchar[::1]  # it counts while it is the latest, but marks no place
+    is_transient: cython.uchar[::1]  # it counts while it is the latest, but marks no place
 
     # As joined up. A *thing* is a chain of returns, each the neighbour of the next.
     before: cython.Py_ssize_t[::1]
     after: cython.Py_ssize_t[::1]
-    lone: cython.uchar[::1]  # too few measurements vouch for it
+    is_isolated: cython.uchar[::1]  # too few measurements vouch for it
     is_mixed_pixel: cython.uchar[
         ::1
     ]  # lone, and between the depths on its two sides, as is a beam that straddles an edge
@@ -67,7 +67,7 @@ class Returns:
     matched_point: cython.Py_ssize_t[::1]  # the best known point that it shows again
     past_weight: cython.double[::1]  # the looks of all such points
     past_length: cython.double[::1]  # their distances, times their looks
-    emptiness: cython.double[::1]  # for a new lone one: the evidence that its place was empty just before
+    empty_evidence: cython.double[::1]  # for a new lone one: the evidence that its place was empty just before
     slot: cython.Py_ssize_t[::1]  # of the point that it has become
     known_for: cython.double[::1]  # s for which the map has had something there
 
@@ -77,10 +77,10 @@ class Returns:
             (6, most), dtype=np.intp
         )
         self.dx, self.dy, self.length, self.low, self.high, self.smooth, self.post_radius = np.zeros((7, most))
-        self.past_weight, self.past_length, self.emptiness, self.known_for = np.zeros((4, most))
+        self.past_weight, self.past_length, self.empty_evidence, self.known_for = np.zeros((4, most))
         self.width, self.post = np.zeros((2, most), dtype=complex)
-        self.front, self.upright, self.on_robot, self.fleeting = np.zeros((4, most), dtype=np.uint8)
-        self.lone, self.is_mixed_pixel = np.zeros((2, most), dtype=np.uint8)
+        self.front, self.upright, self.on_robot, self.is_transient = np.zeros((4, most), dtype=np.uint8)
+        self.is_isolated, self.is_mixed_pixel = np.zeros((2, most), dtype=np.uint8)
 
     def noise(self) -> float:
         """σ of a length, or NaN if there are too few. In third differences a smooth surface cancels, and noise
@@ -98,15 +98,15 @@ class Returns:
     def join(self, fan: Fan, row_spacing: float) -> None:
         """Find the things. `row_spacing` is the angle between a cloud's rows, and 0 for a single plane."""
         _link(self, fan, row_spacing)
-        _describe_things(self, fan, row_spacing > 0)
+        _describe_segments(self, fan, row_spacing > 0)
         _describe_surfaces(self, fan)
 
-    def make_fleeting(self) -> None:
-        self.fleeting[:] = True
+    def make_transient(self) -> None:
+        self.is_transient[:] = True
 
-    def stand_for_an_echo(self) -> None:
+    def mark_as_echo(self) -> None:
         """No second measurement is awaited, and no place is marked."""
-        self.fleeting[:], self.pixels[:] = True, 3
+        self.is_transient[:], self.pixels[:] = True, 3
 
     def slots_between(self, first_beam: int, last_beam: int) -> Array:
         return np.asarray(self.slot)[self.first[first_beam] : self.first[last_beam + 1]]
@@ -123,9 +123,14 @@ def add_return(
     new = returns.count
     returns.beam[new], returns.dx[new], returns.dy[new], returns.length[new] = beam, dx, dy, length
     returns.low[new], returns.high[new], returns.pixels[new] = height, height, 1
-    returns.front[new], returns.upright[new], returns.on_robot[new], returns.fleeting[new] = True, True, False, False
+    returns.front[new], returns.upright[new], returns.on_robot[new], returns.is_transient[new] = (
+        True,
+        True,
+        False,
+        False,
+    )
     returns.before[new], returns.after[new], returns.matched_point[new] = NONE, NONE, NONE
-    returns.past_weight[new], returns.past_length[new], returns.emptiness[new] = 0.0, 0.0, 0.0
+    returns.past_weight[new], returns.past_length[new], returns.empty_evidence[new] = 0.0, 0.0, 0.0
     returns.count += 1
     return new
 
@@ -155,7 +160,7 @@ def is_on_robot(shape: Shape, x: float, y: float) -> cython.bint:
 def _sees_the_robot(returns: Returns) -> cython.bint:
     count: cython.Py_ssize_t = 0
     for index in range(returns.count):
-        if returns.on_robot[index] and not returns.lone[index]:
+        if returns.on_robot[index] and not returns.is_isolated[index]:
             count += 1
     return count > 0
 
@@ -205,7 +210,7 @@ def _link(returns: Returns, fan: Fan, row_spacing: float) -> cython.void:
 
 @cython.cfunc
 @cython.nogil
-def _describe_things(returns: Returns, fan: Fan, solid: cython.bint) -> cython.void:
+def _describe_segments(returns: Returns, fan: Fan, has_rows: cython.bint) -> cython.void:
     """In a solid cloud two false points are neighbours by chance too often, so it takes three to vouch for a thing."""
     for start in range(returns.count):
         if returns.before[start] != NONE:
@@ -218,14 +223,14 @@ def _describe_things(returns: Returns, fan: Fan, solid: cython.bint) -> cython.v
             pixels += returns.pixels[end]
             nearest, furthest = min(nearest, returns.length[end]), max(furthest, returns.length[end])
         behind_before, behind_after = _is_behind(returns, fan, start, -1), _is_behind(returns, fan, end, 1)
-        is_mixed_pixel: cython.bint = pixels <= 2 and behind_before != behind_after and not solid
-        lone: cython.bint = is_mixed_pixel or pixels < (3 if solid else 2)
+        is_mixed_pixel: cython.bint = pixels <= 2 and behind_before != behind_after and not has_rows
+        is_isolated: cython.bint = is_mixed_pixel or pixels < (3 if has_rows else 2)
 
         # A post is as deep as it is wide. The disc that fills an angle 2α has the radius `nearest·sin α / (1 − sin α)`.
         half_angle = ((returns.beam[end] - returns.beam[start]) * fan.step + fan.spacing) / 2
         radius, centre, width = 0.0, 0j, 2 * half_angle * nearest
         is_post: cython.bint = width < _WIDEST_POST and furthest - nearest < width + fan.tolerance and half_angle < 0.5
-        if is_post and not (lone or behind_before or behind_after):
+        if is_post and not (is_isolated or behind_before or behind_after):
             radius = CUT_OFF
             if _ends_in_view(returns, fan, start, -1) and _ends_in_view(returns, fan, end, 1):
                 radius = nearest * sin(half_angle) / (1 - sin(half_angle))
@@ -235,7 +240,7 @@ def _describe_things(returns: Returns, fan: Fan, solid: cython.bint) -> cython.v
                 centre = fan.x[beam] + scale * towards_x + 1j * (fan.y[beam] + scale * towards_y)
         index = start
         while index != NONE:
-            returns.lone[index], returns.is_mixed_pixel[index] = lone, is_mixed_pixel
+            returns.is_isolated[index], returns.is_mixed_pixel[index] = is_isolated, is_mixed_pixel
             returns.post[index], returns.post_radius[index] = centre, radius
             index = returns.after[index]
 

@@ -12,12 +12,12 @@ from hcbf_ros.geometry.footprint import Footprint
 from hcbf_ros.geometry.plane import Points, Pose
 from hcbf_ros.perception.data import LEVEL, Arc, Cloud, Ranging, Scan, Up
 from hcbf_ros.perception.feed import Feed, Reason
-from hcbf_ros.perception.localization.map_frame import MapFrame, believable, tilt_matrix
+from hcbf_ros.perception.localization.map_frame import MapFrame, plausible_up, tilt_matrix
 from hcbf_ros.perception.localization.pose_history import PoseHistory
 from hcbf_ros.perception.localization.tf_tree import Transforms, inverse, mount_matrix
 from hcbf_ros.perception.sensors.cloud.reader import CloudReader
 from hcbf_ros.perception.sensors.placement import Placement
-from hcbf_ros.perception.sensors.reading import SECTORS, Reading, rules_of
+from hcbf_ros.perception.sensors.reading import SECTORS, Reading, source_filter_of
 from hcbf_ros.perception.sensors.returns import Returns
 from hcbf_ros.perception.sensors.scan.reader import ScanReader, sweep_of
 from hcbf_ros.perception.sensors.view import View
@@ -26,8 +26,8 @@ from hcbf_ros.settings.parameters import Settings
 _TF_WAIT = 0.1  # s for which a moving mount's transform at the stamp is awaited, before a still one's will do
 _MOST_WAITING = 64  # messages
 _PIECE_LIFE = 0.3  # s for which a piece speaks for its directions
-_TURN = 0.2  # s in which such pieces are taken to have covered the view
-_GAIN = 0.25  # how fast the estimates of the noise and of the time between messages follow
+_FULL_VIEW_TIME = 0.2  # s in which such pieces are taken to have covered the view
+_SMOOTHING = 0.25  # how fast the estimates of the noise and of the time between messages follow
 _MOST_NOISE = 0.05  # m; a rougher surface is real
 _SCAN_TIME = 0.1  # s of clouds that count as much as one scan. A cloud does not say whether it is the whole view
 _MOVED = 2e-3  # m between two messages, from which beams pass a place at other distances than before
@@ -50,8 +50,8 @@ class Sensor:
     ) -> None:
         self.name, self.number, self._poses, self._transforms = name, number, poses, transforms
         self._settings, self.source, self.feed = settings, settings.sources[name], Feed(topic)
-        rules = rules_of(self.source, Footprint(settings))
-        self._reader = (CloudReader if self.source.type == "pointcloud" else ScanReader)(self.source, rules)
+        source_filter = source_filter_of(self.source, Footprint(settings))
+        self._reader = (CloudReader if self.source.type == "pointcloud" else ScanReader)(self.source, source_filter)
         self._given_mount = mount_matrix(*self.source.mount) if self.source.mount else None
         self._waiting: deque[tuple[Ranging, float]] = deque(maxlen=_MOST_WAITING)
         self.noise: float | None = None
@@ -86,7 +86,7 @@ class Sensor:
 
     def configure(self, settings: Settings) -> None:
         self._settings, self.source = settings, settings.sources[self.name]
-        self._reader.take_rules(rules_of(self.source, Footprint(settings)))
+        self._reader.set_source_filter(source_filter_of(self.source, Footprint(settings)))
 
     def take(self, data: Ranging, now: float, clock_is_right: bool) -> None:
         """Queue a message, if its stamp can be believed. `clock_is_right` if odometry's stamps are on our clock."""
@@ -198,18 +198,20 @@ class Sensor:
         fan, returns, elapsed = reading.fan, reading.returns, stamp - self.measured_at
         if not math.isnan(noise := returns.noise()):
             noise = min(noise, _MOST_NOISE)
-            self.noise = noise if self.noise is None else self.noise + _GAIN * (noise - self.noise)
+            self.noise = noise if self.noise is None else self.noise + _SMOOTHING * (noise - self.noise)
         fan.set_noise(self.noise or 0.0)
         returns.join(fan, reading.row_spacing)
         self._sees_itself = returns.sees_the_robot()
 
         if 0 < elapsed < self.timeout:
-            self.interval += (_GAIN if self.interval else 1.0) * (elapsed - self.interval)
+            self.interval += (_SMOOTHING if self.interval else 1.0) * (elapsed - self.interval)
         self._note_sight(reading, stamp)
         self.is_blinded = False
         if self._sight is not None:
             self._ever_seen |= self._sight > 0
-        self._pieces = [piece for piece in self._pieces if reading.is_piece and 0 <= stamp - piece.stamp < _TURN]
+        self._pieces = [
+            piece for piece in self._pieces if reading.is_piece and 0 <= stamp - piece.stamp < _FULL_VIEW_TIME
+        ]
         self._pieces.append(_Piece(stamp, reading.points))
         has_moved = abs(fan.origin() - self._origin) > _MOVED
         self.measured_at, self._origin = stamp, fan.origin()
@@ -245,8 +247,8 @@ class Sensor:
             return self._given_mount
         if data.frame == base:
             return identity(4)
-        patience = self.timeout if waited >= _TF_WAIT else 0.0
-        to_base = self._transforms.lookup(base, data.frame, data.stamp, patience, only_if_still=True)
+        max_age = self.timeout if waited >= _TF_WAIT else 0.0
+        to_base = self._transforms.lookup(base, data.frame, data.stamp, max_age, only_if_still=True)
         if to_base is None and in_odometry_frame:
             (position, yaw), (z, up) = self._poses.pose_at(data.stamp), self._attitude(data)
             pose = mount_matrix(position.real, position.imag, z, 0.0, 0.0, yaw)
@@ -263,4 +265,4 @@ class Sensor:
             if pose is not None:
                 x, y, level, z = pose[2].tolist()
                 up = x, y, level
-        return z, believable(up)
+        return z, plausible_up(up)

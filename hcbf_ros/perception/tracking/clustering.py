@@ -9,7 +9,7 @@ from cython.cimports.libc.math import isnan, sqrt
 
 from hcbf_ros.arrays import Array
 from hcbf_ros.geometry.distances import INFINITY
-from hcbf_ros.perception.local_map.visibility import HIDDEN, MET, NOT_LOOKED_AT, SILENT, THROUGH
+from hcbf_ros.perception.local_map.visibility import HIT, NO_RETURN, NOT_OBSERVED, OCCLUDED, SEEN_THROUGH
 from hcbf_ros.perception.sensors.fan import Fan, ahead, index_below, nearest_beam, neighbour
 from hcbf_ros.perception.sensors.returns import NONE, Returns, x_of, y_of
 
@@ -18,8 +18,10 @@ _PLACE_ERROR = cython.declare(cython.double, 0.04)
 _BEARING_ERROR = cython.declare(cython.double, 0.012)
 _SAMPLED_EVERY = cython.declare(cython.double, 0.025)  # m along a surface; closer returns would tell the same
 _FLAT_STRIDE = cython.declare(cython.Py_ssize_t, 4)  # samples of a wide, flat thing that one speaks for
-_BODY_GAP = cython.declare(cython.double, 0.1)  # m between returns that parts two bodies, on top of the beams' spacing
-_WIDEST_BODY = cython.declare(cython.double, 0.7)  # m; a wider thing is several bodies, or a wall
+_CLUSTER_GAP = cython.declare(
+    cython.double, 0.1
+)  # m between returns that parts two bodies, on top of the beams' spacing
+_WIDEST_CLUSTER = cython.declare(cython.double, 0.7)  # m; a wider thing is several bodies, or a wall
 _LEG_WIDTH = cython.declare(cython.double, 0.1)  # m
 _LEAST_WIDTH = cython.declare(cython.double, 0.035)  # m; what a narrower body shows is a stray beam
 _NOTCH = cython.declare(cython.double, 0.08)  # m behind the line of two bodies' fronts, where they meet
@@ -27,7 +29,7 @@ _NOTCH = cython.declare(cython.double, 0.08)  # m behind the line of two bodies'
 
 @cython.final
 @cython.cclass
-class Outline:
+class Contour:
     """Samples of what a message shows, in the order of its beams. Only the first `count` of each array are in use."""
 
     count: cython.Py_ssize_t
@@ -38,56 +40,58 @@ class Outline:
     width: cython.double[::1]  # of the beams that it stands for
     joined: cython.uchar[::1]  # to the sample before
     # What the earlier views have said of its place.
-    first_met: cython.double[::1]  # s; the age of the oldest in which something was there, or 0
+    oldest_hit_age: cython.double[::1]  # s; the age of the oldest in which something was there, or 0
     known_for: cython.double[::1]  # s for which the map has had something there
-    emptiness: cython.Py_ssize_t[::1]  # THROUGH or SILENT if it has been empty since something was last there before
+    empty_evidence: cython.Py_ssize_t[
+        ::1
+    ]  # SEEN_THROUGH or NO_RETURN if it has been empty since something was last there before
     # The bodies that are found.
-    bodies: cython.Py_ssize_t
+    clusters: cython.Py_ssize_t
     first: cython.Py_ssize_t[::1]
     last: cython.Py_ssize_t[::1]
     whole: cython.uchar[::1]  # it is not a mere part of something wide and flat
 
     def __init__(self, most: int) -> None:
-        self.count, self.bodies, self.places = 0, 0, np.zeros(most, dtype=complex)
+        self.count, self.clusters, self.places = 0, 0, np.zeros(most, dtype=complex)
         self.place = self.places
-        self.beam, self.emptiness, self.first, self.last = np.zeros((4, most), dtype=np.intp)
+        self.beam, self.empty_evidence, self.first, self.last = np.zeros((4, most), dtype=np.intp)
         self.joined, self.whole = np.zeros((2, most), dtype=np.uint8)
-        self.first_met, self.width, self.known_for = np.zeros((3, most))
+        self.oldest_hit_age, self.width, self.known_for = np.zeros((3, most))
 
     def trace(self, fan: Fan, returns: Returns) -> None:
         self.origin = fan.origin()
         _trace(self, fan, returns)
         _split(self)
 
-    def ask(self, earlier: Fan, age: float, shift: complex, turn: complex, trust_silence: bool) -> None:
+    def compare_with(self, earlier: Fan, age: float, shift: complex, turn: complex, trust_no_return: bool) -> None:
         """Ask the earlier views from the oldest on. A place `p` is at `shift + turn·p` in this one."""
-        _ask(self, earlier, age, shift, turn, trust_silence)
+        _compare_with(self, earlier, age, shift, turn, trust_no_return)
 
-    def find_bodies(self, settled_age: float) -> list[list[float]]:
+    def find_clusters(self, settled_age: float) -> list[list[float]]:
         """The bodies that may be moving: each one's first and last sample, and the widths of it that are in space that
         was seen through, and in space that was silent.
 
         Left out is what was mostly there `settled_age` ago, unless a leg's width of it has been seen through since.
         So is a part of something wide and flat, unless most of it has.
         """
-        rows = np.empty((self.bodies, 4))
-        return rows[: _describe_bodies(self, settled_age, rows)].tolist()
+        rows = np.empty((self.clusters, 4))
+        return rows[: _describe_clusters(self, settled_age, rows)].tolist()
 
     def samples(self, first: int, last: int) -> tuple[Array, tuple[int, int]]:
         """Their places, and the first's and the last's beam."""
         return self.places[first : last + 1].copy(), (self.beam[first], self.beam[last])
 
 
-def share_still_met(fan: Fan, places: Array, shift: complex, turn: complex) -> float:
+def share_still_hit(fan: Fan, places: Array, shift: complex, turn: complex) -> float:
     """The share of some earlier places, each now at `shift + turn·place`, at which this message shows something."""
-    return _count_met(fan, places, shift, turn) / len(places)
+    return _count_hits(fan, places, shift, turn) / len(places)
 
 
 @cython.cfunc
 @cython.nogil
-def _trace(outline: Outline, fan: Fan, returns: Returns) -> cython.void:
+def _trace(contour: Contour, fan: Fan, returns: Returns) -> cython.void:
     """A surface's first and last return are always among the samples."""
-    outline.count = 0
+    contour.count = 0
     previous, provisional = 0j, 0  # the last return; and 1 if it is the last sample only until another follows
     for index in range(returns.count):
         stray: cython.bint = (
@@ -96,16 +100,16 @@ def _trace(outline: Outline, fan: Fan, returns: Returns) -> cython.void:
         if stray or not returns.front[index] or returns.on_robot[index]:
             continue
         place = x_of(returns, fan, index) + 1j * y_of(returns, fan, index)
-        gap = _BODY_GAP + 2 * returns.length[index] * fan.spacing + 2 * fan.noise
-        joined: cython.bint = outline.count > 0 and _apart(place, previous) < gap
-        new = outline.count - (provisional if joined else 0)
+        gap = _CLUSTER_GAP + 2 * returns.length[index] * fan.spacing + 2 * fan.noise
+        joined: cython.bint = contour.count > 0 and _apart(place, previous) < gap
+        new = contour.count - (provisional if joined else 0)
         width = returns.length[index] * fan.spacing
-        outline.width[new] = outline.width[new] + width if new < outline.count else width
-        provisional = 1 if joined and _apart(place, outline.place[new - 1]) < _SAMPLED_EVERY else 0
-        outline.place[new], outline.beam[new], outline.joined[new] = place, returns.beam[index], joined
-        outline.first_met[new], outline.emptiness[new] = 0.0, NOT_LOOKED_AT
-        outline.known_for[new] = returns.known_for[index]
-        outline.count, previous = new + 1, place
+        contour.width[new] = contour.width[new] + width if new < contour.count else width
+        provisional = 1 if joined and _apart(place, contour.place[new - 1]) < _SAMPLED_EVERY else 0
+        contour.place[new], contour.beam[new], contour.joined[new] = place, returns.beam[index], joined
+        contour.oldest_hit_age[new], contour.empty_evidence[new] = 0.0, NOT_OBSERVED
+        contour.known_for[new] = returns.known_for[index]
+        contour.count, previous = new + 1, place
 
 
 @cython.cfunc
@@ -118,126 +122,128 @@ def _apart(one: cython.doublecomplex, other: cython.doublecomplex) -> cython.dou
 
 @cython.cfunc
 @cython.nogil
-def _ask(
-    outline: Outline,
+def _compare_with(
+    contour: Contour,
     earlier: Fan,
     age: float,
     shift: cython.doublecomplex,
     turn: cython.doublecomplex,
-    trust_silence: cython.bint,
+    trust_no_return: cython.bint,
 ) -> cython.void:
     """Silence counts only until something has been met there: a dark or a glancing surface returns now and then."""
-    verdict = NOT_LOOKED_AT
-    for body in range(outline.bodies):
-        for sample in range(outline.first[body], outline.last[body] + 1):
-            if outline.whole[body] or (sample - outline.first[body]) % _FLAT_STRIDE == 0:
-                verdict = _around(earlier, shift + turn * outline.place[sample])
-            if verdict == MET:
-                outline.first_met[sample] = max(outline.first_met[sample], age)
-            elif verdict == THROUGH or (verdict == SILENT and trust_silence and not outline.first_met[sample]):
-                outline.emptiness[sample] = max(outline.emptiness[sample], verdict)
+    verdict = NOT_OBSERVED
+    for cluster in range(contour.clusters):
+        for sample in range(contour.first[cluster], contour.last[cluster] + 1):
+            if contour.whole[cluster] or (sample - contour.first[cluster]) % _FLAT_STRIDE == 0:
+                verdict = _verdict_near(earlier, shift + turn * contour.place[sample])
+            if verdict == HIT:
+                contour.oldest_hit_age[sample] = max(contour.oldest_hit_age[sample], age)
+            elif verdict == SEEN_THROUGH or (
+                verdict == NO_RETURN and trust_no_return and not contour.oldest_hit_age[sample]
+            ):
+                contour.empty_evidence[sample] = max(contour.empty_evidence[sample], verdict)
 
 
 @cython.cfunc
 @cython.nogil
-def _around(fan: Fan, place: cython.doublecomplex) -> cython.Py_ssize_t:
+def _verdict_near(fan: Fan, place: cython.doublecomplex) -> cython.Py_ssize_t:
     """The verdict of all beams that pass within odometry's error of a place. It was empty only if they all went by."""
     middle = nearest_beam(fan, place.real, place.imag)
     if middle == fan.beams:
-        return NOT_LOOKED_AT
+        return NOT_OBSERVED
     distance = ahead(fan, middle, place.real, place.imag)
     tolerance = fan.tolerance + _PLACE_ERROR
     if abs(fan.length[middle] - distance) <= tolerance:
-        return MET
+        return HIT
     within = index_below((_PLACE_ERROR / distance + _BEARING_ERROR) / fan.step + 1, fan.beams // 8 + 2)
-    hidden, through, silent = 0, 0, 0
+    hidden, through, no_return = 0, 0, 0
     for offset in range(-within, within + 1):
         beam = neighbour(fan, middle, offset)
         if beam == fan.beams or isnan(fan.length[beam]):
             continue
         if abs(fan.length[beam] - distance) <= tolerance:
-            return MET
+            return HIT
         if fan.length[beam] < distance:
             hidden += 1
         elif fan.length[beam] < INFINITY:
             through += 1
-        elif fan.blind + tolerance < distance < fan.seen_to[beam] - tolerance:
-            silent += 1
+        elif fan.blind + tolerance < distance < fan.observed_range[beam] - tolerance:
+            no_return += 1
     if hidden:
-        return HIDDEN
-    if through + silent <= within:
-        return NOT_LOOKED_AT
-    return THROUGH if through > silent else SILENT
+        return OCCLUDED
+    if through + no_return <= within:
+        return NOT_OBSERVED
+    return SEEN_THROUGH if through > no_return else NO_RETURN
 
 
 @cython.cfunc
 @cython.nogil
-def _count_met(
+def _count_hits(
     fan: Fan, places: cython.doublecomplex[:], shift: cython.doublecomplex, turn: cython.doublecomplex
 ) -> cython.Py_ssize_t:
     count: cython.Py_ssize_t = 0
     for index in range(len(places)):
-        count += _around(fan, shift + turn * places[index]) == MET
+        count += _verdict_near(fan, shift + turn * places[index]) == HIT
     return count
 
 
 @cython.cfunc
 @cython.nogil
-def _split(outline: Outline) -> cython.void:
-    outline.bodies, first = 0, 0
-    for sample in range(1, outline.count + 1):
-        if sample == outline.count or not outline.joined[sample]:
-            _split_surface(outline, first, sample - 1)
+def _split(contour: Contour) -> cython.void:
+    contour.clusters, first = 0, 0
+    for sample in range(1, contour.count + 1):
+        if sample == contour.count or not contour.joined[sample]:
+            _split_surface(contour, first, sample - 1)
             first = sample
 
 
 @cython.cfunc
 @cython.nogil
-def _split_surface(outline: Outline, first: cython.Py_ssize_t, last: cython.Py_ssize_t) -> cython.Py_ssize_t:
+def _split_surface(contour: Contour, first: cython.Py_ssize_t, last: cython.Py_ssize_t) -> cython.Py_ssize_t:
     """A surface that is wider than a body is parted where it is deepest. What is wide and flat is cut into equal
     lengths. Gives the number of bodies so far."""
-    start, chord = outline.place[first], outline.place[last] - outline.place[first]
+    start, chord = contour.place[first], contour.place[last] - contour.place[first]
     width = _apart(chord, 0j)
-    sensor_side = 1.0 if (chord.conjugate() * (outline.origin - start)).imag > 0 else -1.0
+    sensor_side = 1.0 if (chord.conjugate() * (contour.origin - start)).imag > 0 else -1.0
     deepest, depth, extent = first, 0.0, width
     for sample in range(first + 1, last):
-        offset = outline.place[sample] - start
+        offset = contour.place[sample] - start
         behind = -sensor_side * (chord.conjugate() * offset).imag / max(width, 1e-9)
         extent = max(extent, _apart(offset, 0j))
         if behind > depth:
             deepest, depth = sample, behind
-    if extent <= _WIDEST_BODY:
-        return _add_body(outline, first, last, True)
+    if extent <= _WIDEST_CLUSTER:
+        return _add_cluster(contour, first, last, True)
     if depth < _NOTCH:
-        deepest = _deepest_dent(outline, first, last)
+        deepest = _deepest_dent(contour, first, last)
     if deepest > first:
-        _split_surface(outline, first, deepest)
-        return _split_surface(outline, deepest + 1, last)
+        _split_surface(contour, first, deepest)
+        return _split_surface(contour, deepest + 1, last)
 
-    piece = extent / (1 + index_below(extent / _WIDEST_BODY, outline.count))
+    piece = extent / (1 + index_below(extent / _WIDEST_CLUSTER, contour.count))
     for sample in range(first + 1, last + 1):
-        if _apart(outline.place[sample], outline.place[first]) > piece:
-            _add_body(outline, first, sample - 1, False)
+        if _apart(contour.place[sample], contour.place[first]) > piece:
+            _add_cluster(contour, first, sample - 1, False)
             first = sample
-    return _add_body(outline, first, last, False)
+    return _add_cluster(contour, first, last, False)
 
 
 @cython.cfunc
 @cython.nogil
-def _deepest_dent(outline: Outline, first: cython.Py_ssize_t, last: cython.Py_ssize_t) -> cython.Py_ssize_t:
+def _deepest_dent(contour: Contour, first: cython.Py_ssize_t, last: cython.Py_ssize_t) -> cython.Py_ssize_t:
     """Where two round bodies meet, a sample lies a notch behind the line between those half a body to each side of it.
     Gives the deepest such sample, or `first`."""
     deepest, depth = first, _NOTCH
     before, after = first, first
     for sample in range(first + 1, last):
-        here = outline.place[sample]
-        while before + 1 < sample and _apart(outline.place[before + 1], here) > _WIDEST_BODY / 3:
+        here = contour.place[sample]
+        while before + 1 < sample and _apart(contour.place[before + 1], here) > _WIDEST_CLUSTER / 3:
             before += 1
-        while after < last and (after <= sample or _apart(outline.place[after], here) < _WIDEST_BODY / 3):
+        while after < last and (after <= sample or _apart(contour.place[after], here) < _WIDEST_CLUSTER / 3):
             after += 1
-        chord = outline.place[after] - outline.place[before]
-        sensor_side = 1.0 if (chord.conjugate() * (outline.origin - here)).imag > 0 else -1.0
-        behind = -sensor_side * (chord.conjugate() * (here - outline.place[before])).imag / max(_apart(chord, 0j), 1e-9)
+        chord = contour.place[after] - contour.place[before]
+        sensor_side = 1.0 if (chord.conjugate() * (contour.origin - here)).imag > 0 else -1.0
+        behind = -sensor_side * (chord.conjugate() * (here - contour.place[before])).imag / max(_apart(chord, 0j), 1e-9)
         if behind > depth:
             deepest, depth = sample, behind
     return deepest
@@ -245,35 +251,39 @@ def _deepest_dent(outline: Outline, first: cython.Py_ssize_t, last: cython.Py_ss
 
 @cython.cfunc
 @cython.nogil
-def _add_body(
-    outline: Outline, first: cython.Py_ssize_t, last: cython.Py_ssize_t, whole: cython.bint
+def _add_cluster(
+    contour: Contour, first: cython.Py_ssize_t, last: cython.Py_ssize_t, whole: cython.bint
 ) -> cython.Py_ssize_t:
-    outline.first[outline.bodies], outline.last[outline.bodies], outline.whole[outline.bodies] = first, last, whole
-    outline.bodies += 1
-    return outline.bodies
+    contour.first[contour.clusters], contour.last[contour.clusters], contour.whole[contour.clusters] = (
+        first,
+        last,
+        whole,
+    )
+    contour.clusters += 1
+    return contour.clusters
 
 
 @cython.cfunc
 @cython.nogil
-def _describe_bodies(outline: Outline, settled_age: float, rows: cython.double[:, ::1]) -> cython.Py_ssize_t:
+def _describe_clusters(contour: Contour, settled_age: float, rows: cython.double[:, ::1]) -> cython.Py_ssize_t:
     count: cython.Py_ssize_t = 0
-    for body in range(outline.bodies):
-        width, through, silent, settled = 0.0, 0.0, 0.0, 0.0
+    for cluster in range(contour.clusters):
+        width, through, no_return, settled = 0.0, 0.0, 0.0, 0.0
         was_there: cython.bint = False
-        for sample in range(outline.first[body], outline.last[body] + 1):
-            width += outline.width[sample]
-            was_there = was_there or max(outline.first_met[sample], outline.known_for[sample]) >= settled_age
-            if outline.emptiness[sample] == THROUGH:
-                through += outline.width[sample]
-            elif outline.first_met[sample] >= settled_age:
-                settled += outline.width[sample]
-            elif outline.emptiness[sample] == SILENT:
-                silent += outline.width[sample]
+        for sample in range(contour.first[cluster], contour.last[cluster] + 1):
+            width += contour.width[sample]
+            was_there = was_there or max(contour.oldest_hit_age[sample], contour.known_for[sample]) >= settled_age
+            if contour.empty_evidence[sample] == SEEN_THROUGH:
+                through += contour.width[sample]
+            elif contour.oldest_hit_age[sample] >= settled_age:
+                settled += contour.width[sample]
+            elif contour.empty_evidence[sample] == NO_RETURN:
+                no_return += contour.width[sample]
         may_move: cython.bint = 2 * settled < width or through >= _LEG_WIDTH
         if width < _LEG_WIDTH:  # beams often go by something so thin, but the map keeps it
             may_move = width >= _LEAST_WIDTH and not was_there
-        if may_move if outline.whole[body] else 2 * through > width:
-            rows[count, 0], rows[count, 1] = outline.first[body], outline.last[body]
-            rows[count, 2], rows[count, 3] = through, silent
+        if may_move if contour.whole[cluster] else 2 * through > width:
+            rows[count, 0], rows[count, 1] = contour.first[cluster], contour.last[cluster]
+            rows[count, 2], rows[count, 3] = through, no_return
             count += 1
     return count

@@ -11,10 +11,10 @@ from hcbf_ros.geometry.plane import Points, Pose, heading
 from hcbf_ros.perception.sensors.fan import Fan
 from hcbf_ros.perception.sensors.returns import Returns
 from hcbf_ros.perception.sensors.view import View
-from hcbf_ros.perception.tracking.clustering import Outline
-from hcbf_ros.perception.tracking.drift import SteadyFrame
+from hcbf_ros.perception.tracking.clustering import Contour
+from hcbf_ros.perception.tracking.drift import DriftFreeFrame
 
-MAX_BODIES = 64
+MAX_DETECTIONS_PER_MESSAGE = 64
 """In one message. Beyond this the nearest are followed."""
 
 _AGES = (0.9, 0.5, 0.25, 0.1)  # s; of the earlier views that are asked. More would cost more, and tell the same
@@ -26,7 +26,7 @@ _STRIDE = 0.65  # m; legs this near each other are one person's
 _LEAST_RADIUS = 0.15  # m; one leg in sight stands for a body
 
 
-class Body(NamedTuple):
+class Detection(NamedTuple):
     """In the map."""
 
     places: Points
@@ -37,7 +37,7 @@ class Body(NamedTuple):
     """The first and the last that met it."""
     through: float
     """m of its width that are where an earlier view's beams went through, and returned from further off."""
-    silent: float
+    no_return: float
     """m that are where they returned nothing."""
 
     @property
@@ -48,41 +48,44 @@ class Body(NamedTuple):
 class _Earlier(NamedTuple):
     stamp: float
     fan: Fan
-    steady: Pose
+    drift_free: Pose
 
 
-class Movers:
+class Detector:
     def __init__(self) -> None:
-        self.steady = SteadyFrame()
+        self.drift_free = DriftFreeFrame()
         self._views: deque[_Earlier] = deque(maxlen=_MOST_VIEWS)
-        self._outline = Outline(_MOST_SAMPLES)
+        self._contour = Contour(_MOST_SAMPLES)
 
-    def find(self, view: View, returns: Returns, yaw: float) -> list[Body]:
+    def find(self, view: View, returns: Returns, yaw: float) -> list[Detection]:
         """`yaw` is the base's. A piece's silence may only mean that a place belongs to the next piece."""
         views, fan = self._views, view.fan
         while views and not 0 < view.stamp - views[0].stamp <= 2 * _AGES[0]:
             views.popleft()
         while len(views) > 1 and view.stamp - views[1].stamp >= _AGES[0]:
             views.popleft()
-        self.steady.follow(views[-1].fan if views and not view.is_piece else None, fan, view.stamp, yaw)
-        steady = self.steady.pose
-        self._outline.trace(fan, returns)
-        for earlier in views if view.is_piece else self._spread(view.stamp):
-            shift, turn = earlier.steady.local(steady.position), heading(steady.yaw - earlier.steady.yaw)
-            self._outline.ask(earlier.fan, view.stamp - earlier.stamp, shift, turn, not view.is_piece)
-        views.append(_Earlier(view.stamp, fan, steady))
+        self.drift_free.follow(views[-1].fan if views and not view.is_piece else None, fan, view.stamp, yaw)
+        drift_free = self.drift_free.pose
+        self._contour.trace(fan, returns)
+        for earlier in views if view.is_piece else self._views_by_age(view.stamp):
+            shift, turn = (
+                earlier.drift_free.local(drift_free.position),
+                heading(drift_free.yaw - earlier.drift_free.yaw),
+            )
+            self._contour.compare_with(earlier.fan, view.stamp - earlier.stamp, shift, turn, not view.is_piece)
+        views.append(_Earlier(view.stamp, fan, drift_free))
 
-        bodies = [self._body(*row) for row in self._outline.find_bodies(_SETTLED_AGE)]
-        if len(bodies) > MAX_BODIES:
-            bodies.sort(key=lambda body: abs(body.centre - fan.origin()))
-            bodies = sorted(bodies[:MAX_BODIES], key=lambda body: body.beams)
-        return _with_legs_paired(bodies)
+        detections = [self._detection(*row) for row in self._contour.find_clusters(_SETTLED_AGE)]
+        if len(detections) > MAX_DETECTIONS_PER_MESSAGE:
+            detections.sort(key=lambda detection: abs(detection.centre - fan.origin()))
+            detections = sorted(detections[:MAX_DETECTIONS_PER_MESSAGE], key=lambda detection: detection.beams)
+        return _with_legs_paired(detections)
 
-    def _body(self, first: float, last: float, through: float, silent: float) -> Body:
-        places, beams = self._outline.samples(int(first), int(last))
-        return _body_of(places, beams, through, silent)
+    def _detection(self, first: float, last: float, through: float, no_return: float) -> Detection:
+        places, beams = self._contour.samples(int(first), int(last))
+        return _detection_of(places, beams, through, no_return)
 
-    def _spread(self, stamp: float) -> list[_Earlier]:
+    def _views_by_age(self, stamp: float) -> list[_Earlier]:
         """From the oldest on, the view that is nearest to each age."""
         chosen: list[_Earlier] = []
         ages = [stamp - earlier.stamp for earlier in self._views]
@@ -95,24 +98,26 @@ class Movers:
         return chosen
 
 
-def _body_of(places: Points, beams: tuple[int, int], through: float, silent: float) -> Body:
+def _detection_of(places: Points, beams: tuple[int, int], through: float, no_return: float) -> Detection:
     """A round body's outermost returns lie on either side of its centre."""
     first, last = places.item(0), places.item(-1)
-    return Body(places, (first + last) / 2, abs(last - first), beams, through, silent)
+    return Detection(places, (first + last) / 2, abs(last - first), beams, through, no_return)
 
 
-def _with_legs_paired(bodies: list[Body]) -> list[Body]:
+def _with_legs_paired(detections: list[Detection]) -> list[Detection]:
     """The nearest two legs first."""
-    if len(bodies) < 2:
-        return bodies
-    single = {index for index, body in enumerate(bodies) if body.width <= _LEG}
+    if len(detections) < 2:
+        return detections
+    single = {index for index, detection in enumerate(detections) if detection.width <= _LEG}
     pairs = itertools.combinations(sorted(single), 2)
-    paired = dict(enumerate(bodies))
-    for gap, one, other in sorted((abs(bodies[one].centre - bodies[other].centre), one, other) for one, other in pairs):
+    paired = dict(enumerate(detections))
+    for gap, one, other in sorted(
+        (abs(detections[one].centre - detections[other].centre), one, other) for one, other in pairs
+    ):
         if gap <= _STRIDE and one in single and other in single:
-            first, second = bodies[one], paired.pop(other)
+            first, second = detections[one], paired.pop(other)
             places, beams = np.concatenate((first.places, second.places)), (first.beams[0], second.beams[1])
-            widths = first.through + second.through, first.silent + second.silent
-            paired[one] = _body_of(places, beams, *widths)
+            widths = first.through + second.through, first.no_return + second.no_return
+            paired[one] = _detection_of(places, beams, *widths)
             single -= {one, other}
     return list(paired.values())

@@ -12,37 +12,37 @@ from hcbf_ros.perception.tracking.scan_matching import misalignment
 _SLIP = 0.1
 _SHIFT_DRIFT = 0.02  # m/s
 _TURN_DRIFT = 0.1  # rad/s; more, where the walls have shown that
-_GAIN = 0.1  # how fast the drift of the turn follows what they show
+_DRIFT_SMOOTHING = 0.1  # how fast the drift of the turn follows what they show
 _AT_REST = 1e-3  # m or rad between two messages
 
-LATELY = 0.55
+RECENT_WINDOW = 0.55
 """s; most arrivals are proved by a view that is no older."""
 
 
-class Errors(NamedTuple):
+class DriftErrors(NamedTuple):
     """Sums since the start, so that the difference of two is for the time between them."""
 
-    unsettled_turn: float = 0.0
+    unresolved_turn_sigma: float = 0.0
     """rad; σ of the turns that the walls did not settle."""
     corrected_shift: float = 0.0
     """m; the sizes of the corrections. Where those are large, so is what they leave."""
     corrected_turn: float = 0.0
     """rad; likewise."""
 
-    def since(self, earlier: "Errors") -> "Errors":
-        return Errors(self[0] - earlier[0], self[1] - earlier[1], self[2] - earlier[2])
+    def since(self, earlier: "DriftErrors") -> "DriftErrors":
+        return DriftErrors(self[0] - earlier[0], self[1] - earlier[1], self[2] - earlier[2])
 
     def in_any_direction(self, distance: float) -> float:
         """m by which something at this distance from the sensor may seem to move."""
         return self.corrected_shift + self.corrected_turn * distance
 
 
-class SteadyFrame:
+class DriftFreeFrame:
     def __init__(self) -> None:
         self.pose = Pose(0j, 0.0)
         """Where the map's frame is in this one, as of the latest message."""
-        self.errors = Errors()
-        self._history: deque[tuple[float, Errors]] = deque()
+        self.errors = DriftErrors()
+        self._history: deque[tuple[float, DriftErrors]] = deque()
         self._yaw = 0.0
         self._turn_drift = 0.0  # rad/s; the mean size of the corrections, where there were walls
 
@@ -55,27 +55,27 @@ class SteadyFrame:
             if travelled + turned > _AT_REST:
                 self._align(earlier, fan, stamp - history[-1][0], travelled, turned)
         history.append((stamp, self.errors))
-        while not 0 <= stamp - history[0][0] < LATELY:
+        while not 0 <= stamp - history[0][0] < RECENT_WINDOW:
             history.popleft()
 
-    def lately(self) -> Errors:
+    def recent_errors(self) -> DriftErrors:
         return self.errors.since(self._history[0][1])
 
-    def seeming_speed(self, distance: float) -> float:
+    def apparent_speed(self, distance: float) -> float:
         """m/s at which, by the late corrections, something fixed at this distance may seem to move."""
-        return self.lately().in_any_direction(distance) / LATELY
+        return self.recent_errors().in_any_direction(distance) / RECENT_WINDOW
 
     def _align(self, earlier: Fan, fan: Fan, elapsed: float, travelled: float, turned: float) -> None:
-        shift_doubt = _SLIP * travelled + _SHIFT_DRIFT * elapsed
-        turn_doubt = _SLIP * turned + max(2 * self._turn_drift, _TURN_DRIFT) * elapsed
-        shift, turn, unsettled = misalignment(earlier, fan, shift_doubt, turn_doubt)
-        if not math.isfinite(abs(shift) + turn + unsettled):
+        shift_sigma = _SLIP * travelled + _SHIFT_DRIFT * elapsed
+        turn_sigma = _SLIP * turned + max(2 * self._turn_drift, _TURN_DRIFT) * elapsed
+        shift, turn, unresolved = misalignment(earlier, fan, shift_sigma, turn_sigma)
+        if not math.isfinite(abs(shift) + turn + unresolved):
             return
         corrected = abs(turn)
-        if unsettled < turn_doubt / 2:  # the walls have told how good this odometry is
-            self._turn_drift += _GAIN * (corrected / elapsed - self._turn_drift)
+        if unresolved < turn_sigma / 2:  # the walls have told how good this odometry is
+            self._turn_drift += _DRIFT_SMOOTHING * (corrected / elapsed - self._turn_drift)
         else:  # it is taken to be as poor as it was
             corrected = max(corrected, self._turn_drift * elapsed)
         sensor, errors = fan.origin(), self.errors
         self.pose = Pose(self.pose.place(sensor + shift - sensor * heading(turn)), self.pose.yaw + turn)
-        self.errors = Errors(errors[0] + unsettled, errors[1] + abs(shift), errors[2] + corrected)
+        self.errors = DriftErrors(errors[0] + unresolved, errors[1] + abs(shift), errors[2] + corrected)

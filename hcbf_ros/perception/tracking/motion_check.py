@@ -14,25 +14,25 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from hcbf_ros.geometry.plane import NUDGE, Points, dot
-from hcbf_ros.perception.tracking.drift import LATELY, Errors, SteadyFrame
+from hcbf_ros.perception.tracking.drift import RECENT_WINDOW, DriftErrors, DriftFreeFrame
 
-STANDING = 0.15
+MIN_MOVING_SPEED = 0.15
 """m/s; what is slower is a fixed obstacle."""
 
-ARRIVAL = 0.05
+MIN_ARRIVAL_WIDTH = 0.05
 """m of a body's width in space that was empty; less may be a stray beam."""
 
-_LEG = 0.1  # m; so much of it, in space that beams went through, is one whole piece of proof
-_PIECES = 3  # of proof; or, for silence, arrivals after the first sighting
+_LEG_WIDTH = 0.1  # m; so much of it, in space that beams went through, is one whole piece of proof
+_MIN_ARRIVALS = 3  # of proof; or, for silence, arrivals after the first sighting
 _TURN_SIGMAS = 2.0
 _SENSOR_TRAVELS = 2.0  # how many times as far as the sensor the visible part of a wall may get, since it goes in jumps
-_SURE_FRAME = 0.06  # m; where odometry has lately been corrected by more, one sighting proves nothing
+_MAX_FRAME_ERROR = 0.06  # m; where odometry has lately been corrected by more, one sighting proves nothing
 _LONGEST_STEP = 0.7  # of a steady path; a longer one is a hop from one fixed thing to the next
 _CENTRE_ERROR = 0.07  # m by which a body's centre may be off its path in any case
-_LEFT = 0.5  # the share of a body's old outline that may still return, once it has left
+_MAX_SHARE_STILL_HIT = 0.5  # the share of a body's old outline that may still return, once it has left
 
 
-class _Standard(NamedTuple):
+class _Thresholds(NamedTuple):
     travel: float
     """m that nothing else explains."""
     straightness: float
@@ -43,14 +43,14 @@ class _Standard(NamedTuple):
     """The least share of the messages along it that show the body."""
 
 
-_IF_SEEN_THROUGH = _Standard(0.12, 0.7, 0.25, 0.8)
+_IF_SEEN_THROUGH = _Thresholds(0.12, 0.7, 0.25, 0.8)
 """This leaves room for legs, which swing and hide each other."""
 
-_IF_ONLY_SILENT = _Standard(0.2, 0.85, 0.12, 0.9)
+_IF_NO_RETURN = _Thresholds(0.2, 0.85, 0.12, 0.9)
 """Silence is weaker proof that a place was empty."""
 
 
-class Sighting(NamedTuple):
+class Observation(NamedTuple):
     """Of a body, in the steady frame."""
 
     stamp: float
@@ -60,58 +60,58 @@ class Sighting(NamedTuple):
     places: Points
     through: float
     """m of its width in space that beams had gone through."""
-    silent: float
+    no_return: float
     sensor: complex
-    errors: Errors
+    errors: DriftErrors
 
     @property
     def seen_through(self) -> bool:
-        return self.through >= ARRIVAL
+        return self.through >= MIN_ARRIVAL_WIDTH
 
     @property
     def was_empty(self) -> bool:
-        return self.through + self.silent >= ARRIVAL
+        return self.through + self.no_return >= MIN_ARRIVAL_WIDTH
 
 
-def moves(path: Sequence[Sighting], share_still_met: Callable[[Points], float]) -> bool:
-    """Whether any stretch of a path, up to its last sighting, proves it. `share_still_met` tells of earlier places at
+def moves(path: Sequence[Observation], share_still_hit: Callable[[Points], float]) -> bool:
+    """Whether any stretch of a path, up to its last sighting, proves it. `share_still_hit` tells of earlier places at
     how many the latest message shows something."""
     if not path[-1].was_empty:
         return False
-    stretches = (path[first:] for first in range(len(path) - _PIECES, -1, -1))
+    stretches = (path[first:] for first in range(len(path) - _MIN_ARRIVALS, -1, -1))
     return any(
-        _has_travelled(stretch) and _is_steady(stretch) and share_still_met(stretch[0].places) <= _LEFT
+        _has_travelled(stretch) and _is_steady(stretch) and share_still_hit(stretch[0].places) <= _MAX_SHARE_STILL_HIT
         for stretch in stretches
     )
 
 
-def may_move(path: Sequence[Sighting], velocity: complex, steady: SteadyFrame, did_before: bool) -> bool:
+def may_move(path: Sequence[Observation], velocity: complex, drift_free: DriftFreeFrame, did_before: bool) -> bool:
     """Whether it has arrived in space that beams went through, at a speed that odometry's error does not explain, and
     is not going away.
 
     An arrival takes a leg's width at once; or twice that over the last messages, as a far leg is met by few beams.
     After that, any will do.
     """
-    now, lately = path[-1], steady.lately()
+    now, recent_errors = path[-1], drift_free.recent_errors()
     distance = abs(now.sensor - now.centre + NUDGE)
     towards = velocity * (now.sensor - now.centre).conjugate() / distance  # x at the sensor, y across the line of sight
-    across = abs(towards.imag) - _TURN_SIGMAS * lately.unsettled_turn / LATELY * distance
-    recent = [sighting.through for sighting in path if now.message - sighting.message < _PIECES]
+    across = abs(towards.imag) - _TURN_SIGMAS * recent_errors.unresolved_turn_sigma / RECENT_WINDOW * distance
+    recent = [observation.through for observation in path if now.message - observation.message < _MIN_ARRIVALS]
     through = max(now.through, now.seen_through * sum(recent) / 2)
     in_a_row = len(path) > 1 and now.message - path[-2].message <= 1  # or it may have hopped to another thing
     return (
-        ((through >= _LEG and in_a_row) or (did_before and now.was_empty))
-        and lately.in_any_direction(distance) < _SURE_FRAME
-        and towards.real > -STANDING
-        and math.hypot(max(towards.real, 0.0), max(across, 0.0)) > STANDING
+        ((through >= _LEG_WIDTH and in_a_row) or (did_before and now.was_empty))
+        and recent_errors.in_any_direction(distance) < _MAX_FRAME_ERROR
+        and towards.real > -MIN_MOVING_SPEED
+        and math.hypot(max(towards.real, 0.0), max(across, 0.0)) > MIN_MOVING_SPEED
     )
 
 
-def is_mostly_seen_through(stretch: Sequence[Sighting]) -> bool:
-    return 2 * sum(sighting.seen_through for sighting in stretch) > len(stretch)
+def is_mostly_seen_through(stretch: Sequence[Observation]) -> bool:
+    return 2 * sum(observation.seen_through for observation in stretch) > len(stretch)
 
 
-def _has_travelled(stretch: Sequence[Sighting]) -> bool:
+def _has_travelled(stretch: Sequence[Observation]) -> bool:
     """An error in odometry's yaw moves things across the line of sight. The visible part of a wall moves across it
     too, or away, as the sensor does. Neither comes nearer."""
     then, now = stretch[0], stretch[-1]
@@ -119,31 +119,36 @@ def _has_travelled(stretch: Sequence[Sighting]) -> bool:
     distance, errors = abs(sight_line), now.errors.since(then.errors)
     moved = now.centre - then.centre + NUDGE
     way = moved * sight_line.conjugate() / distance
-    nearer, across = -way.real, abs(way.imag) - _TURN_SIGMAS * errors.unsettled_turn * distance
+    nearer, across = -way.real, abs(way.imag) - _TURN_SIGMAS * errors.unresolved_turn_sigma * distance
 
-    standard = _IF_SEEN_THROUGH
-    if sum(min(sighting.through / _LEG, 1.0) for sighting in stretch if sighting.seen_through) < _PIECES:
-        if sum(sighting.was_empty for sighting in stretch[1:]) < _PIECES:
+    thresholds = _IF_SEEN_THROUGH
+    if (
+        sum(min(observation.through / _LEG_WIDTH, 1.0) for observation in stretch if observation.seen_through)
+        < _MIN_ARRIVALS
+    ):
+        if sum(observation.was_empty for observation in stretch[1:]) < _MIN_ARRIVALS:
             return False
-        standard, sliding = (
-            _IF_ONLY_SILENT,
+        thresholds, sliding = (
+            _IF_NO_RETURN,
             _SENSOR_TRAVELS * max(dot(now.sensor - then.sensor, moved), 0.0) / abs(moved),
         )
         nearer, across = (nearer if nearer > 0 else min(nearer + sliding, 0.0)), across - sliding
-    return math.hypot(nearer, max(across, 0.0)) >= standard.travel + errors.in_any_direction(distance)
+    return math.hypot(nearer, max(across, 0.0)) >= thresholds.travel + errors.in_any_direction(distance)
 
 
-def _is_steady(stretch: Sequence[Sighting]) -> bool:
+def _is_steady(stretch: Sequence[Observation]) -> bool:
     then, now = stretch[0], stretch[-1]
-    standard = _IF_SEEN_THROUGH if is_mostly_seen_through(stretch) else _IF_ONLY_SILENT
-    if now.stamp <= then.stamp or len(stretch) < standard.seen * (now.message - then.message + 1):
+    thresholds = _IF_SEEN_THROUGH if is_mostly_seen_through(stretch) else _IF_NO_RETURN
+    if now.stamp <= then.stamp or len(stretch) < thresholds.seen * (now.message - then.message + 1):
         return False
     way = now.centre - then.centre
     steps = [later.centre - earlier.centre for earlier, later in itertools.pairwise(stretch)]
     velocity = way / (now.stamp - then.stamp)
-    strayed = max(abs(sighting.centre - then.centre - velocity * (sighting.stamp - then.stamp)) for sighting in stretch)
+    strayed = max(
+        abs(observation.centre - then.centre - velocity * (observation.stamp - then.stamp)) for observation in stretch
+    )
     return (
-        abs(way) >= standard.straightness * sum(map(abs, steps))
+        abs(way) >= thresholds.straightness * sum(map(abs, steps))
         and max(dot(step, way) for step in steps) <= _LONGEST_STEP * abs(way) ** 2
-        and strayed < max(_CENTRE_ERROR, standard.wander * abs(way))
+        and strayed < max(_CENTRE_ERROR, thresholds.wander * abs(way))
     )

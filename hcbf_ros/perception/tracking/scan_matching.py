@@ -21,21 +21,21 @@ _CONVERGED = cython.declare(cython.double, 2e-3)  # m and rad; a step that is sm
 _ROUNDS = cython.declare(cython.Py_ssize_t, 3)
 
 
-def misalignment(earlier: Fan, fan: Fan, shift_doubt: float, turn_doubt: float) -> tuple[complex, float, float]:
+def misalignment(earlier: Fan, fan: Fan, shift_sigma: float, turn_sigma: float) -> tuple[complex, float, float]:
     """The shift, and the turn about `fan`'s sensor, that lay its walls on those of `earlier`; and σ of that turn.
 
     The doubts, in m and rad, are σ of odometry's error. What the walls leave open, such as a shift along a corridor,
     stays at zero.
     """
     sums = np.empty((3, 5))
-    x, y, turn = _align(earlier, fan, shift_doubt, turn_doubt, sums)
+    x, y, turn = _align(earlier, fan, shift_sigma, turn_sigma, sums)
     return complex(x, y), turn, _WALL_NOISE * sqrt(sums[2, 4])
 
 
 @cython.cfunc
 @cython.nogil
 def _align(
-    earlier: Fan, fan: Fan, shift_doubt: float, turn_doubt: float, sums: cython.double[:, ::1]
+    earlier: Fan, fan: Fan, shift_sigma: float, turn_sigma: float, sums: cython.double[:, ::1]
 ) -> tuple[cython.double, cython.double, cython.double]:
     """Gauss-Newton on the distances from points to lines, with Cauchy's weights. `sums` holds the normal equations.
 
@@ -46,8 +46,8 @@ def _align(
     samples = min(_WALL_SAMPLES, fan.beams)
     for remaining in range(_ROUNDS - 1, -1, -1):
         sums[:, :] = 0.0
-        sums[0, 0], sums[1, 1] = (_WALL_NOISE / shift_doubt) ** 2, (_WALL_NOISE / shift_doubt) ** 2
-        sums[2, 2] = (_WALL_NOISE / turn_doubt) ** 2
+        sums[0, 0], sums[1, 1] = (_WALL_NOISE / shift_sigma) ** 2, (_WALL_NOISE / shift_sigma) ** 2
+        sums[2, 2] = (_WALL_NOISE / turn_sigma) ** 2
         sums[2, 4] = 1.0
         sums[0, 3], sums[1, 3], sums[2, 3] = -sums[0, 0] * shift_x, -sums[1, 1] * shift_y, -sums[2, 2] * turn
         on_walls: cython.Py_ssize_t = 0
@@ -58,7 +58,7 @@ def _align(
                 x, y = centre_x + shift_x + arm_x - turn * arm_y, centre_y + shift_y + arm_y + turn * arm_x
                 on_walls += _add_wall_point(earlier, x, y, arm_x, arm_y, _WALL_NOISE * (1 + 2 * remaining), sums)
         if on_walls < _FEWEST_SAMPLES:
-            sums[2, 4] = (turn_doubt / _WALL_NOISE) ** 2
+            sums[2, 4] = (turn_sigma / _WALL_NOISE) ** 2
             return 0.0, 0.0, 0.0
         _eliminate(sums)
         shift_x, shift_y, turn = shift_x + sums[0, 3], shift_y + sums[1, 3], turn + sums[2, 3]

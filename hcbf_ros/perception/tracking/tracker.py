@@ -17,12 +17,12 @@ from hcbf_ros.arrays import Array
 from hcbf_ros.geometry.plane import NUDGE, Pose, dot, heading
 from hcbf_ros.perception.sensors.returns import Returns
 from hcbf_ros.perception.sensors.view import View
-from hcbf_ros.perception.tracking.clustering import share_still_met
-from hcbf_ros.perception.tracking.detections import Body, Movers
+from hcbf_ros.perception.tracking.clustering import share_still_hit
+from hcbf_ros.perception.tracking.detections import Detection, Detector
 from hcbf_ros.perception.tracking.motion_check import (
-    ARRIVAL,
-    STANDING,
-    Sighting,
+    MIN_ARRIVAL_WIDTH,
+    MIN_MOVING_SPEED,
+    Observation,
     is_mostly_seen_through,
     may_move,
     moves,
@@ -32,15 +32,17 @@ _TRACKED_EVERY = 0.08  # s; a faster sensor's messages in between go to the map 
 _POSITION_NOISE = 0.06  # m; σ of a body's centre, which jumps as legs swing and hide each other
 _ACCELERATION_NOISE = 0.5  # m²/s³; a walker's velocity wanders by about 0.7 m/s in a second
 _NEW_SPEED = 0.9  # m/s; σ of a new track's velocity, so that two of them cover a brisk walk
-_DOUBT_SIGMAS = 2.0
+_SPEED_ERROR_SIGMAS = 2.0
 _GATE = 0.35  # m from where a track is expected, within which a body may be that track; and more for its doubt
 _SHRINKING = 0.05  # m/s; a track's radius falls this slowly, so that it covers the whole stride
 _FASTEST = 4.0  # m/s; a faster track has hopped from one thing to another
 _PATH_TIME = 1.0  # s of a track's past by which it is judged
-_STRIDE_SIGHTINGS = 5  # that a path needs, for a line through it to be steadier than the filter
-_SURE_LIFE = 0.6  # s for which proof that a thing moves holds, which outlasts a stride or a passer-by in front of it
-_LIFE = 0.25  # s; the same for a thing that may move; and for which any is followed unseen
-_BODY = 0.25  # m; anything narrower is followed only once it has arrived in empty space, as there is much of it
+_STRIDE_OBSERVATIONS = 5  # that a path needs, for a line through it to be steadier than the filter
+_CONFIRMED_LIFE = (
+    0.6  # s for which proof that a thing moves holds, which outlasts a stride or a passer-by in front of it
+)
+_UNCONFIRMED_LIFE = 0.25  # s; the same for a thing that may move; and for which any is followed unseen
+_MIN_WIDTH = 0.25  # m; anything narrower is followed only once it has arrived in empty space, as there is much of it
 _STEP = 0.2  # m that a walker covers between two messages
 _STROLLING, _NEARBY = 0.4, 2.0  # m/s and m; where odometry's error hides such a walker, the user is warned
 
@@ -59,15 +61,15 @@ class Track:
     """`mean_velocity`, as of the last sighting."""
     covariance: tuple[float, float, float] = (_POSITION_NOISE**2, 0.0, _NEW_SPEED**2)
     """Of position with position, position with velocity, and velocity with velocity. The same on both axes."""
-    counts_until: float = -math.inf
-    is_sure: bool = False
+    moving_until: float = -math.inf
+    is_confirmed: bool = False
     """It has been proved to move, and so needs no new proof after a pause."""
     is_solid: bool = False
     """Its path has run mostly where beams went through, so it is no dark or glancing wall."""
-    path: list[Sighting] = field(default_factory=list)
+    path: list[Observation] = field(default_factory=list)
 
     @property
-    def counts(self) -> bool:
+    def is_moving(self) -> bool:
         """Whether the base must not be closing on it when they meet. Its returns are obstacles either way."""
         return self.number > 0
 
@@ -76,16 +78,16 @@ class Track:
 
     def mean_velocity(self) -> complex:
         """The least-squares fit to its path. It is late in a turn, but does not swing with each stride."""
-        if len(self.path) < _STRIDE_SIGHTINGS:
+        if len(self.path) < _STRIDE_OBSERVATIONS:
             return self.velocity
-        middle = sum(sighting.stamp - self.stamp for sighting in self.path) / len(self.path)
-        times = [sighting.stamp - self.stamp - middle for sighting in self.path]
-        moment = sum(time * sighting.centre for time, sighting in zip(times, self.path, strict=True))
+        middle = sum(observation.stamp - self.stamp for observation in self.path) / len(self.path)
+        times = [observation.stamp - self.stamp - middle for observation in self.path]
+        moment = sum(time * observation.centre for time, observation in zip(times, self.path, strict=True))
         return moment / (sum(time * time for time in times) + NUDGE)
 
-    def speed_doubt(self, stamp: float) -> float:
+    def speed_error(self, stamp: float) -> float:
         """m/s by which its velocity may be off."""
-        return _DOUBT_SIGMAS * math.sqrt(self.covariance[2] + _ACCELERATION_NOISE * max(stamp - self.stamp, 0.0))
+        return _SPEED_ERROR_SIGMAS * math.sqrt(self.covariance[2] + _ACCELERATION_NOISE * max(stamp - self.stamp, 0.0))
 
     def correct(self, stamp: float, centre: complex, radius: float) -> None:
         dt, (pp, pv, vv) = max(stamp - self.stamp, 0.0), self.covariance
@@ -93,9 +95,12 @@ class Track:
         pv += vv * dt + _ACCELERATION_NOISE * dt**2 / 2
         vv += _ACCELERATION_NOISE * dt
         predicted = self.position + self.velocity * dt
-        surprise, spread = centre - predicted, pp + _POSITION_NOISE**2
-        self.position, self.velocity = predicted + pp / spread * surprise, self.velocity + pv / spread * surprise
-        self.covariance = pp - pp * pp / spread, pv - pp * pv / spread, vv - pv * pv / spread
+        innovation, variance = centre - predicted, pp + _POSITION_NOISE**2
+        self.position, self.velocity = (
+            predicted + pp / variance * innovation,
+            self.velocity + pv / variance * innovation,
+        )
+        self.covariance = pp - pp * pp / variance, pv - pp * pv / variance, vv - pv * pv / variance
         self.radius, self.stamp = max(radius, self.radius - _SHRINKING * dt), max(stamp, self.stamp)
 
 
@@ -103,15 +108,15 @@ class Table(NamedTuple):
     names: list[str]
     rows: Array
     """`x, y, radius, vx, vy, doubt of the speed, mean vx, mean vy`."""
-    unsure: list[int]
+    unconfirmed: list[int]
     """The rows that only may move. They are kept clear of, but not steered for."""
 
 
-class _Follower:
+class _SourceTracker:
     """The tracks of one source."""
 
     def __init__(self, numbers: Iterator[int]) -> None:
-        self.movers, self._numbers = Movers(), numbers
+        self.detector, self._numbers = Detector(), numbers
         self.tracks: list[Track] = []
         self._stamp, self._messages = -math.inf, 0
 
@@ -119,66 +124,81 @@ class _Follower:
         if 0 <= view.stamp - self._stamp < _TRACKED_EVERY and not view.is_piece:
             return []
         self._stamp, self._messages = view.stamp, self._messages + (not view.is_piece)
-        bodies, stamp = self.movers.find(view, returns, yaw), view.stamp + view.duration / 2
-        if not (bodies or self.tracks):
+        detections, stamp = self.detector.find(view, returns, yaw), view.stamp + view.duration / 2
+        if not (detections or self.tracks):
             return []
         vanishing = []
-        for body, known in _matched(bodies, self.tracks, stamp, self.movers.steady.pose):
-            if known is None and body.through + body.silent < ARRIVAL and body.width < _BODY:
+        for detection, known in _matched(detections, self.tracks, stamp, self.detector.drift_free.pose):
+            if (
+                known is None
+                and detection.through + detection.no_return < MIN_ARRIVAL_WIDTH
+                and detection.width < _MIN_WIDTH
+            ):
                 continue
-            track = self._followed(known, body, stamp, view.fan.origin())
-            self._judge(track, view)
+            track = self._update_track(known, detection, stamp, view.fan.origin())
+            self._classify(track, view)
             offset = track.path[-1].centre - track.path[-1].sensor
-            if track.counts and abs(offset) - track.radius < view.fan.blind + _STEP and dot(offset, track.velocity) < 0:
-                vanishing.append(body.beams)
-        self._let_go(stamp)
+            if (
+                track.is_moving
+                and abs(offset) - track.radius < view.fan.blind + _STEP
+                and dot(offset, track.velocity) < 0
+            ):
+                vanishing.append(detection.beams)
+        self._drop_stale_tracks(stamp)
         return vanishing
 
-    def _followed(self, track: Track | None, body: Body, stamp: float, sensor: complex) -> Track:
-        steady, errors = self.movers.steady.pose, self.movers.steady.errors
-        centre, places = steady.place(body.centre), steady.place(body.places)
+    def _update_track(self, track: Track | None, detection: Detection, stamp: float, sensor: complex) -> Track:
+        drift_free, errors = self.detector.drift_free.pose, self.detector.drift_free.errors
+        centre, places = drift_free.place(detection.centre), drift_free.place(detection.places)
         if track is None:
-            self.tracks.append(track := Track(stamp, centre, body.radius))
+            self.tracks.append(track := Track(stamp, centre, detection.radius))
         else:
-            track.correct(stamp, centre, body.radius)
-        sighting = Sighting(
-            stamp, self._messages, centre, places, body.through, body.silent, steady.place(sensor), errors
+            track.correct(stamp, centre, detection.radius)
+        observation = Observation(
+            stamp,
+            self._messages,
+            centre,
+            places,
+            detection.through,
+            detection.no_return,
+            drift_free.place(sensor),
+            errors,
         )
-        track.path = [*(earlier for earlier in track.path if earlier.stamp >= stamp - _PATH_TIME), sighting]
+        track.path = [*(earlier for earlier in track.path if earlier.stamp >= stamp - _PATH_TIME), observation]
         track.mean = track.mean_velocity()
         return track
 
-    def _judge(self, track: Track, view: View) -> None:
+    def _classify(self, track: Track, view: View) -> None:
         """Once proved, it need only go on into space that was empty. Silence will do only for a solid thing."""
-        steady, sighting = self.movers.steady, track.path[-1]
-        to_map = steady.pose.local(0j), heading(-steady.pose.yaw)
-        goes_on = track.is_sure and (sighting.was_empty if track.is_solid else sighting.seen_through)
-        if not STANDING < abs(track.velocity) < _FASTEST:
-            track.counts_until = -math.inf
-        elif goes_on or moves(track.path, lambda places: share_still_met(view.fan, places, *to_map)):
-            track.counts_until, track.is_sure = sighting.stamp + _SURE_LIFE, True
+        drift_free, observation = self.detector.drift_free, track.path[-1]
+        to_map = drift_free.pose.local(0j), heading(-drift_free.pose.yaw)
+        goes_on = track.is_confirmed and (observation.was_empty if track.is_solid else observation.seen_through)
+        if not MIN_MOVING_SPEED < abs(track.velocity) < _FASTEST:
+            track.moving_until = -math.inf
+        elif goes_on or moves(track.path, lambda places: share_still_hit(view.fan, places, *to_map)):
+            track.moving_until, track.is_confirmed = observation.stamp + _CONFIRMED_LIFE, True
             track.is_solid = track.is_solid or is_mostly_seen_through(track.path)
-        elif may_move(track.path, track.velocity, steady, track.counts):
-            track.counts_until = max(track.counts_until, sighting.stamp + _LIFE)
-        if track.counts_until > sighting.stamp and not track.counts:
+        elif may_move(track.path, track.velocity, drift_free, track.is_moving):
+            track.moving_until = max(track.moving_until, observation.stamp + _UNCONFIRMED_LIFE)
+        if track.moving_until > observation.stamp and not track.is_moving:
             track.number = next(self._numbers)
 
-    def _let_go(self, stamp: float) -> None:
+    def _drop_stale_tracks(self, stamp: float) -> None:
         """A track that was not seen is dropped if another has taken its place, as when two legs become one body."""
-        seen = [track.position for track in self.tracks if track.counts and track.stamp >= stamp]
+        seen = [track.position for track in self.tracks if track.is_moving and track.stamp >= stamp]
         kept = []
         for track in self.tracks:
-            if stamp > track.counts_until:
+            if stamp > track.moving_until:
                 track.number = 0
             doubled = track.stamp < stamp and any(abs(track.position_at(stamp) - other) < _GATE for other in seen)
-            if (track.counts or stamp - track.stamp <= _LIFE) and not doubled:
+            if (track.is_moving or stamp - track.stamp <= _UNCONFIRMED_LIFE) and not doubled:
                 kept.append(track)
         self.tracks = kept
 
 
 class Tracker:
     def __init__(self) -> None:
-        self._followers: dict[int, _Follower] = {}
+        self._source_trackers: dict[int, _SourceTracker] = {}
         self._numbers = itertools.count(1)
         self.has_tracks = False
         """Whether any counts."""
@@ -186,10 +206,15 @@ class Tracker:
     @property
     def tracks(self) -> list[Track]:
         """Those that count."""
-        return [track for follower in self._followers.values() for track in follower.tracks if track.counts]
+        return [
+            track
+            for source_tracker in self._source_trackers.values()
+            for track in source_tracker.tracks
+            if track.is_moving
+        ]
 
     def clear(self) -> None:
-        self._followers.clear()
+        self._source_trackers.clear()
         self.has_tracks = False
 
     def update(self, source: int, view: View, returns: Returns, yaw: float) -> list[tuple[int, int]]:
@@ -198,48 +223,50 @@ class Tracker:
         Gives the first and last beam of whoever is about to vanish in the blind zone. They may stop there, where no
         second look can confirm them.
         """
-        if source not in self._followers:
-            self._followers[source] = _Follower(self._numbers)
-        vanishing = self._followers[source].update(view, returns, yaw)
+        if source not in self._source_trackers:
+            self._source_trackers[source] = _SourceTracker(self._numbers)
+        vanishing = self._source_trackers[source].update(view, returns, yaw)
         self.has_tracks = bool(self.tracks)
         return vanishing
 
     def table(self, stamp: float, odometry: Pose) -> Table:
         """The tracks that count, at `stamp`, in the frame that is at `odometry` in the map."""
         names: list[str] = []
-        rows, unsure = [], []
-        for follower in self._followers.values():
-            steady = follower.movers.steady.pose
-            for track in follower.tracks:
-                if track.counts and stamp - track.stamp <= _SURE_LIFE + _LIFE:
-                    position = odometry.local(steady.local(track.position_at(stamp)))
-                    turn = heading(-steady.yaw - odometry.yaw)
+        rows, unconfirmed = [], []
+        for source_tracker in self._source_trackers.values():
+            drift_free = source_tracker.detector.drift_free.pose
+            for track in source_tracker.tracks:
+                if track.is_moving and stamp - track.stamp <= _CONFIRMED_LIFE + _UNCONFIRMED_LIFE:
+                    position = odometry.local(drift_free.local(track.position_at(stamp)))
+                    turn = heading(-drift_free.yaw - odometry.yaw)
                     velocity, mean = track.velocity * turn, track.mean * turn
-                    doubt = track.speed_doubt(track.stamp)
-                    if not track.is_sure:
-                        unsure.append(len(names))
+                    speed_error = track.speed_error(track.stamp)
+                    if not track.is_confirmed:
+                        unconfirmed.append(len(names))
                     names.append(f"track {track.number}")
                     disc = position.real, position.imag, track.radius
-                    rows.append((*disc, velocity.real, velocity.imag, doubt, mean.real, mean.imag))
-        return Table(names, np.array(rows).reshape(-1, 8), unsure)
+                    rows.append((*disc, velocity.real, velocity.imag, speed_error, mean.real, mean.imag))
+        return Table(names, np.array(rows).reshape(-1, 8), unconfirmed)
 
-    def is_hampered(self, source: int) -> bool:
+    def is_odometry_too_poor(self, source: int) -> bool:
         """Whether odometry is so poor, by this source's walls, that it could explain a walker nearby."""
-        follower = self._followers.get(source)
-        return follower is not None and follower.movers.steady.seeming_speed(_NEARBY) > _STROLLING
+        source_tracker = self._source_trackers.get(source)
+        return source_tracker is not None and source_tracker.detector.drift_free.apparent_speed(_NEARBY) > _STROLLING
 
 
-def _matched(bodies: list[Body], tracks: list[Track], stamp: float, steady: Pose) -> list[tuple[Body, Track | None]]:
+def _matched(
+    detections: list[Detection], tracks: list[Track], stamp: float, drift_free: Pose
+) -> list[tuple[Detection, Track | None]]:
     """Each body with its track, if it has one. Tracks that count choose first, and the nearest pairs before others."""
-    centres, pairs = [steady.place(body.centre) for body in bodies], []
+    centres, pairs = [drift_free.place(detection.centre) for detection in detections], []
     for number, track in enumerate(tracks):
-        expected, gate = track.position_at(stamp), _GATE + track.speed_doubt(stamp) * abs(stamp - track.stamp) / 2
+        expected, gate = track.position_at(stamp), _GATE + track.speed_error(stamp) * abs(stamp - track.stamp) / 2
         gaps = (abs(centre - expected) for centre in centres)
-        pairs += [(not track.counts, gap, number, index) for index, gap in enumerate(gaps) if gap < gate]
+        pairs += [(not track.is_moving, gap, number, index) for index, gap in enumerate(gaps) if gap < gate]
     chosen: dict[int, Track] = {}
     taken: set[int] = set()
     for _, _, number, index in sorted(pairs):
         if index not in chosen and number not in taken:
             chosen[index] = tracks[number]
             taken.add(number)
-    return [(body, chosen.get(index)) for index, body in enumerate(bodies)]
+    return [(detection, chosen.get(index)) for index, detection in enumerate(detections)]

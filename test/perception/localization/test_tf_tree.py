@@ -15,7 +15,7 @@ def link(parent, child, x, stamp=0.0, rotation=(0.0, 0.0, 0.0, 1.0)):
 
 
 def place(tree, stamp=0.0):
-    return tree.lookup("base", "laser", stamp, patience=1.0)[:2, 3].tolist()
+    return tree.lookup("base", "laser", stamp, max_age=1.0)[:2, 3].tolist()
 
 
 def test_a_mount_follows_each_change_of_the_links_on_its_way():
@@ -27,4 +27,4 @@ def test_a_mount_follows_each_change_of_the_links_on_its_way():
     tree.add([link("body", "mast", 6, stamp=1.0), link("body", "mast", 8, stamp=2.0)], static=False)
     assert [place(tree, stamp)[1] for stamp in (1.0, 1.5)] == pytest.approx([-8, -9])
     tree.forget_moving()
-    assert tree.lookup("base", "laser", 1.0, patience=1.0) is None
+    assert tree.lookup("base", "laser", 1.0, max_age=1.0) is None

@@ -9,7 +9,7 @@ from hcbf_ros.perception.data import Cloud
 from hcbf_ros.perception.localization.tf_tree import mount_matrix
 from hcbf_ros.perception.sensors.cloud.reader import CloudReader
 from hcbf_ros.perception.sensors.placement import Placement
-from hcbf_ros.perception.sensors.reading import rules_of
+from hcbf_ros.perception.sensors.reading import source_filter_of
 from hcbf_ros.settings.files import load
 
 ACROSS, DOWN = np.meshgrid(np.linspace(-0.9, 0.9, 301), np.linspace(-0.1, 0.1, 181))  # the last batch is not full
@@ -19,7 +19,7 @@ RAYS = np.array([np.ones(ACROSS.size), ACROSS.ravel(), DOWN.ravel()])
 def reader(**source):
     parameters = {f"camera.{name}": value for name, value in {"type": "pointcloud", **source}.items()}
     settings = load("diff_drive", observation_sources=["camera"], **parameters)
-    return CloudReader(settings.sources["camera"], rules_of(settings.sources["camera"], Footprint(settings)))
+    return CloudReader(settings.sources["camera"], source_filter_of(settings.sources["camera"], Footprint(settings)))
 
 
 def shown(reader, points, yaw=0.0):

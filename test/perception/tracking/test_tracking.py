@@ -29,7 +29,7 @@ POOR = {
 
 
 def tracks(run):
-    return [track for track in run.guard.inputs.surroundings.sources.tracker.tracks if track.counts]
+    return [track for track in run.guard.inputs.surroundings.sources.tracker.tracks if track.is_moving]
 
 
 def meets(name, degrees, legs, walls, **changes):

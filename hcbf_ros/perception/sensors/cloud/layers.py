@@ -11,11 +11,11 @@ from cython.cimports.libc.math import cos, sin
 
 from hcbf_ros.arrays import Array
 from hcbf_ros.geometry.distances import INFINITY
-from hcbf_ros.perception.sensors.cloud.levelling import Raised
+from hcbf_ros.perception.sensors.cloud.levelling import NonGroundPoints
 from hcbf_ros.perception.sensors.cloud.projection import Frames, Pixels
 from hcbf_ros.perception.sensors.cloud.range_image import COLUMNS, PIXEL, RangeImage
 from hcbf_ros.perception.sensors.fan import THINNEST, UNKNOWN, Fan, index_below, neighbour
-from hcbf_ros.perception.sensors.placement import Placement, Rules, levelled, new_x, new_y
+from hcbf_ros.perception.sensors.placement import Placement, SourceFilter, levelled, new_x, new_y
 from hcbf_ros.perception.sensors.returns import NONE, Returns, add_return, is_on_robot
 
 _LAYERS = cython.declare(cython.Py_ssize_t, 16)
@@ -28,7 +28,7 @@ _SURFACE_DEPTH = cython.declare(cython.double, 0.05)  # m; points this little be
 class Layers:
     """Room to sort one source's clouds in."""
 
-    raised = cython.declare(Raised, visibility="readonly")
+    non_ground = cython.declare(NonGroundPoints, visibility="readonly")
     cell: cython.int[::1]  # for each raised point: `beam·_LAYERS + layer`
     # By cell: its nearest raised point; and the heights, the number and the steepness of that surface's points.
     nearest: cython.int[::1]
@@ -40,8 +40,8 @@ class Layers:
     beam_units: cython.doublecomplex[::1]  # each beam's direction in the base's level axes
 
     def __init__(self, beam_units: Array) -> None:
-        self.raised, self.beam_units = Raised(), beam_units
-        self.cell = np.zeros(len(self.raised.pixel), dtype=np.intc)
+        self.non_ground, self.beam_units = NonGroundPoints(), beam_units
+        self.cell = np.zeros(len(self.non_ground.pixel), dtype=np.intc)
         self.nearest, self.pixels = np.zeros((2, COLUMNS * _LAYERS), dtype=np.intc)
         self.length, self.low, self.high = np.full((3, COLUMNS * _LAYERS), np.inf)
         self.upright = np.zeros(COLUMNS * _LAYERS, np.uint8)
@@ -55,7 +55,7 @@ class Layers:
         frames: Frames,
         image: RangeImage,
         pixels: Pixels,
-        rules: Rules,
+        source_filter: SourceFilter,
         placement: Placement,
         looking: Array,
         masked: Array,
@@ -67,34 +67,34 @@ class Layers:
         """
         fan = Fan(COLUMNS, PIXEL, 0.0, INFINITY)
         fan.spacing = image.coverage.column_spacing
-        self.raised.find(points, frames, image, pixels, rules, placement)
-        _sort_into_layers(self, self.raised, rules)
+        self.non_ground.find(points, frames, image, pixels, source_filter, placement)
+        _sort_into_layers(self, self.non_ground, source_filter)
         _aim_beams(self, placement, fan)
-        _join_layers(self, points, frames, pixels, rules, image.coverage.row_spacing, placement.z, fan, returns)
-        _fill_beams(self.raised, fan, looking.view(np.uint8), masked.view(np.uint8), returns)
+        _join_layers(self, points, frames, pixels, source_filter, image.coverage.row_spacing, placement.z, fan, returns)
+        _fill_beams(self.non_ground, fan, looking.view(np.uint8), masked.view(np.uint8), returns)
         return fan
 
 
 @cython.cfunc
 @cython.nogil
-def _sort_into_layers(layers: Layers, raised: Raised, rules: Rules) -> cython.void:
-    layers_per_metre = 1 / max(_THINNEST_LAYER, (raised.top - raised.bottom) / _LAYERS)
+def _sort_into_layers(layers: Layers, non_ground: NonGroundPoints, source_filter: SourceFilter) -> cython.void:
+    layers_per_metre = 1 / max(_THINNEST_LAYER, (non_ground.top - non_ground.bottom) / _LAYERS)
     layers.length[:], layers.low[:], layers.high[:] = INFINITY, INFINITY, -INFINITY
-    layers.pixels[:], layers.upright[:] = 0, rules.max_slope == 0
-    for index in range(raised.count):
-        layer = index_below((raised.height[index] - raised.bottom) * layers_per_metre, _LAYERS)
-        cell = raised.beam[index] * _LAYERS + layer
-        is_nearer: cython.int = raised.length[index] < layers.length[cell]
+    layers.pixels[:], layers.upright[:] = 0, source_filter.max_slope == 0
+    for index in range(non_ground.count):
+        layer = index_below((non_ground.height[index] - non_ground.bottom) * layers_per_metre, _LAYERS)
+        cell = non_ground.beam[index] * _LAYERS + layer
+        is_nearer: cython.int = non_ground.length[index] < layers.length[cell]
         layers.nearest[cell] += is_nearer * (index - layers.nearest[cell])  # with no branch, as in `drawing.py`
-        layers.length[cell] = min(layers.length[cell], raised.length[index])
+        layers.length[cell] = min(layers.length[cell], non_ground.length[index])
         layers.cell[index] = cell
-    for index in range(raised.count):
+    for index in range(non_ground.count):
         cell = layers.cell[index]
-        if raised.length[index] < layers.length[cell] + _SURFACE_DEPTH:
-            layers.low[cell] = min(layers.low[cell], raised.height[index])
-            layers.high[cell] = max(layers.high[cell], raised.height[index])
+        if non_ground.length[index] < layers.length[cell] + _SURFACE_DEPTH:
+            layers.low[cell] = min(layers.low[cell], non_ground.height[index])
+            layers.high[cell] = max(layers.high[cell], non_ground.height[index])
             layers.pixels[cell] += 1
-            layers.upright[cell] |= raised.ground.steep[raised.bin[index]]
+            layers.upright[cell] |= non_ground.ground.steep[non_ground.bin[index]]
 
 
 @cython.cfunc
@@ -124,7 +124,7 @@ def _join_layers(
     points: cython.float[:, :],
     frames: Frames,
     pixels: Pixels,
-    rules: Rules,
+    source_filter: SourceFilter,
     row_spacing: float,
     base_z: float,
     fan: Fan,
@@ -156,20 +156,27 @@ def _join_layers(
                 cell += 1
             new = add_return(returns, beam, fan.dx[beam], fan.dy[beam], layers.length[nearest], base_z + low)
             returns.high[new], returns.pixels[new], returns.upright[new] = base_z + high, count, upright
-            point = pixels.point[layers.raised.pixel[layers.nearest[nearest]]]
+            point = pixels.point[layers.non_ground.pixel[layers.nearest[nearest]]]
             x, y, z = float(points[0, point]), float(points[1, point]), float(points[2, point])
-            _place_return(returns, new, frames, rules, fan, x, y, z)
+            _place_return(returns, new, frames, source_filter, fan, x, y, z)
     returns.first[COLUMNS] = returns.count
 
 
 @cython.cfunc
 @cython.nogil
 def _place_return(
-    returns: Returns, index: cython.Py_ssize_t, frames: Frames, rules: Rules, fan: Fan, x: float, y: float, z: float
+    returns: Returns,
+    index: cython.Py_ssize_t,
+    frames: Frames,
+    source_filter: SourceFilter,
+    fan: Fan,
+    x: float,
+    y: float,
+    z: float,
 ) -> cython.bint:
     """Turn it from the middle of its beam to this point of the cloud, and note whether that is on the robot."""
-    on_robot = is_on_robot(rules.shape, new_x(frames.to_base, x, y, z), new_y(frames.to_base, x, y, z))
-    returns.on_robot[index], returns.fleeting[index] = on_robot, on_robot
+    on_robot = is_on_robot(source_filter.shape, new_x(frames.to_base, x, y, z), new_y(frames.to_base, x, y, z))
+    returns.on_robot[index], returns.is_transient[index] = on_robot, on_robot
     if returns.length[index] > 0:
         level_x, level_y = new_x(frames.to_level, x, y, z), new_y(frames.to_level, x, y, z)
         returns.dx[index] = (fan.along_x * level_x + fan.aside_x * level_y) / returns.length[index]
@@ -180,25 +187,25 @@ def _place_return(
 @cython.cfunc
 @cython.nogil
 def _fill_beams(
-    raised: Raised, fan: Fan, looking: cython.uchar[:], masked: cython.uchar[:], returns: Returns
+    non_ground: NonGroundPoints, fan: Fan, looking: cython.uchar[:], masked: cython.uchar[:], returns: Returns
 ) -> cython.void:
     """Each beam ends at its nearest return. One that falls between the sensor's own columns does as its neighbours."""
     for beam in range(COLUMNS):
-        fan.length[beam] = INFINITY if looking[beam] or raised.furthest[beam] > 0 else UNKNOWN
-        fan.trusted[beam], front = not masked[beam], NONE
+        fan.length[beam] = INFINITY if looking[beam] or non_ground.furthest[beam] > 0 else UNKNOWN
+        fan.trusts_no_return[beam], front = not masked[beam], NONE
         for index in range(returns.first[beam], returns.first[beam + 1]):
             returns.front[index] = False
             if returns.length[index] < fan.length[beam]:
                 fan.length[beam], front = returns.length[index], index
         if front != NONE:
             returns.front[front] = True
-        fan.seen_to[beam] = min(INFINITY if looking[beam] else raised.furthest[beam], fan.length[beam])
+        fan.observed_range[beam] = min(INFINITY if looking[beam] else non_ground.furthest[beam], fan.length[beam])
 
     within = index_below(fan.spacing / fan.step + 0.5, COLUMNS)
     for beam in range(COLUMNS):
-        if raised.furthest[beam] > 0:
+        if non_ground.furthest[beam] > 0:
             continue
         for offset in range(1 - within, within):
             other = neighbour(fan, beam, offset)
-            if raised.furthest[other] > 0 and not fan.length[beam] <= fan.length[other]:
-                fan.length[beam], fan.seen_to[beam] = fan.length[other], fan.seen_to[other]
+            if non_ground.furthest[other] > 0 and not fan.length[beam] <= fan.length[other]:
+                fan.length[beam], fan.observed_range[beam] = fan.length[other], fan.observed_range[other]

@@ -17,7 +17,7 @@ from hcbf_ros.perception.sensors.cloud.ground import (
 )
 from hcbf_ros.perception.sensors.cloud.projection import BATCH, Frames, Pixels
 from hcbf_ros.perception.sensors.cloud.range_image import COLUMNS, ROWS, RangeImage, column_of
-from hcbf_ros.perception.sensors.placement import Placement, Rules, Transform, levelled, new_x, new_y, new_z
+from hcbf_ros.perception.sensors.placement import Placement, SourceFilter, Transform, levelled, new_x, new_y, new_z
 
 
 @cython.final
@@ -44,7 +44,7 @@ class LevelBatch:
 
 @cython.final
 @cython.cclass
-class Raised:
+class NonGroundPoints:
     """The points of a source's latest image that are obstacles. Only the first `count` of each array are in use.
 
     Beams run anticlockwise from straight behind the base. Lengths are in metres.
@@ -68,30 +68,41 @@ class Raised:
         self.length, self.height = np.zeros((2, ROWS * COLUMNS))
 
     def find(
-        self, points: Array, frames: Frames, image: RangeImage, pixels: Pixels, rules: Rules, placement: Placement
+        self,
+        points: Array,
+        frames: Frames,
+        image: RangeImage,
+        pixels: Pixels,
+        source_filter: SourceFilter,
+        placement: Placement,
     ) -> None:
         """`image` and `pixels` have been drawn from `points`. The image learns which of its pixels are floor."""
-        _level(self, points, frames, image, pixels, rules)
-        _drop_floor(self, image, pixels, rules, placement)
+        _level(self, points, frames, image, pixels, source_filter)
+        _drop_floor(self, image, pixels, source_filter, placement)
 
 
 @cython.cfunc
 @cython.nogil
 def _level(
-    raised: Raised, points: cython.float[:, :], frames: Frames, image: RangeImage, pixels: Pixels, rules: Rules
+    non_ground: NonGroundPoints,
+    points: cython.float[:, :],
+    frames: Frames,
+    image: RangeImage,
+    pixels: Pixels,
+    source_filter: SourceFilter,
 ) -> cython.void:
-    raised.count = 0
-    raised.furthest[:] = 0.0
-    empty_bins(raised.ground)
+    non_ground.count = 0
+    non_ground.furthest[:] = 0.0
+    empty_bins(non_ground.ground)
     for number in range((pixels.count + BATCH - 1) // BATCH):
         first = number * BATCH
-        raised.batch.count = min(BATCH, pixels.count - first)
-        for one in range(raised.batch.count):
+        non_ground.batch.count = min(BATCH, pixels.count - first)
+        for one in range(non_ground.batch.count):
             point = pixels.point[first + one]
-            raised.batch.x[one], raised.batch.y[one] = float(points[0, point]), float(points[1, point])
-            raised.batch.z[one] = float(points[2, point])
-        _find_beams(raised.batch, frames.to_level, frames.to_base)
-        _put_in_bins(raised, first, image, pixels, rules)
+            non_ground.batch.x[one], non_ground.batch.y[one] = float(points[0, point]), float(points[1, point])
+            non_ground.batch.z[one] = float(points[2, point])
+        _find_beams(non_ground.batch, frames.to_level, frames.to_base)
+        _put_in_bins(non_ground, first, image, pixels, source_filter)
 
 
 @cython.cfunc
@@ -109,42 +120,52 @@ def _find_beams(batch: LevelBatch, to_level: Transform, to_base: Transform) -> c
 @cython.cfunc
 @cython.nogil
 def _put_in_bins(
-    raised: Raised, first: cython.Py_ssize_t, image: RangeImage, pixels: Pixels, rules: Rules
+    non_ground: NonGroundPoints,
+    first: cython.Py_ssize_t,
+    image: RangeImage,
+    pixels: Pixels,
+    source_filter: SourceFilter,
 ) -> cython.bint:
     """Put a batch into the ground's bins, and keep the points that are within the height band."""
-    for one in range(raised.batch.count):
-        beam, length, height = raised.batch.beam[one], raised.batch.length[one], raised.batch.height[one]
-        raised.furthest[beam] = max(raised.furthest[beam], length)
-        if raised.batch.base_z[one] > rules.max_height:
+    for one in range(non_ground.batch.count):
+        beam, length, height = non_ground.batch.beam[one], non_ground.batch.length[one], non_ground.batch.height[one]
+        non_ground.furthest[beam] = max(non_ground.furthest[beam], length)
+        if non_ground.batch.base_z[one] > source_filter.max_height:
             continue
-        bin = put_in_bin(raised.ground, beam * DIRECTIONS // COLUMNS, raised.batch.ring[one], length, height)
-        if raised.batch.base_z[one] < rules.min_height:
+        bin = put_in_bin(non_ground.ground, beam * DIRECTIONS // COLUMNS, non_ground.batch.ring[one], length, height)
+        if non_ground.batch.base_z[one] < source_filter.min_height:
             image.is_floor[pixels.pixel[first + one]] = True
             continue
-        new = raised.count
-        raised.pixel[new], raised.beam[new], raised.bin[new] = first + one, beam, bin
-        raised.length[new], raised.height[new] = length, height
-        raised.count += 1
+        new = non_ground.count
+        non_ground.pixel[new], non_ground.beam[new], non_ground.bin[new] = first + one, beam, bin
+        non_ground.length[new], non_ground.height[new] = length, height
+        non_ground.count += 1
     return True
 
 
 @cython.cfunc
 @cython.nogil
-def _drop_floor(raised: Raised, image: RangeImage, pixels: Pixels, rules: Rules, placement: Placement) -> cython.void:
-    under_sensor = levelled(placement, 2, placement.mount[0, 3], placement.mount[1, 3], rules.floor)
+def _drop_floor(
+    non_ground: NonGroundPoints, image: RangeImage, pixels: Pixels, source_filter: SourceFilter, placement: Placement
+) -> cython.void:
+    under_sensor = levelled(placement, 2, placement.mount[0, 3], placement.mount[1, 3], source_filter.floor)
     for direction in range(DIRECTIONS):
-        follow_floor(raised.ground, direction, under_sensor, rules.max_slope)
-    least_rise: float = max(rules.kerb, ROUGHNESS) if rules.max_slope > 0 else -INFINITY
+        follow_floor(non_ground.ground, direction, under_sensor, source_filter.max_slope)
+    least_rise: float = max(source_filter.kerb, ROUGHNESS) if source_filter.max_slope > 0 else -INFINITY
     bottom: float = INFINITY
     top: float = -INFINITY
     kept: cython.Py_ssize_t = 0
-    for index in range(raised.count):
-        height, bin = raised.height[index], raised.bin[index]
-        if height - raised.ground.floor[bin] < least_rise:
-            image.is_floor[pixels.pixel[raised.pixel[index]]] = True
+    for index in range(non_ground.count):
+        height, bin = non_ground.height[index], non_ground.bin[index]
+        if height - non_ground.ground.floor[bin] < least_rise:
+            image.is_floor[pixels.pixel[non_ground.pixel[index]]] = True
             continue
-        raised.pixel[kept], raised.beam[kept], raised.bin[kept] = raised.pixel[index], raised.beam[index], bin
-        raised.length[kept], raised.height[kept] = raised.length[index], height
+        non_ground.pixel[kept], non_ground.beam[kept], non_ground.bin[kept] = (
+            non_ground.pixel[index],
+            non_ground.beam[index],
+            bin,
+        )
+        non_ground.length[kept], non_ground.height[kept] = non_ground.length[index], height
         bottom, top = min(bottom, height), max(top, height)
         kept += 1
-    raised.count, raised.bottom, raised.top = kept, bottom, top
+    non_ground.count, non_ground.bottom, non_ground.top = kept, bottom, top

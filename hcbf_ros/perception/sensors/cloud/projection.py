@@ -27,7 +27,7 @@ from hcbf_ros.perception.sensors.cloud.range_image import (
     row_of,
 )
 from hcbf_ros.perception.sensors.fan import bearing
-from hcbf_ros.perception.sensors.placement import Rules, Transform, is_ignored, is_masked, new_x, new_y, new_z
+from hcbf_ros.perception.sensors.placement import SourceFilter, Transform, is_ignored, is_masked, new_x, new_y, new_z
 
 BATCH = cython.declare(cython.Py_ssize_t, 256)  # points; a batch fits in the processor's fastest cache
 _MOST_POINTS = cython.declare(cython.Py_ssize_t, 1048576)  # 2²⁰, so that a key is a whole number below 2⁵³
@@ -111,47 +111,50 @@ class Pixels:
     # The cloud that is being drawn.
     points: cython.float[:, :]
     frames: Frames
-    rules: Rules
+    source_filter: SourceFilter
 
     def __init__(self) -> None:
         self.count, self.measured, self.batch, self.found = 0, 0, Batch(), Rays()
         self.pixel, self.point = np.zeros((2, ROWS * COLUMNS), dtype=np.intc)
         self.keys, self.row_used = np.full(ROWS * COLUMNS, _NO_KEY), np.zeros(ROWS, dtype=np.uint8)
 
-    def begin(self, points: Array, frames: Frames, rules: Rules) -> int:
+    def begin(self, points: Array, frames: Frames, source_filter: SourceFilter) -> int:
         """`points` has shape (3, count). Gives the number of its batches. Then `add` each, and `finish`."""
         if points.shape[1] > _MOST_POINTS:
             raise ValueError(f"it has more than {_MOST_POINTS} points")
-        self.points, self.frames, self.rules, self.measured = points, frames, rules, 0
+        self.points, self.frames, self.source_filter, self.measured = points, frames, source_filter, 0
         return (self.points.shape[1] + BATCH - 1) // BATCH
 
     def add(self, number: cython.int, known: Any) -> None:
         """`known` are the `Rays` that are kept for the batch of this number; or None."""
         _load_batch(self.batch, self.points, number * BATCH)
         rays: Rays = self.found if known is None else known
-        self.measured += _draw_batch(self, rays, known is not None, self.frames, self.rules)
+        self.measured += _draw_batch(self, rays, known is not None, self.frames, self.source_filter)
 
     def finish(self, image: RangeImage) -> None:
         _collect(self, image)
 
 
-def points_in_band(points: Array, frames: Frames, rules: Rules) -> Array:
+def points_in_band(points: Array, frames: Frames, source_filter: SourceFilter) -> Array:
     """Every point within the height band, floor or not, in the base frame. Zones count these, as Nav2's do."""
     found = np.empty(points.shape[1], dtype=complex)
-    return found[: _keep_in_band(points, frames, rules, found)]
+    return found[: _keep_in_band(points, frames, source_filter, found)]
 
 
 @cython.cfunc
 @cython.nogil
 def _keep_in_band(
-    points: cython.float[:, :], frames: Frames, rules: Rules, found: cython.doublecomplex[::1]
+    points: cython.float[:, :], frames: Frames, source_filter: SourceFilter, found: cython.doublecomplex[::1]
 ) -> cython.Py_ssize_t:
     count: cython.Py_ssize_t = 0
     for point in range(points.shape[1]):
         x, y, z = float(points[0, point]), float(points[1, point]), float(points[2, point])
-        if not (_is_measured(x, y, z) and rules.min_height <= new_z(frames.to_base, x, y, z) <= rules.max_height):
+        if not (
+            _is_measured(x, y, z)
+            and source_filter.min_height <= new_z(frames.to_base, x, y, z) <= source_filter.max_height
+        ):
             continue
-        if not (_lies_masked(frames, rules, x, y, z) or _is_own(frames, rules, x, y, z)):
+        if not (_lies_masked(frames, source_filter, x, y, z) or _is_own(frames, source_filter, x, y, z)):
             found[count] = new_x(frames.to_base, x, y, z) + 1j * new_y(frames.to_base, x, y, z)
             count += 1
     return count
@@ -170,23 +173,23 @@ def _is_measured(x: cython.float, y: cython.float, z: cython.float) -> cython.bi
 @cython.cfunc
 @cython.inline
 @cython.nogil
-def _lies_masked(frames: Frames, rules: Rules, x: float, y: float, z: float) -> cython.bint:
-    if not len(rules.masked):
+def _lies_masked(frames: Frames, source_filter: SourceFilter, x: float, y: float, z: float) -> cython.bint:
+    if not len(source_filter.masked):
         return False
-    return is_masked(rules, bearing(new_x(frames.to_masked, x, y, z), new_y(frames.to_masked, x, y, z)))
+    return is_masked(source_filter, bearing(new_x(frames.to_masked, x, y, z), new_y(frames.to_masked, x, y, z)))
 
 
 @cython.cfunc
 @cython.inline
 @cython.nogil
-def _is_own(frames: Frames, rules: Rules, x: float, y: float, z: float) -> cython.bint:
+def _is_own(frames: Frames, source_filter: SourceFilter, x: float, y: float, z: float) -> cython.bint:
     """Whether a point is taken for a part of the robot: it is too near to the sensor, or in the ignored area."""
-    if rules.own_range > 0:
+    if source_filter.own_range > 0:
         ahead, left = new_x(frames.to_sensor, x, y, z), new_y(frames.to_sensor, x, y, z)
         up = new_z(frames.to_sensor, x, y, z)
-        if ahead * ahead + left * left + up * up < rules.own_range * rules.own_range:
+        if ahead * ahead + left * left + up * up < source_filter.own_range * source_filter.own_range:
             return True
-    return is_ignored(rules, new_x(frames.to_base, x, y, z), new_y(frames.to_base, x, y, z))
+    return is_ignored(source_filter, new_x(frames.to_base, x, y, z), new_y(frames.to_base, x, y, z))
 
 
 @cython.cfunc
@@ -205,7 +208,9 @@ def _load_batch(batch: Batch, points: cython.float[:, :], first: cython.int) -> 
 
 @cython.cfunc
 @cython.nogil
-def _draw_batch(pixels: Pixels, rays: Rays, are_kept: cython.bint, frames: Frames, rules: Rules) -> cython.int:
+def _draw_batch(
+    pixels: Pixels, rays: Rays, are_kept: cython.bint, frames: Frames, source_filter: SourceFilter
+) -> cython.int:
     """`rays` are this batch's own if they `are_kept`, and else `pixels.found`. Gives the number of measurements."""
     if not (are_kept and _lie_on_rays(pixels.batch, rays)):
         _find_pixels(pixels.batch, frames.to_sensor, pixels.found)
@@ -214,8 +219,8 @@ def _draw_batch(pixels: Pixels, rays: Rays, are_kept: cython.bint, frames: Frame
         if are_kept:
             _learn_rays(pixels.batch, pixels.found, rays)
     measured = _make_keys(pixels.batch)
-    if len(rules.masked) or len(rules.ignored) or rules.own_range > 0:
-        _screen(pixels.batch, rays, pixels.keys, frames, rules)
+    if len(source_filter.masked) or len(source_filter.ignored) or source_filter.own_range > 0:
+        _screen(pixels.batch, rays, pixels.keys, frames, source_filter)
     _keep_nearest(pixels.batch, rays, pixels.keys)
     return measured
 
@@ -277,14 +282,16 @@ def _make_keys(batch: Batch) -> cython.int:
 
 @cython.cfunc
 @cython.nogil
-def _screen(batch: Batch, rays: Rays, keys: cython.double[::1], frames: Frames, rules: Rules) -> cython.bint:
+def _screen(
+    batch: Batch, rays: Rays, keys: cython.double[::1], frames: Frames, source_filter: SourceFilter
+) -> cython.bint:
     """A point in a masked sector shows nothing. One on the robot itself shows only where no other point does."""
     for one in range(batch.count):
         if batch.key[one] < keys[rays.pixel[one]]:  # else it is hidden anyway
             x, y, z = float(batch.x[one]), float(batch.y[one]), float(batch.z[one])
-            if _lies_masked(frames, rules, x, y, z):
+            if _lies_masked(frames, source_filter, x, y, z):
                 batch.key[one] = _NO_KEY
-            elif _is_own(frames, rules, x, y, z):
+            elif _is_own(frames, source_filter, x, y, z):
                 batch.key[one] = _OWN_KEY
     return True
 

@@ -35,16 +35,21 @@ class Coverage:
     row_spacing = cython.declare(cython.double, visibility="public")  # rad between rows; 0 for a single plane
     column_spacing = cython.declare(cython.double, visibility="public")
     narrow = cython.declare(cython.bint, visibility="public")  # it may be a camera, which is blind up to a depth
-    told_blind: float  # m; 0 if the blind zone is not known
+    configured_blind: float  # m; 0 if the blind zone is not known
     worst_blind: float  # m; it ends before this in any case
     true_viewpoint = cython.declare(cython.bint, visibility="public")  # the image is about the real sensor
 
-    def __init__(self, told_blind: float, worst_blind: float) -> None:
+    def __init__(self, configured_blind: float, worst_blind: float) -> None:
         self.first_column, self.last_column = np.full(ROWS, COLUMNS, dtype=np.intp), np.full(ROWS, -1, dtype=np.intp)
         self.column_used = np.zeros(COLUMNS, dtype=np.uint8)
         self.least_depth = np.full((ROWS // BLOCK + 1, COLUMNS // BLOCK), np.inf)
         self.grew, self.narrow, self.true_viewpoint = False, True, True
-        self.row_spacing, self.column_spacing, self.told_blind, self.worst_blind = 0.0, PIXEL, told_blind, worst_blind
+        self.row_spacing, self.column_spacing, self.configured_blind, self.worst_blind = (
+            0.0,
+            PIXEL,
+            configured_blind,
+            worst_blind,
+        )
 
     def used_elevations(self) -> Array:
         return np.flatnonzero(np.asarray(self.last_column) >= 0) * PIXEL

@@ -11,7 +11,7 @@ _DENSE = 200  # batches, or about 50,000 points; a smaller cloud is cheap anyway
 _SAME_MOUNT = 1e-6  # m or rad
 
 
-class KnownRays:
+class RayCache:
     """They only save time: each point is checked against its ray before that is used."""
 
     def __init__(self) -> None:

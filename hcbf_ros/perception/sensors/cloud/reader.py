@@ -15,8 +15,8 @@ from hcbf_ros.perception.localization.tf_tree import inverse, mount_matrix
 from hcbf_ros.perception.sensors.cloud.layers import Layers
 from hcbf_ros.perception.sensors.cloud.projection import Frames, Pixels, points_in_band
 from hcbf_ros.perception.sensors.cloud.range_image import Coverage, RangeImage
-from hcbf_ros.perception.sensors.cloud.ray_cache import KnownRays
-from hcbf_ros.perception.sensors.placement import Placement, Rules, Transform
+from hcbf_ros.perception.sensors.cloud.ray_cache import RayCache
+from hcbf_ros.perception.sensors.placement import Placement, SourceFilter, Transform
 from hcbf_ros.perception.sensors.reading import KERB, SECTORS, Reading, masked_sectors
 from hcbf_ros.settings.parameters import Source
 
@@ -35,7 +35,7 @@ _ONE_PLANE = math.radians(1.25)  # between the lowest and the highest row of a c
 _WIDEST_SPACING = math.radians(3)  # between rows or columns; a wider gap is one where nothing has returned yet
 _USUAL_GAP = 0.75  # the quantile of the gaps that is the spacing: a row that falls on two pixels adds small ones
 _PIECEWISE = 0.3  # the share of messages that show nothing of what the one before did, in a sensor that sends pieces
-_GAIN = 0.15  # how fast that share, and the floor's height, follow each message
+_SMOOTHING = 0.15  # how fast that share, and the floor's height, follow each message
 _LOW_FLOOR = 0.12  # m below where it is taken to be, at which the floor is warned of
 
 
@@ -55,22 +55,22 @@ class Viewpoint(NamedTuple):
 class CloudReader:
     """Reads the clouds of one source."""
 
-    def __init__(self, source: Source, rules: Rules) -> None:
-        self._source, self._rules = source, rules
+    def __init__(self, source: Source, source_filter: SourceFilter) -> None:
+        self._source, self._rules = source, source_filter
         self._coverage = Coverage(source.min_range, WORST_BLIND_ZONE)
-        self._pixels, self._rays, self._layers = Pixels(), KnownRays(), Layers(_BEAM_UNITS)
+        self._pixels, self._rays, self._layers = Pixels(), RayCache(), Layers(_BEAM_UNITS)
         self._returns = self._layers.new_returns()
         self._body_axes = False  # whether the points have shown that they are not in an optical frame's axes
         self._middle_height: float | None = None
         self._occupied: Array | None = None
-        self._flicker, self._floor = 0.0, math.nan
+        self._disjoint_share, self._floor = 0.0, math.nan
 
     @property
     def is_piecewise(self) -> bool:
-        return self._flicker > _PIECEWISE
+        return self._disjoint_share > _PIECEWISE
 
-    def take_rules(self, rules: Rules) -> None:
-        self._rules = rules
+    def set_source_filter(self, source_filter: SourceFilter) -> None:
+        self._rules = source_filter
 
     def viewpoint(self, cloud: Cloud, to_base: Array, carried: bool) -> Viewpoint:
         """`carried`: the cloud's frame is one on the robot, other than the base's own, or `mount` stands for it.
@@ -114,7 +114,7 @@ class CloudReader:
         )
         fan.blind = source.min_range or min(coverage.nearest() * _LEVEL_SHARE, WORST_BLIND_ZONE)
         self._follow_pieces(fan.returning())
-        self._follow_floor(self._layers.raised.ground.nearest_height())
+        self._follow_floor(self._layers.non_ground.ground.nearest_height())
 
         sight = None
         if source.field_of_view or source.masked_sectors:
@@ -166,12 +166,12 @@ class CloudReader:
         before, self._occupied = self._occupied, occupied
         if before is not None and (either := np.count_nonzero(occupied | before)):
             unlike = 3 * np.count_nonzero(occupied & before) < either  # neighbouring pieces share an edge
-            self._flicker += _GAIN * (unlike - self._flicker)
+            self._disjoint_share += _SMOOTHING * (unlike - self._disjoint_share)
 
     def _follow_floor(self, height: float) -> None:
         """Until it has once been where it is taken to be. After that, a lower one is a way down."""
         if not (math.isnan(height) or abs(self._floor - self._rules.floor) < KERB):
-            self._floor = height if math.isnan(self._floor) else self._floor + _GAIN * (height - self._floor)
+            self._floor = height if math.isnan(self._floor) else self._floor + _SMOOTHING * (height - self._floor)
 
 
 def _frames(viewpoint: Viewpoint, to_sensor: Array, placement: Placement) -> Frames:
@@ -182,8 +182,8 @@ def _frames(viewpoint: Viewpoint, to_sensor: Array, placement: Placement) -> Fra
     return Frames(to_sensor, viewpoint.to_base, identity(4) if viewpoint.own_axes else to_sensor, to_level)
 
 
-def _in_band(points: Array, frames: Frames, rules: Rules, base: Pose) -> Points:
-    return np.asarray(base.place(points_in_band(points, frames, rules)))
+def _in_band(points: Array, frames: Frames, source_filter: SourceFilter, base: Pose) -> Points:
+    return np.asarray(base.place(points_in_band(points, frames, source_filter)))
 
 
 def _learn_spacings(coverage: Coverage) -> None:

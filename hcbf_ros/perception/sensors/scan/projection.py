@@ -10,7 +10,7 @@ from cython.cimports.libc.math import cos, isnan, sin, sqrt
 from hcbf_ros.arrays import Array
 from hcbf_ros.geometry.distances import INFINITY, PI, exit_distance
 from hcbf_ros.perception.sensors.fan import UNKNOWN, Fan, bearing, cell_of, index_below
-from hcbf_ros.perception.sensors.placement import Placement, Rules, is_ignored, is_masked, levelled, mounted
+from hcbf_ros.perception.sensors.placement import Placement, SourceFilter, is_ignored, is_masked, levelled, mounted
 from hcbf_ros.perception.sensors.returns import Returns, add_return, is_on_robot
 
 _ERROR_CODES = cython.declare(cython.double, 0.02)  # m; Hokuyo and SICK lidars report faults as ranges of up to this
@@ -21,13 +21,13 @@ _WIDEST_GAP = cython.declare(cython.Py_ssize_t, 2)  # sectors of sight on each s
 
 @cython.final
 @cython.cclass
-class Scanner:
+class ScanProjector:
     """Reads the scans of one source, and learns in which directions it can return at all.
 
     A filter may write "nothing in range" over a sector that it hides, where silence then proves nothing.
     """
 
-    rules = cython.declare(Rules, visibility="public")
+    source_filter = cython.declare(SourceFilter, visibility="public")
     has_returned: cython.uchar[::1]  # by degree of the sensor's own angle
     has_looked: cython.uchar[::1]
     has_stood_in: cython.uchar[::1]  # a finite number stood there for "nothing in range"
@@ -36,8 +36,8 @@ class Scanner:
     looked: cython.Py_ssize_t
     known = cython.declare(cython.Py_ssize_t, visibility="readonly")  # beams of the last scan that told anything
 
-    def __init__(self, rules: Rules) -> None:
-        self.rules, self.returned, self.looked, self.known = rules, 0, 0, 0
+    def __init__(self, source_filter: SourceFilter) -> None:
+        self.source_filter, self.returned, self.looked, self.known = source_filter, 0, 0, 0
         self.has_returned, self.has_looked, self.has_stood_in = np.zeros((3, 360), dtype=np.uint8)
         self.sector_has_returned = np.zeros(36, dtype=np.uint8)
 
@@ -60,7 +60,7 @@ class Scanner:
 @cython.cfunc
 @cython.nogil
 def _read_scan(
-    scanner: Scanner,
+    projector: ScanProjector,
     ranges: cython.double[:],
     first: float,
     step: float,
@@ -69,34 +69,40 @@ def _read_scan(
     returns: Returns,
     sight: cython.double[:],
 ) -> cython.void:
-    rules_reach, pooled = fan.reach, (len(ranges) + fan.beams - 1) // fan.beams
+    max_range, pooled = fan.reach, (len(ranges) + fan.beams - 1) // fan.beams
     mount_x, mount_y, mount_z = placement.mount[0, 3], placement.mount[1, 3], placement.mount[2, 3]
     start_x = levelled(placement, 0, mount_x, mount_y, mount_z)
     start_y = levelled(placement, 1, mount_x, mount_y, mount_z)
     start_z = levelled(placement, 2, mount_x, mount_y, mount_z)
-    fan.z, scanner.known, returns.count = placement.z + start_z, 0, 0
+    fan.z, projector.known, returns.count = placement.z + start_z, 0, 0
     x, y, cos_yaw, sin_yaw = 0.0, 0.0, 1.0, 0.0
     for beam in range(fan.beams):
-        given = _nearest_of_run(scanner, ranges, first, step, beam * pooled, pooled, fan)
+        given = _nearest_of_run(projector, ranges, first, step, beam * pooled, pooled, fan)
         angle = first + given * step
-        meant = UNKNOWN if is_masked(scanner.rules, angle) else _meant(scanner.rules, ranges[given], fan)
+        distance = (
+            UNKNOWN
+            if is_masked(projector.source_filter, angle)
+            else _normalized_range(projector.source_filter, ranges[given], fan)
+        )
 
         # In the base frame: what is too near to measure, what is the robot's own, and how far this sees.
         in_plane_x, in_plane_y = cos(angle), sin(angle)
         base_x = mounted(placement, 0, in_plane_x, in_plane_y, 0.0)
         base_y = mounted(placement, 1, in_plane_x, in_plane_y, 0.0)
         base_z = mounted(placement, 2, in_plane_x, in_plane_y, 0.0)
-        fan.trusted[beam] = _learn_direction(scanner, angle, ranges[given], meant, base_x > 0)
-        too_near: cython.bint = meant < fan.blind
+        fan.trusts_no_return[beam] = _learn_direction(projector, angle, ranges[given], distance, base_x > 0)
+        too_near: cython.bint = distance < fan.blind
         if too_near:
-            meant = _placed_too_near(scanner.rules, meant, mount_x, mount_y, base_x, base_y)
-        scanner.known += not isnan(meant)
-        depth = rules_reach * sqrt(base_x * base_x + base_y * base_y) - sqrt(mount_x * mount_x + mount_y * mount_y)
-        _note_sight(sight, bearing(base_x, base_y), fan.step, UNKNOWN if isnan(meant) else depth)
-        if meant < INFINITY and is_ignored(scanner.rules, mount_x + meant * base_x, mount_y + meant * base_y):
-            meant = UNKNOWN
-        if meant < INFINITY and 0 < ranges[given] < scanner.rules.own_range:
-            meant = UNKNOWN
+            distance = _placed_too_near(projector.source_filter, distance, mount_x, mount_y, base_x, base_y)
+        projector.known += not isnan(distance)
+        depth = max_range * sqrt(base_x * base_x + base_y * base_y) - sqrt(mount_x * mount_x + mount_y * mount_y)
+        _note_sight(sight, bearing(base_x, base_y), fan.step, UNKNOWN if isnan(distance) else depth)
+        if distance < INFINITY and is_ignored(
+            projector.source_filter, mount_x + distance * base_x, mount_y + distance * base_y
+        ):
+            distance = UNKNOWN
+        if distance < INFINITY and 0 < ranges[given] < projector.source_filter.own_range:
+            distance = UNKNOWN
 
         # In the map.
         level_x = levelled(placement, 0, base_x, base_y, base_z)
@@ -111,22 +117,26 @@ def _read_scan(
         fan.y[beam] = y + sin_yaw * start_x + cos_yaw * start_y
         fan.dx[beam] = (cos_yaw * level_x - sin_yaw * level_y) / run
         fan.dy[beam] = (sin_yaw * level_x + cos_yaw * level_y) / run
-        fan.rise[beam], fan.length[beam] = level_z / run, meant * run
-        fan.seen_to[beam] = 0.0 if isnan(meant) else min(meant, rules_reach) * run
+        fan.rise[beam], fan.length[beam] = level_z / run, distance * run
+        fan.observed_range[beam] = 0.0 if isnan(distance) else min(distance, max_range) * run
         if beam == fan.beams // 2:
             _orient(fan, placement, angle, step, cos_yaw, sin_yaw)
         returns.first[beam] = returns.count
-        if not meant < INFINITY:
+        if not distance < INFINITY:
             continue
 
-        height = start_z + meant * level_z
-        if _is_floor(scanner.rules, start_z, height):
+        height = start_z + distance * level_z
+        if _is_floor(projector.source_filter, start_z, height):
             fan.length[beam] = UNKNOWN
             continue
         new = add_return(returns, beam, fan.dx[beam], fan.dy[beam], fan.length[beam], placement.z + height)
-        returns.on_robot[new] = is_on_robot(scanner.rules.shape, mount_x + meant * base_x, mount_y + meant * base_y)
-        under_the_band: cython.bint = abs(base_z) > _LEVEL_PLANE and mount_z + meant * base_z < scanner.rules.min_height
-        returns.fleeting[new] = too_near or under_the_band or returns.on_robot[new]
+        returns.on_robot[new] = is_on_robot(
+            projector.source_filter.shape, mount_x + distance * base_x, mount_y + distance * base_y
+        )
+        under_the_band: cython.bint = (
+            abs(base_z) > _LEVEL_PLANE and mount_z + distance * base_z < projector.source_filter.min_height
+        )
+        returns.is_transient[new] = too_near or under_the_band or returns.on_robot[new]
     returns.first[fan.beams] = returns.count
     if abs(placement.mount[2, 2]) < _UPRIGHT_PLANE:  # it can never look through a place again
         fan.reach = 0.0
@@ -134,17 +144,17 @@ def _read_scan(
 
 @cython.cfunc
 @cython.nogil
-def _meant(rules: Rules, given: float, fan: Fan) -> cython.double:
+def _normalized_range(source_filter: SourceFilter, given: float, fan: Fan) -> cython.double:
     """A range in which +Inf is clear, NaN unknown and −Inf too near, whatever the driver wrote for those."""
     if isnan(given) or given == 0 or -INFINITY < given < min(fan.blind, _ERROR_CODES):
-        return INFINITY if rules.silence_is_clear else UNKNOWN
+        return INFINITY if source_filter.no_return_is_clear else UNKNOWN
     return INFINITY if given > fan.reach else given
 
 
 @cython.cfunc
 @cython.nogil
 def _nearest_of_run(
-    scanner: Scanner,
+    projector: ScanProjector,
     ranges: cython.double[:],
     first: float,
     step: float,
@@ -157,54 +167,62 @@ def _nearest_of_run(
         return start
     chosen, least = start, UNKNOWN
     for index in range(start, min(start + pooled, len(ranges))):
-        meant = _meant(scanner.rules, ranges[index], fan)
-        if not (isnan(meant) or meant >= least or is_masked(scanner.rules, first + index * step)):
-            chosen, least = index, meant
+        distance = _normalized_range(projector.source_filter, ranges[index], fan)
+        if not (isnan(distance) or distance >= least or is_masked(projector.source_filter, first + index * step)):
+            chosen, least = index, distance
     return chosen
 
 
 @cython.cfunc
 @cython.nogil
-def _learn_direction(scanner: Scanner, angle: float, given: float, meant: float, forwards: cython.bint) -> cython.bint:
+def _learn_direction(
+    projector: ScanProjector, angle: float, given: float, distance: float, forwards: cython.bint
+) -> cython.bint:
     """Whether silence in this direction is to be trusted. It is where something has returned before.
 
     Where nothing has, a finite stand-in is not. +Inf is, as REP 117 asks, unless a whole sector has never returned
     though most other directions have. In front of the base that is open space, since no robot is built to hide its way.
     """
     degree = cell_of(angle * (180 / PI)) % 360
-    stand_in: cython.bint = meant == INFINITY and 0 < abs(given) < INFINITY
-    if not (isnan(meant) or scanner.has_looked[degree]):
-        scanner.has_looked[degree], scanner.looked = True, scanner.looked + 1
-    if meant < INFINITY and not scanner.has_returned[degree]:
-        scanner.has_returned[degree], scanner.returned = True, scanner.returned + 1
-        scanner.sector_has_returned[degree // 10] = True
+    stand_in: cython.bint = distance == INFINITY and 0 < abs(given) < INFINITY
+    if not (isnan(distance) or projector.has_looked[degree]):
+        projector.has_looked[degree], projector.looked = True, projector.looked + 1
+    if distance < INFINITY and not projector.has_returned[degree]:
+        projector.has_returned[degree], projector.returned = True, projector.returned + 1
+        projector.sector_has_returned[degree // 10] = True
     if stand_in:
-        scanner.has_stood_in[degree] = True
-    if stand_in or scanner.has_returned[degree]:
-        return scanner.has_returned[degree]
-    return forwards or scanner.sector_has_returned[degree // 10] or 2 * scanner.returned <= scanner.looked
+        projector.has_stood_in[degree] = True
+    if stand_in or projector.has_returned[degree]:
+        return projector.has_returned[degree]
+    return forwards or projector.sector_has_returned[degree // 10] or 2 * projector.returned <= projector.looked
 
 
 @cython.cfunc
 @cython.nogil
-def _placed_too_near(rules: Rules, meant: float, x: float, y: float, dx: float, dy: float) -> cython.double:
+def _placed_too_near(
+    source_filter: SourceFilter, distance: float, x: float, y: float, dx: float, dy: float
+) -> cython.double:
     """−Inf goes where its beam leaves the footprint.
 
     A number below `range_min` is to be discarded, says the message's definition. It is, where it would lie on the
     robot itself. Further out it may be true, and stays.
     """
     run = max(sqrt(dx * dx + dy * dy), 1e-12)
-    leaves_at = exit_distance(rules.shape, x, y, dx / run, dy / run) / run
-    if meant < 0:
+    leaves_at = exit_distance(source_filter.shape, x, y, dx / run, dy / run) / run
+    if distance < 0:
         return leaves_at
-    return UNKNOWN if meant < leaves_at else meant
+    return UNKNOWN if distance < leaves_at else distance
 
 
 @cython.cfunc
 @cython.nogil
-def _is_floor(rules: Rules, start: float, end: float) -> cython.bint:
+def _is_floor(source_filter: SourceFilter, start: float, end: float) -> cython.bint:
     """Whether a beam has come down to the floor. Heights are true ones, above the base frame's origin."""
-    return rules.max_slope > 0 and start > rules.min_height + rules.kerb and abs(end - rules.floor) < rules.kerb
+    return (
+        source_filter.max_slope > 0
+        and start > source_filter.min_height + source_filter.kerb
+        and abs(end - source_filter.floor) < source_filter.kerb
+    )
 
 
 @cython.cfunc

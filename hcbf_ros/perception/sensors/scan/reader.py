@@ -10,10 +10,10 @@ from hcbf_ros.errors import InputError
 from hcbf_ros.geometry.plane import Points
 from hcbf_ros.perception.data import Arc, DeadSensorError, Scan, check_size
 from hcbf_ros.perception.sensors.fan import Fan
-from hcbf_ros.perception.sensors.placement import Placement, Rules
+from hcbf_ros.perception.sensors.placement import Placement, SourceFilter
 from hcbf_ros.perception.sensors.reading import SECTORS, Reading, masked_sectors
 from hcbf_ros.perception.sensors.returns import Returns
-from hcbf_ros.perception.sensors.scan.projection import Scanner
+from hcbf_ros.perception.sensors.scan.projection import ScanProjector
 from hcbf_ros.settings.parameters import Source
 
 _MOST_BEAMS = 720  # denser data is cut down to the nearest return in each of at most this many directions
@@ -28,14 +28,18 @@ _CHECKED_EVERY = 10  # scans
 class ScanReader:
     """Reads the scans or the arcs of one source."""
 
-    def __init__(self, source: Source, rules: Rules) -> None:
-        self._source, self._scanner, self._returns = source, Scanner(rules), Returns(_MOST_BEAMS, _MOST_BEAMS)
+    def __init__(self, source: Source, source_filter: SourceFilter) -> None:
+        self._source, self._projector, self._returns = (
+            source,
+            ScanProjector(source_filter),
+            Returns(_MOST_BEAMS, _MOST_BEAMS),
+        )
         self._masked_share = float(masked_sectors(source)[:, 1].sum()) / math.tau
         self._first_angle: float | None = None
         self._scans, self._many_unknown, self._never_returned = 0, False, False
 
-    def take_rules(self, rules: Rules) -> None:
-        self._scanner.rules = rules
+    def set_source_filter(self, source_filter: SourceFilter) -> None:
+        self._projector.source_filter = source_filter
 
     def is_piece(self, scan: Scan) -> bool:
         span = abs(scan.angle_increment) * len(scan.ranges)
@@ -46,15 +50,15 @@ class ScanReader:
         pooled, step = math.ceil(len(scan.ranges) / _MOST_BEAMS), scan.angle_increment or math.tau / _MOST_BEAMS
         blind, reach = self._source.min_range or scan.range_min, min(scan.range_max, _FARTHEST)
         fan, sight = Fan(math.ceil(len(scan.ranges) / pooled), step * pooled, blind, reach), np.full(SECTORS, math.nan)
-        self._scanner.read(scan.ranges, scan.angle_min % math.tau, step, placement, fan, self._returns, sight)
-        if not self._scanner.known:
+        self._projector.read(scan.ranges, scan.angle_min % math.tau, step, placement, fan, self._returns, sight)
+        if not self._projector.known:
             raise DeadSensorError("every range is NaN, zero or masked, as from a dead sensor")
         is_piece, self._first_angle, self._scans = self.is_piece(scan), scan.angle_min, self._scans + 1
         if self._source.type == "scan":
             unknown = np.count_nonzero(sight == 0) if self._source.no_return == "unknown" else 0
             self._many_unknown = bool(unknown > SECTORS * self._masked_share)
             if self._scans % _CHECKED_EVERY == 0 and self._source.no_return == "unknown":
-                self._never_returned = bool(self._scanner.never_returned().sum() >= _HIDDEN_DEGREES)
+                self._never_returned = bool(self._projector.never_returned().sum() >= _HIDDEN_DEGREES)
         points = fan.ends if pooled == 1 else functools.partial(self._every_point, scan, placement)
         return Reading(fan, self._returns, sight, points, is_piece)
 
@@ -70,7 +74,7 @@ class ScanReader:
         scan = Scan(arc.stamp, arc.frame, np.full(count, distance), *angles, *limits)
         reading = self.read(scan, placement)
         reading.fan.reach = 0.0
-        reading.returns.stand_for_an_echo()
+        reading.returns.mark_as_echo()
         points = functools.partial(self._arc_points, scan, arc.field_of_view, placement)
         return reading._replace(is_piece=False, points=points)
 
@@ -90,9 +94,9 @@ class ScanReader:
         """One for each beam that returned, however dense the scan, since zones compare a count with `min_points`."""
         count, blind = len(scan.ranges), self._source.min_range or scan.range_min
         fan = Fan(count, scan.angle_increment, blind, min(scan.range_max, _FARTHEST))
-        scanner = Scanner(self._scanner.rules)  # a new one, so that nothing is learnt twice
+        projector = ScanProjector(self._projector.source_filter)  # a new one, so that nothing is learnt twice
         angles = scan.angle_min % math.tau, scan.angle_increment
-        scanner.read(scan.ranges, *angles, placement, fan, Returns(count, count), np.full(SECTORS, math.nan))
+        projector.read(scan.ranges, *angles, placement, fan, Returns(count, count), np.full(SECTORS, math.nan))
         return fan.ends()
 
     def _arc_points(self, scan: Scan, width: float, placement: Placement) -> Points:
