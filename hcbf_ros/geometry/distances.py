@@ -48,7 +48,10 @@ class Shape:
         self.right, self.left = corners.imag.min() - radius, corners.imag.max() + radius
 
     def nearest(self, points: Array) -> tuple[Array, Array]:
-        """For points of shape (n,): each distance, negative inside; and the outward unit normal where it is taken."""
+        """Return each point's distance (negative inside), and the outward unit normal where the shape is nearest.
+
+        `points` has shape (n,).
+        """
         distances, normals = np.empty(len(points)), np.empty(len(points), dtype=complex)
         _nearest_of_all(self, points, distances, normals)
         return distances, normals
@@ -69,7 +72,9 @@ def _nearest_of_all(
 @cython.nogil
 @cython.exceptval(check=False)  # checking a tuple for an error takes the GIL. Its only indices are the shape's own
 def separation(shape: Shape, x: float, y: float) -> tuple[cython.double, cython.double, cython.double]:
-    """A point's distance, negative inside; and x and y of the outward unit normal where the shape is nearest."""
+    """Return a point's distance (negative inside), and x and y of the outward unit normal where the
+    shape is nearest.
+    """
     if shape.corners == 1:
         from_centre = sqrt(x * x + y * y)
         if from_centre == 0:
@@ -109,7 +114,7 @@ def distance_to(shape: Shape, x: float, y: float) -> cython.double:
 @cython.cfunc
 @cython.nogil
 def extent_along(shape: Shape, x: float, y: float) -> cython.double:
-    """How far the shape extends from the origin along a unit vector."""
+    """Return how far the shape extends from the origin along a unit vector."""
     furthest: float = -INFINITY
     for corner in range(shape.corners):
         furthest = max(furthest, shape.corner_x[corner] * x + shape.corner_y[corner] * y)
@@ -119,7 +124,7 @@ def extent_along(shape: Shape, x: float, y: float) -> cython.double:
 @cython.cfunc
 @cython.nogil
 def distance_to_chord(shape: Shape, from_x: float, from_y: float, to_x: float, to_y: float) -> cython.double:
-    """The least distance of a point that moves along a chord.
+    """Return the least distance of a point that moves along a chord.
 
     A chord and a convex shape are best separated along the normal at one of the chord's ends, or along the chord's
     own normal. So the largest of those three separations is the distance itself.
@@ -146,7 +151,10 @@ def distance_to_chord(shape: Shape, from_x: float, from_y: float, to_x: float, t
 @cython.inline
 @cython.nogil
 def stays_beyond(shape: Shape, from_x: float, from_y: float, to_x: float, to_y: float, distance: float) -> cython.bint:
-    """A quick test: both ends of a chord lie at least this far beyond the same side of the shape's box."""
+    """Return whether both ends of a chord lie at least `distance` beyond the same side of the shape's bounding box.
+
+    This is a quick test that spares the exact distance.
+    """
     return (
         min(from_x, to_x) >= shape.front + distance
         or max(from_x, to_x) <= shape.rear - distance
@@ -158,7 +166,7 @@ def stays_beyond(shape: Shape, from_x: float, from_y: float, to_x: float, to_y: 
 @cython.cfunc
 @cython.nogil
 def exit_distance(shape: Shape, x: float, y: float, dx: float, dy: float) -> cython.double:
-    """How far a ray along a unit vector runs before it leaves the shape; 0 if it starts outside a polygon."""
+    """Return how far a ray along a unit vector runs before it leaves the shape; 0 if it starts outside a polygon."""
     if shape.corners == 1:
         along = x * dx + y * dy
         half_chord_squared = along * along + shape.radius * shape.radius - x * x - y * y
@@ -178,7 +186,7 @@ def exit_distance(shape: Shape, x: float, y: float, dx: float, dy: float) -> cyt
 @cython.final
 @cython.cclass
 class Sweep:
-    """The footprint along a path for each law. A *leg* joins one pose of a path to the next.
+    """The footprint along a path for each ramp model. A *leg* joins one pose of a path to the next.
 
     A path begins with the measured pose. Its second is the *start*, at which the new command takes effect, so the leg
     between the two is committed already.
@@ -188,7 +196,7 @@ class Sweep:
     ramp_models: cython.Py_ssize_t
     poses: cython.Py_ssize_t  # in each path
     times: cython.double[:]  # s, shape (poses − 1,): from the start on
-    # Shape (laws·poses,): one path after the other, in the obstacles' frame. A heading is a unit vector.
+    # Shape (ramp_models·poses,): one path after the other, in the obstacles' frame. A heading is a unit vector.
     positions: cython.doublecomplex[::1]
     headings: cython.doublecomplex[::1]
     # The box round the corners at all those poses.
@@ -208,8 +216,10 @@ class Sweep:
         positions: Array,
         yaws: Array,
     ) -> None:
-        """`origin` and `yaw` place the obstacles' frame in that of the poses. `positions` and `yaws` have shape
-        (poses − 1, laws), and run from the start on."""
+        """Place the paths in the obstacles' frame, whose pose in the frame of the paths is `origin` and `yaw`.
+
+        `positions` and `yaws` have shape (poses − 1, ramp_models), and run from the start on.
+        """
         self.shape, self.times = shape, times
         self.poses, self.ramp_models = len(positions) + 1, positions.shape[1]
         self.positions = np.empty(self.ramp_models * self.poses, dtype=complex)
@@ -223,7 +233,7 @@ class Sweep:
 def distance_along(
     sweep: Sweep, first: cython.Py_ssize_t, last: cython.Py_ssize_t, x: float, y: float, cap: float
 ) -> cython.double:
-    """The least distance to a fixed point from the pose `first` to the pose `last`; or `cap`, if it is no less.
+    """Return the least distance to a fixed point from the pose `first` to the pose `last`; or `cap`, if it is no less.
 
     The shape lies wholly behind the line `normal·p = support`, so a leg whose two ends are `least` beyond that line
     cannot be nearer. One line mostly serves for many legs.
@@ -251,7 +261,7 @@ def distance_along(
 @cython.cfunc
 @cython.nogil
 def distance_at(sweep: Sweep, pose: cython.Py_ssize_t, x: float, y: float) -> cython.double:
-    """From the footprint at one pose to a point."""
+    """Return the distance from the footprint at one pose to a point."""
     ahead, left = in_base_frame(sweep.positions[pose], sweep.headings[pose], x, y)
     return distance_to(sweep.shape, ahead, left)
 
@@ -296,7 +306,7 @@ def _find_box(sweep: Sweep) -> cython.void:
 @cython.inline
 @cython.nogil
 def is_far(sweep: Sweep, x: float, y: float, distance: float) -> cython.bint:
-    """A quick test: a point is further than this from the box round all that is swept."""
+    """Return whether a point is further than `distance` from the bounding box of the whole sweep, as a quick test."""
     outside = max(sweep.low_x - x, x - sweep.high_x, sweep.low_y - y, y - sweep.high_y)
     return outside > sweep.shape.radius + distance
 
@@ -308,6 +318,6 @@ def is_far(sweep: Sweep, x: float, y: float, distance: float) -> cython.bint:
 def in_base_frame(
     position: cython.doublecomplex, heading: cython.doublecomplex, x: float, y: float
 ) -> tuple[cython.double, cython.double]:
-    """How far ahead of a base a point lies, and how far to its left."""
+    """Return how far ahead of a base a point lies, and how far to its left."""
     offset_x, offset_y = x - position.real, y - position.imag
     return offset_x * heading.real + offset_y * heading.imag, offset_y * heading.real - offset_x * heading.imag

@@ -23,22 +23,24 @@ class Footprint:
         self.shape = Shape(self.corners, self.radius)
 
     def support(self, direction: complex) -> float:
-        """How far the shape extends along a unit direction."""
+        """Return how far the shape extends along a unit direction."""
         back = direction.conjugate()
         return float(max([(corner * back).real for corner in self._corner_list])) + self.radius
 
     def leading_reach(self, direction: complex) -> float:
-        """From the origin to the furthest corner that lies ahead along a direction; 0 if none does."""
+        """Return the distance from the origin to the furthest corner that lies ahead along a direction;
+        0 if none does.
+        """
         back = direction.conjugate()
         return max([abs(corner) for corner in self._corner_list if (corner * back).real > 0], default=0.0)
 
     def nearest(self, points: Points) -> tuple[Array, Points]:
-        """Each point's distance, negative inside, and the outward unit normal where the shape is nearest."""
+        """Return each point's distance, negative inside, and the outward unit normal where the shape is nearest."""
         return self.shape.nearest(points)
 
 
 def _hull(points: list[complex]) -> list[complex]:
-    """The convex hull, anticlockwise, by Andrew's monotone chain. scipy's would add 0.25 s to every start."""
+    """Return the convex hull, anticlockwise, by Andrew's monotone chain. scipy's would add 0.25 s to every start."""
     ordered = sorted(set(points), key=lambda point: (point.real, point.imag))
     hull: list[complex] = []
     for side in (ordered, ordered[::-1]):

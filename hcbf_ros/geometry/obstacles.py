@@ -9,12 +9,12 @@ NO_OBSTACLES = np.zeros((0, 3))
 
 
 def configured_obstacles(settings: Settings) -> Array:
-    """Rows `x, y, radius`."""
+    """Return the `obstacles` parameter as rows `x, y, radius`."""
     return np.array([(*row, 0.0)[:3] for row in settings.obstacles]).reshape(-1, 3)
 
 
 def join_obstacles(*tables: Array) -> Array:
-    """Tables of obstacles as one, with the columns that some lack set to zero."""
+    """Stack tables of obstacles into one. Columns that a table lacks are set to zero."""
     filled = [table for table in tables if len(table)]
     if len(filled) < 2:
         return filled[0] if filled else tables[0]

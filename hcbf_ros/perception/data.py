@@ -14,7 +14,9 @@ LEVEL: Up = (0.0, 0.0, 1.0)
 
 
 class DeadSensorError(InputError):
-    """A message holds no measurement at all. So does that of a sensor whose whole view is in its blind zone."""
+    """A message holds no measurement at all: the sensor is dead, or an obstacle in its blind zone fills
+    its whole view.
+    """
 
 
 def check_size(count: int) -> None:
@@ -23,6 +25,8 @@ def check_size(count: int) -> None:
 
 
 class Odometry(NamedTuple):
+    """One Odometry message: the base's pose in `frame`, and its twist."""
+
     stamp: float
     position: complex
     yaw: float
@@ -34,6 +38,8 @@ class Odometry(NamedTuple):
 
 
 class Scan(NamedTuple):
+    """One LaserScan, in metres and radians."""
+
     stamp: float
     frame: str
     ranges: Array
@@ -56,6 +62,8 @@ class Arc(NamedTuple):
 
 
 class Cloud(NamedTuple):
+    """The points of one PointCloud2, in metres in `frame`."""
+
     stamp: float
     frame: str
     points: Array
@@ -93,7 +101,7 @@ class Solid(NamedTuple):
 
 
 class Deletion(NamedTuple):
-    """Of the marker of this name; without one, of the namespace; without that, of all."""
+    """A request to delete the marker of this name; without a name, its namespace; without a namespace, all markers."""
 
     name: str
     namespace: str

@@ -21,6 +21,8 @@ class Reason(NamedTuple):
 
 
 class Feed:
+    """The state of one input topic: when its last message came, that message's stamp, and why it was unusable."""
+
     def __init__(self, topic: str) -> None:
         self.topic = topic
         self.received: float | None = None
@@ -39,7 +41,7 @@ class Feed:
         self.received, self.problem = now, Reason(f"{self.topic} {what}", detail)
 
     def check_stamp(self, now: float, stamp: float, timeout: float, option: str = "", alone: bool = False) -> bool:
-        """Whether the stamp is on our clock. If not, the message is rejected with the likely cause.
+        """Return whether the stamp is on our clock. If not, the message is rejected with the likely cause.
 
         `option` is the parameter that has this topic count from arrival. `alone`: other topics' stamps are right.
         """

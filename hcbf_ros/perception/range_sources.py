@@ -24,6 +24,8 @@ from hcbf_ros.settings.parameters import Settings
 
 
 class RangeSources:
+    """The sensors of all range sources, with the local map and the tracker that they feed."""
+
     def __init__(self, settings: Settings, topics: Mapping[str, str], poses: PoseHistory, frames: Transforms) -> None:
         self._settings, self._topics, self._poses, self._transforms = settings, topics, poses, frames
         self.map, self.tracker = LocalMap(settings, poses), Tracker()
@@ -34,7 +36,10 @@ class RangeSources:
         self.drop()
 
     def configure(self, settings: Settings) -> None:
-        """A source's points go if it is disabled, or would now place them elsewhere. A new mask leaves them."""
+        """Apply new settings.
+
+        A source's points are forgotten if it is disabled, or would now place them elsewhere. A new mask keeps them.
+        """
         before, self._settings, self._warnings = self._settings, settings, None
         self.map.configure(settings)
         for name, sensor in self.sensors.items():
@@ -52,7 +57,7 @@ class RangeSources:
             self.map.forget_remembered()
 
     def drop(self) -> None:
-        """Forget the messages, whose stamps no longer mean anything. What they have confirmed to be there still is."""
+        """Forget the messages, whose stamps no longer mean anything. Confirmed points stay in the map."""
         self.sensors = {name: self._new_sensor(name, number) for number, name in enumerate(self._settings.sources)}
         self.map.expire(math.inf)
         self.map.frame.forget_standing()
@@ -66,7 +71,9 @@ class RangeSources:
             self._process_queue(sensor, now)
 
     def faults(self, now: float) -> list[Reason | None]:
-        """Also takes up the messages that were waiting for a transform or for odometry."""
+        """Return each source's fault, or None, after processing the messages that waited for a transform or for
+        odometry.
+        """
         faults, self._lapsed = [], []
         for sensor in self.sensors.values():
             self._process_queue(sensor, now)
@@ -94,7 +101,7 @@ class RangeSources:
         return self.map.forget_remembered()
 
     def obstacles(self, position: complex) -> Array:
-        """Rows `x, y, radius`: the latest returns, and what is remembered near enough to matter."""
+        """Return rows `x, y, radius`: the latest returns, and what is remembered near enough to matter."""
         self.picked = self.map.obstacles(position)
         return self.picked.rows
 
@@ -103,7 +110,7 @@ class RangeSources:
         return topic if self.picked.latest[row] else f"{topic} (remembered)"
 
     def sight(self) -> Array | None:
-        """How far any source sees, by sector. None if none of them tells.
+        """Return how far any source sees, by sector. None if no source reports that.
 
         No source makes up for one that is blinded, as it may look at another height.
         """
@@ -131,6 +138,7 @@ class RangeSources:
         return Sensor(name, number, self._topics[input_of(name)], self._settings, self._poses, self._transforms)
 
     def _process_queue(self, sensor: Sensor, now: float) -> None:
+        """Read a sensor's queued messages, and pass each to the map and the tracker."""
         if not sensor.is_waiting:
             return
         robot, self._warnings = self._poses.latest, None
@@ -159,11 +167,13 @@ class RangeSources:
                     self.map.confirm(returns, beams)
 
     def _accept_if_blinded(self, sensor: Sensor, data: Ranging, to_base: Array) -> bool:
-        """Whether a live sensor could have sent a message with no measurement in it.
+        """Return whether a working sensor could have sent this message, which holds no measurement. If the blind zone
+        explains it, mark the sensor as blinded.
 
-        One piece of a view may hold none. And a narrow view may be filled by something that we know to be in the
-        blind zone: the base must then still be able to back away. A sensor that fails beside a wall looks the same, so
-        the base is slowed until it measures again, unless this source is never to stop the robot.
+        One piece of a view that comes in several messages may hold no measurement. And a narrow view may be filled by
+        something that we know to be in the blind zone: the base must then still be able to back away. A sensor that
+        fails beside a wall looks the same, so the base is slowed until it measures again, unless this source is never
+        to stop the robot.
         """
         if sensor.is_piece(data):
             return sensor.measured_at > data.stamp - sensor.timeout

@@ -21,7 +21,7 @@ _IDENTITY = np.eye(4)
 
 
 class Views(NamedTuple):
-    """In the map."""
+    """What each source's latest view shows, and the base's pose, both in the map's frame."""
 
     points: dict[str, Points]
     """By source, all that its latest view shows."""
@@ -30,6 +30,8 @@ class Views(NamedTuple):
 
 
 class Surroundings:
+    """All obstacles round the robot as one table: configured discs, sensor returns, tracks and markers."""
+
     def __init__(self, settings: Settings, topics: Mapping[str, str], poses: PoseHistory, frames: Transforms) -> None:
         self._settings, self._poses, self._transforms = settings, poses, frames
         self._configured = configured_obstacles(settings)
@@ -58,7 +60,7 @@ class Surroundings:
         return self.sources.sensors[name].feed if name in self.sources.sensors else self._markers.feed
 
     def to_odometry(self, frame: str, stamp: float) -> Array:
-        """The 4×4 transform from any frame to the odometry frame."""
+        """Return the 4×4 transform from any frame to the odometry frame."""
         robot = self._poses.latest
         if frame == self._settings.base_frame:
             if robot is None:
@@ -77,7 +79,7 @@ class Surroundings:
         return np.asarray(self.to_odometry(self._settings.base_frame, stamp).dot(on_base))
 
     def locate(self, position: complex, height: float, frame: str, stamp: float) -> complex:
-        """A point of any frame, in the odometry frame."""
+        """Transform a point of any frame to the odometry frame."""
         return complex(*self.to_odometry(frame, stamp)[:2].dot([position.real, position.imag, height, 1.0]))
 
     def on_markers(self, changes: Sequence[Solid | Deletion], warning: str, now: float) -> None:
@@ -102,7 +104,7 @@ class Surroundings:
         return (*warnings, self._marker_warning) if self._marker_warning else warnings
 
     def table(self, position: complex, stamp: float) -> Array:
-        """All obstacles as they were at `stamp`, the instant of the state, for a robot at `position`."""
+        """Return all obstacles as they were at `stamp`, the instant of the state, for a robot at `position`."""
         tables, self._names = [self._configured], []
         if self.sources.sensors:
             tables.append(self.sources.obstacles(position))
@@ -123,7 +125,7 @@ class Surroundings:
         return join_obstacles(*tables)
 
     def name_of(self, row: int) -> str:
-        """Where a row of the last table came from."""
+        """Return where a row of the last table came from."""
         if row < self.returns.start:
             return f"obstacle {row}"
         if row < self.returns.stop:
@@ -131,7 +133,7 @@ class Surroundings:
         return self._names[row - self.returns.stop]
 
     def latest_views(self) -> Views:
-        """Zones count these."""
+        """Return the points of each source's latest view, in the map. Zones count these."""
         robot = self._poses.latest
         if robot is None:
             return Views({}, Pose(0j, 0.0))
@@ -139,7 +141,7 @@ class Surroundings:
         return Views(points, self.sources.map.frame.to_map(Pose(robot.position, robot.yaw)))
 
     def latest_returns(self) -> dict[str, Points]:
-        """The same points in the base frame."""
+        """Return the points of each source's latest view, in the base frame."""
         points, base = self.latest_views()
         return {name: base.local(in_map) for name, in_map in points.items()}
 
@@ -149,5 +151,5 @@ class Surroundings:
 
     @property
     def _max_age(self) -> float:
-        """Seconds for which a marker's stamp, its velocity and a transform to its frame are believed."""
+        """Return seconds for which a marker's stamp, its velocity and a transform to its frame are believed."""
         return 2 * self._settings.source_timeout

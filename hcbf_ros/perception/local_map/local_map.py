@@ -1,6 +1,7 @@
 """One map round the base, for all range sources. Of a place it tells: occupied, seen empty, or never seen.
 
-`docs/sensors.md` states its four promises. They are kept in `evidence.py` (the first two), `seen.py` and `ground.py`.
+`docs/sensors.md` states its four promises. They are kept in `update.py` (the first two), `free_space.py` and
+`ground.py`.
 """
 
 import math
@@ -21,23 +22,26 @@ from hcbf_ros.perception.sensors.view import View
 from hcbf_ros.settings.parameters import Settings
 
 MAX_ENTRIES = 6000
-"""Points. Beyond this the furthest go."""
+"""The most points that the map holds. Beyond this the furthest are forgotten."""
 
 _MOST_RETURNS = 12_000  # of one message: 720 beams with 16 layers each
 _REMEMBERED = 5.0  # m from the base, or twice the distance at which an obstacle can matter if that is more
-_LOOK_AHEAD = 4.0  # reaches beyond the stopping distance, in which steering looks for a way past
+_LOOK_AHEAD = 4.0  # times the footprint's reach, beyond the stopping distance, in which steering looks for a way past
 _PICK_SLACK = 0.25  # m that the base may travel before the obstacles near it are picked anew
 _CELL, _CELLS = 0.05, 120  # m, and how many lie to each side of the base. One that needs more room gets larger cells
 _SEEN_AHEAD = 1.0  # m beyond the longest stop; a narrow view shows what will be beside the base only from afar
-_REVISIT_TIME, _REVISIT_MESSAGES = 0.25, 1.5  # s, or so many intervals of a slower sensor, between looks in a row
+# s, or so many intervals of a slower sensor, between two detections that count as consecutive.
+_REVISIT_TIME, _REVISIT_MESSAGES = 0.25, 1.5
 
 
 class Obstacles(NamedTuple):
+    """The map's points that the controller gets."""
+
     rows: Array
     """`x, y, radius` in the odometry frame. The next two arrays are over these."""
     sources: Array
     latest: Array
-    """Of its source's latest message."""
+    """Whether the row comes from its source's latest message."""
     tentative: Array
     """The indices of the rows that are small, and seen so seldom that they may yet turn out to be nothing."""
 
@@ -51,6 +55,8 @@ class Lane(NamedTuple):
 
 
 class LocalMap:
+    """The obstacle points and the observed free space round the base, in a frame that odometry's jumps do not move."""
+
     def __init__(self, settings: Settings, poses: PoseHistory) -> None:
         self.frame = MapFrame(poses)
         self.points = ObstaclePoints(MAX_ENTRIES + _MOST_RETURNS if settings.sources else 0)
@@ -75,7 +81,10 @@ class LocalMap:
         self._picked: tuple[Obstacles, complex, Pose] | None = None
 
     def take_in(self, view: View, returns: Returns, earlier: Sequence[View], base: Pose, interval: float) -> None:
-        """`earlier` are the source's last views, and `interval` the seconds between them. `base` is in the map."""
+        """Update the obstacle points and the free space with one message.
+
+        `earlier` are the source's last views, and `interval` the seconds between them. `base` is in the map.
+        """
         for other in earlier:
             add_empty_evidence(other, view, returns)
         self.expire(view.stamp)
@@ -88,7 +97,9 @@ class LocalMap:
         self._picked = None
 
     def confirm(self, returns: Returns, beams: tuple[int, int]) -> None:
-        """For the returns just taken in from the first to the last of these beams, if they are known to be real."""
+        """Confirm the points just added from the first to the last of these beams, for a caller that knows them to be
+        real.
+        """
         self.points.confirm(returns.slots_between(*beams))
         self._picked = None
 
@@ -98,7 +109,10 @@ class LocalMap:
             self._picked = None
 
     def obstacles(self, position: complex) -> Obstacles:
-        """The latest returns, and what is remembered near enough to matter. `position` is in the odometry frame."""
+        """Return the latest returns, and what is remembered near enough to matter.
+
+        `position` is in the odometry frame.
+        """
         odometry = self.frame.odometry
         if self._picked is None or abs(position - self._picked[1]) > _PICK_SLACK or odometry != self._picked[2]:
             within = self._horizon + _PICK_SLACK
@@ -107,22 +121,24 @@ class LocalMap:
         return self._picked[0]
 
     def has_unseen_near(self, position: complex, radius: float, doubted_only: bool) -> bool:
-        """Whether a place within `radius` of a position of the odometry frame may count as never seen."""
+        """Return whether a place within `radius` of a position of the odometry frame may count as never seen."""
         centre = self.frame.odometry.place(position)
         if doubted_only:
             return bool(self._free_space.doubts_any(self.points, centre, radius))
         return not self._free_space.is_complete(self.points, centre, radius)
 
     def unseen_near(self, position: complex, radius: float) -> Points:
-        """The places within `radius` of a position that count as never seen, in the odometry frame."""
+        """Return the places within `radius` of a position that count as never seen, in the odometry frame."""
         odometry = self.frame.odometry
         return odometry.local(self._free_space.unseen_near(self.points, odometry.place(position), radius))
 
     def entering_speeds(
         self, measured: complex, measured_yaw: float, times: Array, positions: Array, yaws: Array, exempt: Lane
     ) -> Array:
-        """m/s, shape (samples − 1,): for each leg of some paths, how fast any part of the footprint enters a place that
-        counts as never seen. `positions` and `yaws` are in the odometry frame, with shape (samples, paths)."""
+        """Return, for each leg of some paths, how fast any part of the footprint enters a place that counts as never
+        seen. The result is in m/s, with shape (samples − 1,). `positions` and `yaws` are in the odometry frame, with
+        shape (samples, paths).
+        """
         odometry = self.frame.odometry
         frame = odometry.local(0j), -odometry.yaw
         sweep = Sweep(self._footprint.shape, *frame, measured, measured_yaw, times, positions, yaws)

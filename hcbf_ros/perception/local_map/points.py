@@ -1,6 +1,6 @@
 """Kernel: the points at which something has been seen, and what the controller gets of them.
 
-`evidence.py` says when a point comes and goes. Lengths are in metres in the map's frame, and times in seconds.
+`update.py` says when a point comes and goes. Lengths are in metres in the map's frame, and times in seconds.
 """
 
 import cython
@@ -13,20 +13,21 @@ from hcbf_ros.perception.sensors.fan import THINNEST
 
 # The states of a point. The last two are obstacles.
 UNUSED = cython.declare(cython.uchar, 0)  # the slot is not in use
-LIKELY_NOISE = cython.declare(cython.uchar, 1)  # lone, in a place that other looks found empty. It awaits another look
-EXPIRED = cython.declare(cython.uchar, 2)  # glimpsed, and never looked at again. Its place counts as never seen
-UNCONFIRMED = cython.declare(cython.uchar, 3)  # one message has shown it; or two, if it was suspect
-CONFIRMED = cython.declare(cython.uchar, 4)  # more have
+# Isolated, in a place that other messages found empty. It awaits another detection.
+LIKELY_NOISE = cython.declare(cython.uchar, 1)
+# It was unconfirmed, and its place was never observed again. That place counts as never seen.
+EXPIRED = cython.declare(cython.uchar, 2)
+UNCONFIRMED = cython.declare(cython.uchar, 3)  # one message has detected it; or two, if it was LIKELY_NOISE
+CONFIRMED = cython.declare(cython.uchar, 4)  # more messages have detected it
 
-ESTABLISHED_DETECTIONS = cython.declare(
-    cython.Py_ssize_t, 3
-)  # looks, after which even a small thing is worth steering for
+# Detections after which even a small object is worth steering round.
+ESTABLISHED_DETECTIONS = cython.declare(cython.Py_ssize_t, 3)
 
 
 @cython.final
 @cython.cclass
 class ObstaclePoints:
-    """Arrays are by slot. No slot from `used` on is in use."""
+    """The map's obstacle points, as parallel arrays that are indexed by slot. No slot from `used` on is in use."""
 
     used: cython.Py_ssize_t
     next_expiry = cython.declare(cython.double, visibility="readonly")  # none expires before this
@@ -34,9 +35,9 @@ class ObstaclePoints:
     state: cython.uchar[::1]
     source: cython.Py_ssize_t[::1]
     latest: cython.uchar[::1]  # it is of its source's latest message
-    front: cython.uchar[::1]  # and was the nearest on its beam
-    is_transient: cython.uchar[::1]  # it goes with that message
-    is_isolated: cython.uchar[::1]
+    front: cython.uchar[::1]  # it was the nearest return on its beam
+    is_transient: cython.uchar[::1]  # it is dropped when its source's next message comes
+    is_isolated: cython.uchar[::1]  # too few neighbouring measurements support it
     upright: cython.uchar[::1]  # it cannot be floor
     out_of_sight: cython.uchar[::1]  # its source did not look at it last time
     # What is to happen to it, once the message that is being taken in no longer needs its past.
@@ -53,11 +54,11 @@ class ObstaclePoints:
     post: cython.doublecomplex[::1]  # the centre of the post or leg that it is part of
     post_radius: cython.double[::1]  # 0 if there is none
 
-    detections: cython.Py_ssize_t[::1]  # messages that have shown it
+    detections: cython.Py_ssize_t[::1]  # how many messages have detected it
     since: cython.double[::1]  # when the first of them did
-    expires: cython.double[::1]  # unless it is confirmed
+    expires: cython.double[::1]  # when it expires, unless it is confirmed
     misses: cython.double[::1]  # the evidence that it has gone, since it was last shown or hidden
-    misses_to_clear: cython.double[::1]  # the evidence at which it goes
+    misses_to_clear: cython.double[::1]  # the value of `misses` at which it is removed
     # From it to the nearest beams that have gone by on each side since, over several messages.
     before: cython.double[::1]
     after: cython.double[::1]
@@ -80,17 +81,17 @@ class ObstaclePoints:
         return int(np.count_nonzero(self.state[: self.used]))
 
     def pick(self, centre: complex, radius: float, origin: complex, yaw: float) -> tuple[Array, Array, Array, Array]:
-        """The obstacles within `radius` of `centre`, and further off the nearest of each latest beam.
+        """Return the obstacles within `radius` of `centre`, and further off the nearest of each latest beam.
 
-        Gives rows `x, y, radius` in the frame that has this `origin` and `yaw`; and for each its source, whether it is
-        of the latest message, and whether it is small and has seldom been seen.
+        Returns rows `x, y, radius` in the frame that has this `origin` and `yaw`; and for each its source, whether it
+        is of the latest message, and whether it is small and has seldom been seen.
         """
         rows, about = np.empty((2 * self.used, 3)), np.empty((2 * self.used, 3), dtype=np.intp)
         count = _pick(self, centre, radius, origin, yaw, rows, about)
         return rows[:count], about[:count, 0], about[:count, 1], about[:count, 2]
 
     def expire(self, now: float) -> None:
-        """What a source shows in its latest message stays, however slow that source is."""
+        """Expire the unconfirmed points that are due. A source's latest returns stay, however slow that source is."""
         _expire(self, now)
 
     def bound(self, centre: complex, most: int) -> None:
@@ -104,13 +105,13 @@ class ObstaclePoints:
         np.asarray(self.state)[np.asarray(self.source) == source] = UNUSED
 
     def forget_latest(self, source: int) -> None:
-        """For a source whose latest message no longer counts as that."""
+        """Stop treating a source's points as its latest returns, and remove the transient ones."""
         own = np.asarray(self.source)[: self.used] == source
         np.asarray(self.latest)[: self.used][own] = False
         np.asarray(self.state)[: self.used][own & (np.asarray(self.is_transient)[: self.used] > 0)] = UNUSED
 
     def forget_remembered(self) -> int:
-        """Keep only the latest returns. Gives the number of obstacles that went."""
+        """Keep only the latest returns. Returns the number of obstacles that went."""
         state, remembered = np.asarray(self.state), np.asarray(self.latest) == 0
         count = int(np.count_nonzero(state[remembered] >= UNCONFIRMED))
         state[remembered] = UNUSED
@@ -124,7 +125,7 @@ class ObstaclePoints:
         np.asarray(self.state)[slots] = CONFIRMED
 
     def drive_over(self, shape: Shape, position: complex, yaw: float) -> None:
-        """A doubted place that the footprint now covers was empty after all."""
+        """Remove the EXPIRED points that the footprint now covers: their places were empty after all."""
         _drive_over(self, shape, position, yaw)
 
 
@@ -139,7 +140,10 @@ def _pick(
     rows: cython.double[:, ::1],
     about: cython.Py_ssize_t[:, ::1],
 ) -> cython.Py_ssize_t:
-    """Nobody has seen the back of a post that has left the view, so it is taken to be as deep as it is wide."""
+    """Fill `rows` and `about` for `ObstaclePoints.pick`, and return the number of rows.
+
+    The back of a post that has left the view was never seen, so the post is taken to be as deep as it is wide.
+    """
     count: cython.Py_ssize_t = 0
     heading, last_post = cos(yaw) + 1j * sin(yaw), INFINITY + 0j
     for point in range(points.used):

@@ -1,10 +1,11 @@
-"""Kernel: what a message does to the map's points. This is where the first two promises are kept.
+"""Kernel: how a message adds, confirms and clears the map's points. This keeps the map's first two promises.
 
 1. *Nothing real is lost.* A point goes in one of two ways. A return from the same place takes over from it, and
    inherits its past. Or beams that leave the thing no room have gone by on all sides, often enough.
 2. *Nothing unreal lasts.* A point that no second message confirms expires.
 
-Evidence is counted in silent scans. Lengths are in metres, and times in seconds.
+Evidence that a point has gone is counted in *misses*: one miss is a scan whose beams passed the point with no return.
+Lengths are in metres, and times in seconds.
 """
 
 import cython
@@ -36,25 +37,29 @@ from hcbf_ros.perception.sensors.fan import THINNEST, aside, index_below, neares
 from hcbf_ros.perception.sensors.returns import CUT_OFF, NONE, Returns, is_unbroken, x_of, y_of
 from hcbf_ros.perception.sensors.view import View
 
-# A dark surface returns nothing either, so a return from further off says twice as much as silence.
+# A dark surface returns nothing either, so a return from further off counts twice as much as no return.
 _THROUGH_WEIGHT = cython.declare(cython.double, 2.0)
-# The evidence at which a settled point goes. A lidar that misses a thing in 3 scans of 10 gets there in 1 run of 1,400.
+# Misses that clear an established point.
+# A lidar that misses a real object in 3 scans of 10 gets there in 1 run of 1,400.
 _MISSES_TO_CLEAR = cython.declare(cython.double, 6.0)
-_MISSES_TO_CLEAR_NEW = cython.declare(cython.double, 3.0)
-# Something that has come back after a gap is waited for so many times as long, up to a limit.
+_MISSES_TO_CLEAR_NEW = cython.declare(cython.double, 3.0)  # misses that clear a point that was detected only once
+# A point that is detected again after some misses then takes this many times as many to clear, up to the limit below.
 _FLICKER_FACTOR = cython.declare(cython.double, 4.0)
 _MAX_MISSES_TO_CLEAR = cython.declare(cython.double, 40.0)
 
-_UNCONFIRMED_LIFE = cython.declare(cython.double, 2.5)  # s; so that the base is moving again within 3
-_LIKELY_NOISE_LIFE = cython.declare(cython.double, 1.0)  # s in which a suspect point must be shown again
-_MAX_CLEARING_GAP = cython.declare(cython.double, 0.03)  # m between beams, up to which two looks seldom both miss a leg
-_SAME_PLACE = cython.declare(cython.double, 0.025)  # m sideways between two looks that confirm each other
-_MOST_BEAMS_ASIDE = cython.declare(cython.Py_ssize_t, 8)  # over which that is sought
-_STEADY_NOISE = cython.declare(cython.double, 0.003)  # m; earlier looks weigh σ over this against a new one
-_MAX_DETECTIONS = cython.declare(
-    cython.Py_ssize_t, 4
-)  # and never more, so that a surface that creeps nearer is followed
-_SHADOW_ANGLE = cython.declare(cython.double, 0.035)  # rad to each side that a thing in the blind zone may silence
+# s until an unconfirmed point expires, so that the base is moving again within 3 s.
+_UNCONFIRMED_LIFE = cython.declare(cython.double, 2.5)
+_LIKELY_NOISE_LIFE = cython.declare(cython.double, 1.0)  # s in which a LIKELY_NOISE point must be detected again
+# m between beams, up to which two messages seldom both miss a leg.
+_MAX_CLEARING_GAP = cython.declare(cython.double, 0.03)
+_SAME_PLACE = cython.declare(cython.double, 0.025)  # m sideways between two detections that confirm each other
+_MOST_BEAMS_ASIDE = cython.declare(cython.Py_ssize_t, 8)  # beams to each side that are searched for such a detection
+# m; earlier detections together weigh at most σ divided by this, against 1 for a new one.
+_STEADY_NOISE = cython.declare(cython.double, 0.003)
+# The cap on a point's count of detections, and on that weight, so that a surface that creeps nearer is followed.
+_MAX_DETECTIONS = cython.declare(cython.Py_ssize_t, 4)
+# rad to each side in which an object in the blind zone may block the beams.
+_SHADOW_ANGLE = cython.declare(cython.double, 0.035)
 # An edge may lie anywhere up to the next beam. Within a surface, a corner may jut out by this share of that gap.
 _CORNER_SHARE = cython.declare(cython.double, 0.25)
 _WIDEST_SPACING = cython.declare(cython.double, 0.035)  # rad; sparser beams would be widened into a wall
@@ -62,15 +67,18 @@ _NOISE_SHARE = cython.declare(cython.double, 0.25)  # σ that a point is widened
 
 
 def add_empty_evidence(earlier: View, view: View, returns: Returns) -> None:
-    """Add to each lone return's `empty_evidence` what an earlier message said of its place."""
+    """Add to each isolated return's `empty_evidence` what an earlier message showed at its place."""
     _add_empty_evidence(earlier, view, returns, VisibilityQuery())
 
 
 def take_in(
     points: ObstaclePoints, view: View, returns: Returns, centre: complex, near: float, kept: float, revisit_time: float
 ) -> None:
-    """Points further than `kept` from the base at `centre` are forgotten. Surfaces within `near` of the sensor are
-    kept as densely as they were seen. `revisit_time` is the time within which a sensor looks at a place again."""
+    """Update the map's points with one message: match or clear the old points, then add the returns as new ones.
+
+    Points further than `kept` from the base at `centre` are forgotten. Surfaces within `near` of the sensor are
+    kept as densely as they were seen. `revisit_time` is the time within which a sensor looks at a place again.
+    """
     _distrust_blocked_beams(points, view)
     _update_points(points, view, returns, VisibilityQuery(), centre, near, kept)
     _add_all(points, view, returns, revisit_time)
@@ -80,7 +88,7 @@ def take_in(
 @cython.inline
 @cython.nogil
 def _has_several_rows(view: View) -> cython.bint:
-    """Whether it has rows above each other, so that a real thing mostly has neighbours."""
+    """Return whether the view is a cloud with several rows, in which a real object's returns mostly have neighbours."""
     return view.is_cloud and view.image.coverage.row_spacing > 0
 
 
@@ -107,7 +115,10 @@ def _add_empty_evidence(earlier: View, view: View, returns: Returns, query: Visi
 @cython.cfunc
 @cython.nogil
 def _distrust_blocked_beams(points: ObstaclePoints, view: View) -> cython.void:
-    """A beam that ends on something in the blind zone is silent, and says nothing of what lies behind that."""
+    """Stop trusting "no return" on the beams that point at a known obstacle in the blind zone.
+
+    A beam that ends on such an obstacle returns nothing, and so says nothing of what lies behind it.
+    """
     middle, within = view.fan.beams // 2, index_below(_SHADOW_ANGLE / view.fan.step + 0.5, view.fan.beams + 1)
     for point in range(points.used if view.fan.blind > 0 and view.fan.reach > 0 else 0):
         offset_x, offset_y = points.x[point] - view.fan.x[middle], points.y[point] - view.fan.y[middle]
@@ -129,6 +140,7 @@ def _update_points(
     near: float,
     kept: float,
 ) -> cython.void:
+    """Match each point to the message's returns or count a miss against it, and flag the points that are to go."""
     for point in range(points.used):
         if points.state[point] == UNUSED:
             continue
@@ -159,7 +171,7 @@ def _update_points(
 def _match_to_returns(
     points: ObstaclePoints, point: cython.Py_ssize_t, view: View, returns: Returns, query: VisibilityQuery, near: float
 ) -> cython.bint:
-    """Whether a beam beside the point has ended there, or it lies on the surface between two returns.
+    """Return whether a beam beside the point has ended there, or it lies on the surface between two returns.
 
     Then those returns take over from it. It stays if they are another source's, or are not going to be remembered; or
     if they are so far apart that a corner of the footprint could reach in between them.
@@ -193,7 +205,7 @@ def _match_to_returns(
 @cython.cfunc
 @cython.nogil
 def _return_from(view: View, returns: Returns, query: VisibilityQuery) -> cython.Py_ssize_t:
-    """The return at the place's depth and height whose beam is nearest to it; or NONE."""
+    """Return the return at the place's depth and height whose beam is nearest to it; or NONE."""
     spacing = query.distance * view.fan.spacing
     tolerance, sideways = view.fan.tolerance + spacing / 2, max(_SAME_PLACE, spacing)
     rows_apart = SAME_HEIGHT + query.distance * view.image.coverage.row_spacing if view.is_cloud else INFINITY
@@ -211,7 +223,7 @@ def _return_from(view: View, returns: Returns, query: VisibilityQuery) -> cython
 @cython.cfunc
 @cython.nogil
 def _surface_through(view: View, returns: Returns, query: VisibilityQuery) -> cython.Py_ssize_t:
-    """The first of two joined returns of a scan, if the place lies on the chord between them; or NONE."""
+    """Return the first of two joined returns of a scan, if the place lies on the chord between them; or NONE."""
     beam_before = query.beam if aside(view.fan, query.beam, query.x, query.y) > 0 else query.beam - 1
     earlier = returns.first[beam_before + 1] - 1
     if earlier < 0 or returns.after[earlier] == NONE or not is_unbroken(returns, view.fan, earlier, earlier + 1):
@@ -229,7 +241,10 @@ def _surface_through(view: View, returns: Returns, query: VisibilityQuery) -> cy
 def _match_point(
     points: ObstaclePoints, point: cython.Py_ssize_t, returns: Returns, index: cython.Py_ssize_t
 ) -> cython.Py_ssize_t:
-    """A return inherits from the best known of the points that it shows again. Gives that point."""
+    """Match a return to this point, unless it already has one with as many detections. Returns the matched point.
+
+    The return later inherits that point's history.
+    """
     other = returns.matched_point[index]
     if other == NONE or points.detections[point] > points.detections[other]:
         returns.matched_point[index] = point
@@ -239,7 +254,7 @@ def _match_point(
 @cython.cfunc
 @cython.nogil
 def _confirm(points: ObstaclePoints, point: cython.Py_ssize_t) -> cython.Py_ssize_t:
-    """For a point that has been shown again, and stays. Gives its looks."""
+    """Note that a point which stays in the map has been detected again. Returns its number of detections."""
     if points.state[point] != LIKELY_NOISE:
         points.confirming[point] = True
     _reset_misses(points, point)
@@ -266,7 +281,7 @@ def _reset_gaps(points: ObstaclePoints, point: cython.Py_ssize_t) -> cython.bint
 @cython.cfunc
 @cython.nogil
 def _count_miss(points: ObstaclePoints, point: cython.Py_ssize_t, view: View, query: VisibilityQuery) -> cython.double:
-    """Hold the message against a point that it does not show again. Gives the evidence that it adds."""
+    """Count the message against a point that it does not detect again. Returns the evidence that it adds, in misses."""
     verdict = judge(view, query)
     if verdict in (HIT, OCCLUDED):
         _reset_misses(points, point)
@@ -295,7 +310,10 @@ def _count_miss(points: ObstaclePoints, point: cython.Py_ssize_t, view: View, qu
 def _evidence_of_passing(
     points: ObstaclePoints, point: cython.Py_ssize_t, view: View, query: VisibilityQuery
 ) -> cython.double:
-    """The point lies on the thing, so the thing would have to fit between the nearest beams on its two sides.
+    """Return how many misses it counts for that beams have passed a point.
+
+    The point lies on an object, so the beams count only if that object cannot fit between the nearest ones on its two
+    sides.
 
     Where one message leaves it room, several may not, if the sensor has moved between them. That proof rests on
     odometry and on each of those messages, so it has to be made twice.
@@ -331,13 +349,14 @@ def _evidence_of_passing(
 @cython.inline
 @cython.nogil
 def _radius(view: View, distance: float, share: float) -> cython.double:
+    """Return a point's radius: `share` of the gap between beams at this distance, plus an allowance for noise."""
     return share * distance * min(view.fan.spacing, _WIDEST_SPACING) + _NOISE_SHARE * view.fan.noise
 
 
 @cython.cfunc
 @cython.nogil
 def _add_all(points: ObstaclePoints, view: View, returns: Returns, revisit_time: float) -> cython.void:
-    """The returns become points, in free slots. Only then do those go that they take over from."""
+    """Add the returns as points, in unused slots. Only then remove the points that they replace."""
     slot: cython.Py_ssize_t = 0
     used = points.used
     for index in range(returns.count):
@@ -370,7 +389,10 @@ def _add_all(points: ObstaclePoints, view: View, returns: Returns, revisit_time:
 def _describe(
     points: ObstaclePoints, new: cython.Py_ssize_t, view: View, returns: Returns, index: cython.Py_ssize_t
 ) -> cython.Py_ssize_t:
-    """Noise is averaged along the beam over the looks so far, so that walls do not thicken."""
+    """Fill in a new point from a return, and return its slot.
+
+    The range is averaged along the beam over the detections so far, so that noise does not thicken walls.
+    """
     length, beam = returns.smooth[index], returns.beam[index]
     if returns.past_weight[index] > 0:
         weight = min(returns.past_weight[index], view.fan.noise / _STEADY_NOISE, _MAX_DETECTIONS)
@@ -395,8 +417,11 @@ def _describe(
 def _inherit(
     points: ObstaclePoints, new: cython.Py_ssize_t, view: View, returns: Returns, index: cython.Py_ssize_t
 ) -> cython.Py_ssize_t:
-    """The looks; the patience that a flickering surface has earned; and what has left the view since. Gives the point
-    that these come from."""
+    """Pass the matched point's history on to a new point, and return the matched point, or NONE.
+
+    The history is the number of detections, the larger `misses_to_clear` that a flickering surface has earned, and the
+    parts of the object that have left the view since.
+    """
     old = returns.matched_point[index]
     if old == NONE:
         return old
@@ -437,11 +462,12 @@ def _decide_state(
     index: cython.Py_ssize_t,
     revisit_time: float,
 ) -> cython.uchar:
-    """A leg returns from the same place again, and a speckle does not.
+    """Set and return a new point's state.
 
-    But two speckles do meet now and then. So a suspect point counts from its second look, and takes a third to be
-    confirmed. False returns at an edge fall along one line, and those of rain are many, so they meet far more often.
-    They count only from the third look in close succession.
+    A leg returns from the same place again, and a speckle does not. But two speckles do coincide now and then. So a
+    LIKELY_NOISE point is an obstacle from its second detection, and takes a third to be confirmed. False returns at an
+    edge fall along one line, and those of rain are many, so they coincide far more often. They are obstacles only from
+    the third detection in close succession.
     """
     old = returns.matched_point[index]
     old_state = UNUSED if old == NONE else points.state[old]

@@ -1,7 +1,7 @@
-"""Kernel: what one message says of a place where something was seen.
+"""Kernel: the visibility test. Did one message hit a given place, see through it, or not observe it?
 
-A verdict is about the beams alone. Whether they are close enough together to have met the thing is for the map to
-judge, from the gaps that they leave round the place.
+A verdict is about the beams alone. The map judges whether they were close enough together to have hit an object there,
+from the gaps that they leave round the place.
 """
 
 import cython
@@ -32,27 +32,33 @@ SEEN_THROUGH = cython.declare(cython.Py_ssize_t, 4)  # beams went by, and return
 HIT = cython.declare(cython.Py_ssize_t, 5)  # a beam ended there
 
 SAME_HEIGHT = cython.declare(cython.double, 0.03)  # m; two scans whose planes are this near see the same things
-_WELL_WITHIN = cython.declare(cython.double, 0.03)  # m inside its heights, where a beam surely meets a thing
+# m inside an object's span of heights, at which a beam is sure to hit it.
+_WELL_WITHIN = cython.declare(cython.double, 0.03)
 _SAME_BEAM = cython.declare(cython.double, 1e-5)  # m; a beam this near to a point is the very one that returned it
 _RANGE_SLACK = cython.declare(cython.double, 0.005)  # m, with a σ of noise, by which a thing may be nearer or further
-_LOST_BEAMS = cython.declare(cython.Py_ssize_t, 4)  # that are passed over in the search for one that tells
+# Invalid beams in a row that are skipped in the search for a valid one.
+_LOST_BEAMS = cython.declare(cython.Py_ssize_t, 4)
 _BLIND_DRIFT = cython.declare(cython.double, 0.05)  # m that a thing in the blind zone may be from where it was put
 _ROW_SEARCH = cython.declare(cython.Py_ssize_t, 8)  # pixels up or down within which a sensor's next row is sought
-_HEIGHTS = cython.declare(cython.Py_ssize_t, 5)  # at which a tall thing is looked for in a cloud
+_HEIGHTS = cython.declare(cython.Py_ssize_t, 5)  # heights at which a tall object is looked for in a cloud
 
 
 @cython.final
 @cython.cclass
 class VisibilityQuery:
-    """The question, and then the answer. Lengths are in metres, in the map."""
+    """A place whose visibility in one message is asked for, and the answer. Lengths are in metres, in the map.
+
+    The caller fills in the fields from `x` to `is_lenient`. `locate` and `judge` fill in the rest.
+    """
 
     x: float
     y: float
     low: float
     high: float
     plane: float  # the height in the base frame of the level scan that showed it; else NaN
-    own: cython.bint  # the view is of the source that showed it
-    is_lenient: cython.bint  # it may well be false, so a cloud is taken to look wherever it has rows
+    own: cython.bint  # the message comes from the same source that detected the place
+    # The detection may well be false, so a cloud is taken to cover every column of the rows that it has.
+    is_lenient: cython.bint
 
     verdict: cython.Py_ssize_t
     beam: cython.Py_ssize_t  # the nearest; `fan.beams` if it is out of view
@@ -82,7 +88,7 @@ def locate(view: View, query: VisibilityQuery) -> cython.bint:
 @cython.cfunc
 @cython.nogil
 def judge(view: View, query: VisibilityQuery) -> cython.Py_ssize_t:
-    """Give the verdict on a place that has been located."""
+    """Set and return the verdict on a place that `locate` has found."""
     if view.fan.reach > 0:
         query.verdict = _judge_cloud(view, query) if view.is_cloud else _judge_scan(view.fan, query)
     return query.verdict
@@ -91,7 +97,7 @@ def judge(view: View, query: VisibilityQuery) -> cython.Py_ssize_t:
 @cython.cfunc
 @cython.nogil
 def _judge_scan(fan: Fan, query: VisibilityQuery) -> cython.Py_ssize_t:
-    """By the nearest beam on each side that tells anything."""
+    """Return a scan's verdict, from the nearest valid beam on each side of the place."""
     offset = aside(fan, query.beam, query.x, query.y)
     before = _next_valid_beam(fan, query.beam if offset > -_SAME_BEAM else neighbour(fan, query.beam, -1), -1)
     after = _next_valid_beam(fan, query.beam if offset < _SAME_BEAM else neighbour(fan, query.beam, 1), 1)
@@ -110,7 +116,9 @@ def _judge_scan(fan: Fan, query: VisibilityQuery) -> cython.Py_ssize_t:
 @cython.cfunc
 @cython.nogil
 def _next_valid_beam(fan: Fan, beam: cython.Py_ssize_t, way: cython.Py_ssize_t) -> cython.Py_ssize_t:
-    """This beam, or the next one in that way that is not unknown; or `fan.beams`."""
+    """Return this beam, or the next one in the direction `way`, whose range is not NaN; or `fan.beams`
+    if none is near.
+    """
     for _ in range(_LOST_BEAMS):
         if beam == fan.beams or not isnan(fan.length[beam]):
             return beam
@@ -121,7 +129,11 @@ def _next_valid_beam(fan: Fan, beam: cython.Py_ssize_t, way: cython.Py_ssize_t) 
 @cython.cfunc
 @cython.nogil
 def _beam_verdict(fan: Fan, beam: cython.Py_ssize_t, query: VisibilityQuery) -> cython.Py_ssize_t:
-    """A return from further off has passed through the blind zone too. Silence says nothing of that."""
+    """Return one beam's verdict on the place.
+
+    A return from further off proves that the blind zone is empty too. A beam with no return says nothing about the
+    blind zone.
+    """
     if beam == fan.beams or isnan(fan.length[beam]):
         return NOT_OBSERVED
     if fan.length[beam] == INFINITY:
@@ -137,9 +149,10 @@ def _beam_verdict(fan: Fan, beam: cython.Py_ssize_t, query: VisibilityQuery) -> 
 @cython.cfunc
 @cython.nogil
 def _may_be_blinded(fan: Fan, query: VisibilityQuery) -> cython.bint:
-    """Whether a run of beams near the place, as wide as the thinnest thing, returned nothing.
+    """Return whether a run of beams near the place, as wide as the thinnest thing, returned nothing.
 
-    No beam meets a thing in the blind zone, so nothing tells if odometry has misplaced it. It shows only as such a run.
+    An object in the blind zone gives no return, so nothing reveals whether odometry has misplaced it. It shows only as
+    such a run.
     """
     spacing = query.distance * fan.step
     within = index_below(_BLIND_DRIFT / spacing + 1, fan.beams // 4 + 1)
@@ -155,10 +168,11 @@ def _may_be_blinded(fan: Fan, query: VisibilityQuery) -> cython.bint:
 @cython.cfunc
 @cython.nogil
 def _judge_cloud(view: View, query: VisibilityQuery) -> cython.Py_ssize_t:
-    """A thing that is seen unbroken from `low` to `high` goes as a whole, so beams through any part of it will do.
+    """Return a cloud's verdict, from samples at several heights of the object.
 
-    They must be well within it, in case it has just left the view. A thin thing has no such part, so the heights
-    above and below it must be in view as well.
+    An object that was seen unbroken from `low` to `high` leaves as a whole, so beams through any part of it will do.
+    They must be well within it, in case it has just left the view. A thin object has no such part, so the heights above
+    and below it must be in view as well.
     """
     thickness = query.high - query.low
     thin: cython.bint = thickness < 2 * _WELL_WITHIN
@@ -194,7 +208,7 @@ def _sees_above_and_below(view: View, query: VisibilityQuery) -> cython.bint:
 def _covered_row(
     image: RangeImage, row: cython.Py_ssize_t, column: cython.Py_ssize_t, way: cython.Py_ssize_t
 ) -> cython.Py_ssize_t:
-    """This row, or the next one in that way, in which the sensor looks along this column; or `ROWS`."""
+    """Return this row, or the next one in that way, in which the sensor looks along this column; or `ROWS`."""
     for offset in range(_ROW_SEARCH):
         if is_covered(image.coverage, row + way * offset, column):
             return row + way * offset
@@ -204,7 +218,7 @@ def _covered_row(
 @cython.cfunc
 @cython.nogil
 def sees(view: View, map_x: float, map_y: float, map_z: float) -> cython.bint:
-    """Whether a place lies between two of a cloud's rows."""
+    """Return whether a place lies between two of a cloud's rows."""
     x, y = new_x(view.image.from_map, map_x, map_y, map_z), new_y(view.image.from_map, map_x, map_y, map_z)
     position: float = row_position(sqrt(x * x + y * y), new_z(view.image.from_map, map_x, map_y, map_z))
     row, column = index_below(position, ROWS), column_of(x, y)
@@ -214,7 +228,10 @@ def sees(view: View, map_x: float, map_y: float, map_z: float) -> cython.bint:
 @cython.cfunc
 @cython.nogil
 def _judge_height(view: View, query: VisibilityQuery, height: float) -> cython.Py_ssize_t:
-    """By the sensor's nearest rows below and above. One that runs right through the place will do by itself."""
+    """Return a cloud's verdict at one height, from the sensor's nearest rows below and above.
+
+    A row that runs right through the place is enough by itself.
+    """
     x, y = new_x(view.image.from_map, query.x, query.y, height), new_y(view.image.from_map, query.x, query.y, height)
     z = new_z(view.image.from_map, query.x, query.y, height)
     position: float = row_position(sqrt(x * x + y * y), z)
@@ -244,7 +261,7 @@ def _judge_height(view: View, query: VisibilityQuery, height: float) -> cython.P
 def _row_verdict(
     view: View, query: VisibilityQuery, row: cython.Py_ssize_t, column: cython.Py_ssize_t, depth: float, forward: float
 ) -> cython.Py_ssize_t:
-    """By the nearest point within one of the sensor's own columns to each side."""
+    """Return one image row's verdict, from its nearest point within one of the sensor's own columns to each side."""
     within = index_below(view.fan.spacing / PIXEL + 0.5, COLUMNS)
     nearest, pixel = INFINITY, row * COLUMNS + column
     for offset in range(-within, within + 1):

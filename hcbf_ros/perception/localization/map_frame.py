@@ -22,6 +22,8 @@ _STILL = 1e-3  # m or rad of motion during a sweep that are not worth following
 
 
 class MapFrame:
+    """The pose of the odometry frame in the map's, and from it the base's pose and height in the map."""
+
     def __init__(self, poses: PoseHistory) -> None:
         self._poses = poses
         self.odometry = Pose(0j, 0.0)
@@ -34,7 +36,7 @@ class MapFrame:
         return Pose(self.odometry.place(pose.position), self.odometry.yaw + pose.yaw)
 
     def carry(self, jump: Pose) -> None:
-        """`jump` takes the old odometry frame to the new one."""
+        """Keep the map in place when odometry jumps. `jump` takes the old odometry frame to the new one."""
         self.odometry = Pose(self.odometry.place(jump.local(0j)), self.odometry.yaw - jump.yaw)
         self.forget_standing()
 
@@ -47,7 +49,10 @@ class MapFrame:
             self.forget_standing()
 
     def follow(self, sample: Odometry) -> None:
-        """While the base stands, the odometry frame is turned about it so that its yaw in the map stays."""
+        """Take an odometry sample, and cancel its drift in yaw if the base is standing.
+
+        While the base stands, the odometry frame is turned about it so that its yaw in the map stays.
+        """
         recent = self._uncommanded
         recent.append(sample)
         while len(recent) > 1 and recent[1].stamp <= sample.stamp - _STANDING_TIME:
@@ -62,20 +67,21 @@ class MapFrame:
         self.odometry = Pose(self.odometry.place(sample.position) - sample.position * heading(yaw), yaw)
 
     def pose_at(self, stamp: float) -> Pose:
-        """Of the base, in the map."""
+        """Return the base's pose in the map at this time."""
         pose = self.to_map(self._poses.pose_at(stamp))
         return Pose(pose.position, self._held[1]) if self._held and stamp >= self._held[0] else pose
 
     def poses_during(self, stamp: float, duration: float) -> Array:
-        """Rows `x, y, yaw` at even steps through a sweep; or a single one, if the base hardly moved."""
+        """Return rows `x, y, yaw` at even steps through a sweep; or a single one, if the base hardly moved."""
         poses = [self.pose_at(stamp + share * duration) for share in (_SWEEP_KNOTS if duration else (0.0,))]
         if max(abs(poses[-1].position - poses[0].position), abs(poses[-1].yaw - poses[0].yaw)) <= _STILL:
             poses = poses[:1]
         return np.array([(position.real, position.imag, yaw) for position, yaw in poses])
 
     def climb_to(self, pose: Pose, z: float, up: Up) -> float:
-        """The base's height in the map, now that it is at this pose. It changes only as the base travels: as
-        odometry's `z` does, or along the base's tilt where that is left at 0."""
+        """Return the base's height in the map, now that it is at this pose. It changes only as the base travels: as
+        odometry's `z` does, or along the base's tilt where that is left at 0.
+        """
         (last_position, last_z), self._last = self._last, (pose.position, z)
         step = (pose.position - last_position) * heading(-pose.yaw)
         rise = z - last_z if z and last_z else step.real * up[0] + step.imag * up[1]
@@ -84,11 +90,12 @@ class MapFrame:
 
 
 def plausible_up(up: Up) -> Up:
+    """Return `up`, or LEVEL if it is a tilt that no base drives at."""
     return up if up[2] > _UPRIGHT else LEVEL
 
 
 def tilt_matrix(up: Up) -> Array:
-    """Shape (3, 3): from a body's axes to level ones that have its yaw."""
+    """Return the 3×3 rotation from a body's axes to level ones that have its yaw."""
     if up == LEVEL:
         return identity(3)
     roll, pitch = math.atan2(up[1], up[2]), math.atan2(-up[0], math.hypot(up[1], up[2]))

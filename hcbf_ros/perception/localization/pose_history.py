@@ -23,10 +23,12 @@ class MotionBounds(NamedTuple):
 
 
 class Implausible(Exception):
-    """Odometry insists on a speed that the robot cannot have."""
+    """Odometry reports a speed that the robot cannot have, and it is not a single spike."""
 
 
 class PoseHistory:
+    """The recent odometry samples, cleaned of spikes and jumps, from which the pose at any stamp is interpolated."""
+
     def __init__(self, bounds: MotionBounds, timeout: float) -> None:
         self._samples: deque[Odometry] = deque()
         self._last_was_spike = False
@@ -68,7 +70,7 @@ class PoseHistory:
         return jump
 
     def pose_at(self, stamp: float) -> Pose:
-        """Interpolated; or, outside the samples, extrapolated with the nearest one's twist."""
+        """Return the pose at a time: interpolated, or outside the samples extrapolated with the nearest one's twist."""
         before, after, share = self._around(stamp)
         if after is before:
             return _coast(before, before.twist, stamp - before.stamp)
@@ -76,7 +78,7 @@ class PoseHistory:
         return Pose(position, before.yaw + share * (after.yaw - before.yaw))
 
     def attitude_at(self, stamp: float) -> tuple[float, Up]:
-        """z and the tilt, interpolated; or, outside the samples, the nearest one's."""
+        """Return z and the tilt at a time: interpolated; or, outside the samples, the nearest one's."""
         before, after, share = self._around(stamp)
         z = before.z + share * (after.z - before.z)
         if before.up == after.up:
@@ -85,7 +87,10 @@ class PoseHistory:
         return z, (x, y, up)
 
     def _around(self, stamp: float) -> tuple[Odometry, Odometry, float]:
-        """The samples before and after, and the share of the way between them. Outside them, the nearest twice."""
+        """Return the samples before and after, and the share of the way between them.
+
+        Outside them, the nearest twice.
+        """
         later = None
         for sample in reversed(self._samples):
             if sample.stamp <= stamp:
@@ -96,7 +101,10 @@ class PoseHistory:
         return sample, sample, 0.0
 
     def _start_anew(self, last: Odometry | None, sample: Odometry) -> Pose | None:
-        """After a long gap only a return to the very origin is taken for a jump."""
+        """Restart the history with this sample, and return the jump, if there was one.
+
+        After a long gap, only a return to the very origin is taken for a jump.
+        """
         if exceeds(sample.twist, self._fastest):
             raise Implausible
         self._samples = deque([sample])
@@ -105,7 +113,10 @@ class PoseHistory:
         return _between(Pose(last.position, last.yaw), sample)
 
     def _without_spike(self, last: Odometry, sample: Odometry, dt: float) -> Odometry:
-        """One wild twist is replaced by the one before. A second is believed, unless it is impossible."""
+        """Return the sample, with the previous twist in place of a single spike.
+
+        A second spike in a row is believed, unless it is impossible, which raises `Implausible`.
+        """
         absurd = exceeds(sample.twist, self._fastest)
         wild = absurd
         for new, old, accel, noise in zip(sample.twist, last.twist, self._accel, _TWIST_NOISE, strict=True):
@@ -116,7 +127,7 @@ class PoseHistory:
         return sample._replace(twist=last.twist) if self._last_was_spike else sample
 
     def _is_jump(self, position_error: float, yaw_error: float, twist: Twist, dt: float) -> bool:
-        """Whether a pose is further from where its twist leads than noise and acceleration explain."""
+        """Return whether a pose is further from where its twist leads than noise and acceleration explain."""
         speed_error = _TWIST_ERROR_SHARE * math.hypot(twist[0], twist[1]) + max(self._accel[:2]) * dt
         turn_error = _TWIST_ERROR_SHARE * abs(twist[2]) + self._accel[2] * dt
         return position_error > _POSITION_NOISE + dt * speed_error or abs(yaw_error) > _YAW_NOISE + dt * turn_error
@@ -130,13 +141,13 @@ class PoseHistory:
 
 
 def _between(old: Pose, new: Odometry) -> Pose:
-    """The rigid motion that takes one pose to the other."""
+    """Return the rigid motion that takes one pose to the other."""
     yaw = new.yaw - old.yaw
     return Pose(new.position - old.position * heading(yaw), yaw)
 
 
 def _coast(start: Odometry, twist: Twist, dt: float) -> Pose:
-    """The pose after holding a twist, by the midpoint rule."""
+    """Return the pose after holding a twist, by the midpoint rule."""
     vx, vy, turn = twist
     step = complex(vx, vy) * dt * heading(start.yaw + turn * dt / 2)
     return Pose(start.position + step, start.yaw + turn * dt)

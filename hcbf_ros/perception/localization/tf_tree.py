@@ -21,7 +21,7 @@ _STAMP = operator.attrgetter("stamp")
 
 
 def mount_matrix(x: float, y: float, z: float, roll: float, pitch: float, yaw: float) -> Array:
-    """The 4×4 transform of a pose. Its rotation is `Rz(yaw)·Ry(pitch)·Rx(roll)`, as in URDF."""
+    """Return the 4×4 transform of a pose. Its rotation is `Rz(yaw)·Ry(pitch)·Rx(roll)`, as in URDF."""
     cr, cp, cy = math.cos(roll), math.cos(pitch), math.cos(yaw)
     sr, sp, sy = math.sin(roll), math.sin(pitch), math.sin(yaw)
     rows = (
@@ -34,13 +34,13 @@ def mount_matrix(x: float, y: float, z: float, roll: float, pitch: float, yaw: f
 
 
 def inverse(matrix: Array) -> Array:
-    """Of a rigid 4×4 transform: the rotation `Rᵀ`, and the translation `−Rᵀ·t`."""
+    """Return the inverse of a rigid 4×4 transform: the rotation `Rᵀ`, and the translation `−Rᵀ·t`."""
     *axes, (x, y, z) = matrix[:3].T.tolist()
     return np.array([*((a, b, c, -(a * x + b * y + c * z)) for a, b, c in axes), _LAST_ROW])
 
 
 def rigid_matrix(translation: Iterable[float], quaternion: Iterable[float]) -> Array:
-    """The 4×4 transform for a quaternion x, y, z, w of any length but zero: `R = I + 2(w·K + K²)`."""
+    """Return the 4×4 transform for a quaternion x, y, z, w of any length but zero: `R = I + 2(w·K + K²)`."""
     x, y, z, w = quaternion
     length = math.hypot(x, y, z, w)
     skew = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]]) / length
@@ -51,6 +51,8 @@ def rigid_matrix(translation: Iterable[float], quaternion: Iterable[float]) -> A
 
 
 class Transforms:
+    """The tree of TF frames: the static links, and the recent samples of the moving ones."""
+
     def __init__(self) -> None:
         self._static: dict[str, tuple[str, Array]] = {}
         self._moving: dict[str, list[Link]] = {}
@@ -61,7 +63,7 @@ class Transforms:
         """Whether anything has been looked up. Until then the node spares itself a busy /tf."""
 
     def add(self, links: Iterable[Link], static: bool) -> None:
-        """Links that are no rigid motion are passed over, as tf2 does."""
+        """Store the links of one TF message. Links that are no rigid motion are skipped, as in tf2."""
         for link in filter(_is_rigid, links):
             known = link.child in self._static or link.child in self._moving
             if not known and len(self._static) + len(self._moving) >= _MOST_FRAMES:
@@ -79,13 +81,16 @@ class Transforms:
                 del samples[0]
 
     def forget_moving(self) -> None:
-        """For a clock that has jumped back. Static transforms are sent once, so they stay."""
+        """Forget the moving links, after the clock has jumped back.
+
+        Static transforms are sent only once, so they stay.
+        """
         self._moving.clear()
 
     def lookup(
         self, target: str, source: str, stamp: float, max_age: float, only_if_still: bool = False
     ) -> Array | None:
-        """The 4×4 transform from `source` to `target` at `stamp`, or None if that is not known.
+        """Return the 4×4 transform from `source` to `target` at `stamp`, or None if that is not known.
 
         A moving link is interpolated. Past its newest sample it stands for up to `max_age` seconds; with
         `only_if_still`, only if it was not moving then. The matrix may be shared, so never write to it.
@@ -107,12 +112,13 @@ class Transforms:
         return matrix
 
     def connects(self, target: str, source: str) -> bool:
-        """Whether the two frames have ever been in one tree."""
+        """Return whether the two frames have ever been in one tree."""
         return self.lookup(target, source, 0.0, math.inf) is not None
 
     def carries(self, base: str, frame: str) -> bool:
-        """Whether a frame rides on the base. One does not if it is reached only through a moving link above the base,
-        as the odometry frame and the map's are."""
+        """Return whether a frame rides on the base. One does not if it is reached only through a moving link above the
+        base, as the odometry frame and the map's are.
+        """
         if (base, frame) in self._fixed:
             return True
         above_frame, moved = self._ancestors(frame, 0.0, math.inf, False), False
@@ -126,7 +132,7 @@ class Transforms:
         return bool(self._moving)
 
     def _ancestors(self, frame: str, stamp: float, max_age: float, only_if_still: bool) -> dict[str, Array]:
-        """The transform from `frame` to itself and to each frame above it."""
+        """Return the transform from `frame` to itself and to each frame above it."""
         chain = {frame: identity(4)}
         while step := self._static.get(frame) or self._moving_link(frame, stamp, max_age, only_if_still):
             parent, matrix = step
@@ -161,7 +167,10 @@ def _has_moved(before: Link, after: Link) -> bool:
 
 
 def _between(before: Link, after: Link, share: float) -> Array:
-    """Blending quaternions linearly strays from the true arc by under 1e-3 rad for steps of 0.5 rad."""
+    """Return the 4×4 transform at `share` of the way from one sample of a link to the next.
+
+    Blending quaternions linearly strays from the true arc by under 1e-3 rad for steps of 0.5 rad.
+    """
     start, end = np.array(before.rotation), np.array(after.rotation)
     if start.dot(end) < 0:  # q and −q are one rotation: take the short way
         end = -end

@@ -1,4 +1,4 @@
-"""Odometry's twist held against its poses. The stopping check rests on the twist, and publishers get it wrong."""
+"""Checks odometry's twist against its poses. The stopping check rests on the twist, and publishers get it wrong."""
 
 import math
 
@@ -9,12 +9,12 @@ _WINDOW = 0.3  # s over which motion is summed; long enough to even out noise an
 _LONGEST_STEP = 0.5  # s between two samples that can be compared
 _JUMP_SPEEDS, _JUMP = 3.0, 0.02  # a step of more than this many top speeds, and this many m or rad, is a jump
 _FRAME_SPEED = 0.1  # m/s; a slower step does not tell which frame the twist is in
-_FRAMES_APART = 0.3  # of a step, by which the two readings must differ for it to tell
-_FRAME_RATIO = 3.0  # times what the right reading leaves unexplained, that the wrong one must
-_VOTES = 3  # such steps, more than for the other frame, that settle it; a correction of the pose is only one
+_FRAMES_APART = 0.3  # share of a step by which the world-frame and body-frame readings must differ for the step to vote
+_FRAME_RATIO = 3.0  # a step votes for a frame if the other frame's error is more than this many times as large
+_VOTES = 3  # net votes that settle the frame; a correction of the pose gives only one
 _LEAST_TRAVEL, _LEAST_TURN = 0.03, 0.1  # m and rad within the window, below which the poses prove nothing
 _EXPLAINED = 0.5  # the share of the poses' motion that a twist must account for
-_PROOF_TIME = 0.3  # s for which it must fail to, which no single correction of the pose brings about
+_PROOF_TIME = 0.3  # s for which the twist must fall short of that share; no single correction of the pose lasts so long
 _RATE_TIME = 0.04  # s; the smoothing of a speed that is taken from the poses
 
 
@@ -38,6 +38,8 @@ class _Motion:
 
 
 class TwistCheck:
+    """Detects and corrects a twist that is in the world frame, or that understates how the poses move."""
+
     def __init__(self) -> None:
         self._last: Odometry | None = None
         self._travel, self._turn = _Motion(_LEAST_TRAVEL), _Motion(_LEAST_TURN)
@@ -45,7 +47,7 @@ class TwistCheck:
         self._world_frame = False
 
     def checked(self, sample: Odometry, top_speeds: Twist) -> Odometry:
-        """The sample with a twist that is in its child frame, and that accounts for how its poses move."""
+        """Return the sample with a twist that is in its child frame, and that accounts for how its poses move."""
         last, self._last = self._last, sample
         if last is not None and 0 < sample.stamp - last.stamp < _LONGEST_STEP:
             self._compare(last, sample, top_speeds)

@@ -30,7 +30,10 @@ class _Kept:
 
 
 class Markers:
-    """A marker that cannot be placed stops the robot until it is placed, is deleted or expires."""
+    """The markers that are in force, as obstacles in the odometry frame.
+
+    A marker that cannot be placed stops the robot until it is placed, is deleted or expires.
+    """
 
     def __init__(self, topic: str, to_odometry: ToOdometry) -> None:
         self.feed, self._to_odometry = Feed(topic), to_odometry
@@ -42,6 +45,7 @@ class Markers:
         return len(self._kept)
 
     def take(self, changes: Sequence[Solid | Deletion], now: float, max_age: float) -> None:
+        """Apply the additions and deletions of one message."""
         self._delete([name for name, kept in self._kept.items() if kept.expires < now])
         self._overfull = False
         self.feed.accept(now)
@@ -83,7 +87,7 @@ class Markers:
                 kept.discs = as_discs(jump.place(as_points(kept.discs)), kept.discs[:, 2])
 
     def table(self, stamp: float, max_age: float) -> tuple[list[str], Array]:
-        """Each row's name, and rows `x, y, radius, vx, vy` at `stamp`."""
+        """Return each row's name, and rows `x, y, radius, vx, vy` at `stamp`."""
         names, rows = self._tracks.table(stamp, max_age)
         lists = {name: kept.discs for name, kept in self._kept.items() if kept.discs is not None}
         names += [name for name, discs in lists.items() for _ in discs]
@@ -96,7 +100,7 @@ class Markers:
         return [name for name, kept in self._kept.items() if namespace in ("", kept.solid.namespace)]
 
     def _delete(self, names: list[str]) -> int:
-        """Gives the number of solids that went."""
+        """Delete the markers of these names, and return the number of solids that they held."""
         for name in names:
             self._tracks.delete(name)
         return sum(self._kept.pop(name).solid.parts for name in names if name in self._kept)
@@ -121,7 +125,7 @@ class Markers:
 
 
 def _from_above(solid: Solid, matrix: Array) -> Array:
-    """Rows `x, y, radius` of the discs that cover a marker's solids, however they are tilted."""
+    """Return rows `x, y, radius` of the discs that cover a marker's solids, however they are tilted."""
     if solid.problem:
         raise InputError(solid.problem)
     with np.errstate(all="ignore"):
@@ -139,5 +143,8 @@ def _from_above(solid: Solid, matrix: Array) -> Array:
 
 
 def _longest_semiaxis(*axes: complex) -> float:
-    """Of the ellipse `Σ t_i·axis_i` with `‖t‖ ≤ 1`: its square is `(Σ|axis|² + |Σ axis²|) / 2`."""
+    """Return the longest semiaxis of the ellipse `Σ t_i·axis_i` with `‖t‖ ≤ 1`.
+
+    Its square is `(Σ|axis|² + |Σ axis²|) / 2`.
+    """
     return math.sqrt((sum(abs(axis) ** 2 for axis in axes) + abs(sum(axis * axis for axis in axes))) / 2)

@@ -11,7 +11,7 @@ _WINDOW = 0.2  # s; a velocity is the displacement over about this long, which e
 _SHORTEST = 0.04  # s; over less than this, noise would pass for speed
 _LONGEST = 2.0  # s; sightings further apart tell no velocity
 _FASTEST = 5.0  # m/s; a marker that strays from its track faster than this has jumped
-_JITTER = 0.1  # m; ... and by more than this
+_JITTER = 0.1  # m; allowed on top of `_FASTEST`, so that noise is not taken for a jump
 
 
 @dataclass(slots=True)
@@ -22,11 +22,13 @@ class _Track:
 
 
 class MarkerTracks:
+    """The position, radius and estimated velocity of each single marker, by its name."""
+
     def __init__(self) -> None:
         self._tracks: dict[str, _Track] = {}
 
     def see(self, name: str, stamp: float, position: complex, radius: float) -> None:
-        """A new name, or one that has jumped, starts at rest."""
+        """Record a marker's position. A new name, or a marker that has jumped, starts at rest."""
         track = self._tracks.get(name)
         if track is not None:
             then, there = track.sightings[-1]
@@ -50,12 +52,16 @@ class MarkerTracks:
         self._tracks.pop(name, None)
 
     def carry(self, jump: Pose) -> None:
+        """Move all tracks into the new odometry frame, after odometry has jumped."""
         for track in self._tracks.values():
             track.sightings = [(stamp, jump.place(position)) for stamp, position in track.sightings]
             track.velocity *= heading(jump.yaw)
 
     def table(self, stamp: float, max_age: float) -> tuple[list[str], Array]:
-        """Names, and rows `x, y, radius, vx, vy` at `stamp`. Unseen for `max_age`, a track stands where last seen."""
+        """Return the names, and rows `x, y, radius, vx, vy` at `stamp`.
+
+        A track that has not been seen for `max_age` seconds stands still where it was last seen.
+        """
         rows = []
         for track in self._tracks.values():
             then, there = track.sightings[-1]

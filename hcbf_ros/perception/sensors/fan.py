@@ -13,7 +13,7 @@ THINNEST = cython.declare(cython.double, 0.02)
 # m; two ranges that differ by no more than this, and by no more than so many σ of noise on top, are of one surface.
 _SAME_DEPTH = cython.declare(cython.double, 0.02)
 _SAME_DEPTH_SIGMAS = cython.declare(cython.double, 3.0)
-_LEAST_STEP = cython.declare(cython.double, 1e-9)  # rad; lengths are divided by it
+_LEAST_STEP = cython.declare(cython.double, 1e-9)  # rad; the least `step`, which must not be 0 because it is a divisor
 
 # For `bearing`, in single precision. A plain number would turn the arithmetic into double precision.
 QUARTER_TURN = cython.declare(cython.float, 1.5707963267948966)
@@ -44,9 +44,9 @@ class Fan:
     dy: cython.double[::1]
     z: float  # where they all start
     rise: cython.double[::1]  # m of height for each m of length
-    length: cython.double[::1]  # to the nearest obstacle; +Inf where the beam was silent, NaN where nothing is known
+    length: cython.double[::1]  # to the nearest obstacle; +Inf where the beam had no return, NaN where nothing is known
     observed_range: cython.double[::1]  # how far along it space was seen
-    trusts_no_return: cython.uchar[::1]  # whether its silence says that nothing is there
+    trusts_no_return: cython.uchar[::1]  # whether "no return" on this beam means that nothing is there
 
     blind = cython.declare(cython.double, visibility="public")  # nothing nearer than this returns
     # Nothing further off returns. 0 for a sensor that can never show a place empty.
@@ -82,7 +82,7 @@ class Fan:
         return np.asarray(self.length) < np.inf
 
     def ends(self) -> Array:
-        """Where each beam that returned ends, shape (returns,)."""
+        """Return where each beam that returned ends, shape (returns,)."""
         lengths = np.asarray(self.length)
         hit = lengths < np.inf
         starts, directions = (
@@ -98,8 +98,9 @@ class Fan:
 @cython.cdivision(True)  # its divisor is never zero
 @cython.exceptval(check=False)  # it has no index. With no check and no branch, a loop over it can be vectorised
 def bearing(x: cython.float, y: cython.float) -> cython.float:
-    """`atan2(y, x)` to 2e-5 rad: Hastings' polynomial for the arc tangent within ±1. Single precision is enough for
-    that, and lets the processor do four at a time."""
+    """Return `atan2(y, x)` to 2e-5 rad, by Hastings' polynomial for the arc tangent within ±1. Single precision is
+    enough for that, and lets the processor do four at a time.
+    """
     along: cython.float = abs(x)
     across: cython.float = abs(y)
     t: cython.float = min(along, across) / (max(along, across) + _TINY)
@@ -114,7 +115,7 @@ def bearing(x: cython.float, y: cython.float) -> cython.float:
 @cython.inline
 @cython.nogil
 def index_below(value: float, count: cython.Py_ssize_t) -> cython.Py_ssize_t:
-    """The whole part of a value, brought within 0 to `count − 1`. NaN gives 0."""
+    """Return the whole part of a value, brought within 0 to `count − 1`. NaN gives 0."""
     if not value > 0:
         return 0
     return cython.cast(cython.Py_ssize_t, value) if value < count else count - 1
@@ -124,7 +125,7 @@ def index_below(value: float, count: cython.Py_ssize_t) -> cython.Py_ssize_t:
 @cython.inline
 @cython.nogil
 def neighbour(fan: Fan, beam: cython.Py_ssize_t, offset: cython.Py_ssize_t) -> cython.Py_ssize_t:
-    """The beam that is `offset` further on; or `fan.beams`, where that is beyond the edge of the view."""
+    """Return the beam that is `offset` further on; or `fan.beams`, where that is beyond the edge of the view."""
     other = beam + offset
     if 0 <= other < fan.beams:
         return other
@@ -135,7 +136,7 @@ def neighbour(fan: Fan, beam: cython.Py_ssize_t, offset: cython.Py_ssize_t) -> c
 @cython.inline
 @cython.nogil
 def ahead(fan: Fan, beam: cython.Py_ssize_t, x: float, y: float) -> cython.double:
-    """How far along a beam a place lies."""
+    """Return how far along a beam a place lies."""
     return (x - fan.x[beam]) * fan.dx[beam] + (y - fan.y[beam]) * fan.dy[beam]
 
 
@@ -143,14 +144,14 @@ def ahead(fan: Fan, beam: cython.Py_ssize_t, x: float, y: float) -> cython.doubl
 @cython.inline
 @cython.nogil
 def aside(fan: Fan, beam: cython.Py_ssize_t, x: float, y: float) -> cython.double:
-    """How far to the side of a beam a place lies: positive towards the next beam."""
+    """Return how far to the side of a beam a place lies: positive towards the next beam."""
     return fan.handed * ((y - fan.y[beam]) * fan.dx[beam] - (x - fan.x[beam]) * fan.dy[beam])
 
 
 @cython.cfunc
 @cython.nogil
 def nearest_beam(fan: Fan, x: float, y: float) -> cython.Py_ssize_t:
-    """The beam that passes nearest to a place; or `fan.beams`, if the place is out of view.
+    """Return the beam that passes nearest to a place; or `fan.beams`, if the place is out of view.
 
     The angle about the middle beam's start gives a first guess. In a sweep the other beams start elsewhere, so the
     search then walks on for as long as the next beam passes nearer.
@@ -175,7 +176,10 @@ def nearest_beam(fan: Fan, x: float, y: float) -> cython.Py_ssize_t:
 @cython.inline
 @cython.nogil
 def cell_of(value: float) -> cython.Py_ssize_t:
-    """The whole number at or below a value. One that is NaN or absurdly large gives a number that is in no grid."""
+    """Return the whole number at or below a value.
+
+    One that is NaN or absurdly large gives a number that is in no grid.
+    """
     if not abs(value) < 1e9:
         return -(1 << 30)
     whole = cython.cast(cython.Py_ssize_t, value)

@@ -10,7 +10,10 @@ from hcbf_ros.geometry.distances import PI, Shape
 @cython.final
 @cython.cclass
 class SourceFilter:
-    """What of a source's data counts. Heights are in the base frame, in metres."""
+    """Which of a source's measurements count: its masks, the robot's own parts, the height band and the floor.
+
+    Heights are in the base frame, in metres.
+    """
 
     shape: Shape  # the footprint
     masked: cython.double[:, :]  # rad, shape (sectors, 2): where each masked sector begins, and its width
@@ -36,7 +39,10 @@ class SourceFilter:
         slope: float,
         kerb: float,
     ) -> None:
-        """A band that begins below the base frame is taken to begin `kerb` above the floor."""
+        """Set the filter up.
+
+        A height band that begins below the base frame is taken to begin `kerb` above the floor.
+        """
         self.shape, self.masked, self.ignored, self.no_return_is_clear = shape, masked, ignored, clear
         self.ignored_reach, self.own_range = np.abs(ignored).max(initial=0.0), own_range
         self.min_height, self.max_height, self.max_slope = low, high, slope
@@ -111,7 +117,7 @@ def new_z(transform: Transform, x: float, y: float, z: float) -> cython.double:
 @cython.inline
 @cython.nogil
 def levelled(placement: Placement, axis: cython.Py_ssize_t, x: float, y: float, z: float) -> cython.double:
-    """One coordinate, in level axes, of a vector of the base frame."""
+    """Return one coordinate, in level axes, of a vector of the base frame."""
     return placement.tilt[axis, 0] * x + placement.tilt[axis, 1] * y + placement.tilt[axis, 2] * z
 
 
@@ -119,7 +125,7 @@ def levelled(placement: Placement, axis: cython.Py_ssize_t, x: float, y: float, 
 @cython.inline
 @cython.nogil
 def mounted(placement: Placement, axis: cython.Py_ssize_t, x: float, y: float, z: float) -> cython.double:
-    """One coordinate, in the base frame's axes, of a vector of the sensor's."""
+    """Return one coordinate, in the base frame's axes, of a vector of the sensor's."""
     return placement.mount[axis, 0] * x + placement.mount[axis, 1] * y + placement.mount[axis, 2] * z
 
 
@@ -144,7 +150,7 @@ def is_ignored(source_filter: SourceFilter, x: float, y: float) -> cython.bint:
 @cython.inline
 @cython.nogil
 def is_in_polygon(corners: cython.doublecomplex[:], x: float, y: float) -> cython.bint:
-    """A point is inside if a ray from it along x crosses an odd number of edges."""
+    """Return whether a point is inside a polygon: a ray from it along x then crosses an odd number of edges."""
     inside: cython.bint = False
     for corner in range(len(corners)):
         start, end = corners[corner], corners[corner + 1 if corner + 1 < len(corners) else 0]

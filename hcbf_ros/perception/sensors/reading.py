@@ -23,12 +23,16 @@ KERB = 0.05
 
 
 class Reading(NamedTuple):
+    """What a reader makes of one message: its beams and returns in the map, and how far it sees."""
+
     fan: Fan
     returns: Returns
     sight: Array | None
-    """m from the base's origin, by sector. NaN where this message does not look; None if it does not tell."""
+    """m from the base's origin, by sector. NaN where this message does not look; None if the sensor does not report
+    that.
+    """
     points: Callable[[], Points]
-    """Gives all that it shows, in the map, for zones to count."""
+    """Returns all the points that the message shows, in the map, for zones to count."""
     is_piece: bool
     """Whether it is only a part of the sensor's whole view."""
     image: RangeImage | None = None
@@ -37,7 +41,7 @@ class Reading(NamedTuple):
 
 
 def masked_sectors(source: Source) -> Array:
-    """Rows of where each begins and how wide it is, in rad."""
+    """Return a row for each masked sector: where it begins and how wide it is, in rad."""
     rows = [
         (first, last - first if last >= first else (last - first) % math.tau) for first, last in source.masked_sectors
     ]

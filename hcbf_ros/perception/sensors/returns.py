@@ -1,4 +1,4 @@
-"""Kernel: a message's returns, and how they join up into things."""
+"""Kernel: a message's returns, and how neighbouring ones join up into segments."""
 
 import cython
 import numpy as np
@@ -9,19 +9,21 @@ from hcbf_ros.geometry.distances import INFINITY, Shape, distance_to, stays_beyo
 from hcbf_ros.perception.sensors.fan import THINNEST, Fan, index_below, neighbour
 
 NONE = cython.declare(cython.Py_ssize_t, -2)  # an index that stands for no return, or no point
+# A `post_radius` that means: it may be a post, but the edge of the view cuts it off.
 CUT_OFF = cython.declare(cython.double, -1.0)
 
 _ON_THE_FOOTPRINT = cython.declare(cython.double, 1e-6)  # m; a return that is no deeper inside is on its edge
-_JOIN_BEAMS = cython.declare(cython.double, 4.5)  # spacings between neighbours: three lost beams do not split a thing
+_JOIN_BEAMS = cython.declare(cython.double, 4.5)  # spacings between neighbours: three lost beams do not split a segment
 _JOIN_ANGLE = cython.declare(cython.double, 0.044)  # rad; nor does a gap of 2.5°, however dense the beams
 _JOIN_SLOPE = cython.declare(cython.double, 3.0)  # spacings of depth between them: a surface may be 75° off square
 _NOISE_RANGE = cython.declare(cython.double, 2.0)  # m; the noise that matters is that of the returns nearer than this
-_NOISE_SAMPLES = cython.declare(cython.Py_ssize_t, 16)  # fewer say too little
+_NOISE_SAMPLES = cython.declare(cython.Py_ssize_t, 16)  # fewer samples than this give no estimate of the noise
 _NOISE_QUANTILE = cython.declare(cython.double, 0.3)  # low, so that edges do not count
-_QUANTILE_IN_SIGMAS = cython.declare(cython.double, 0.385)  # of the size of a normal variable
+# That quantile of the absolute value of a normal variable, in σ.
+_QUANTILE_IN_SIGMAS = cython.declare(cython.double, 0.385)
 _SMOOTHED_SIGMAS = cython.declare(cython.double, 2.0)  # noise is averaged along a surface, so many σ to each side
 _MOST_CORRECTION = cython.declare(cython.double, 2.5)  # σ; a return that stands out by more is a real bump
-# m that this may move a return away from the sensor, whatever σ seems to be: a leg in front of a wall loses it.
+# m that smoothing may move a return away from the sensor, whatever σ seems to be: a leg in front of a wall loses it.
 _MOST_PUSHED_BACK = cython.declare(cython.double, 0.02)
 _MOST_LINKS = cython.declare(cython.Py_ssize_t, 4)  # returns to each side that are averaged, or that tell a width
 _WIDEST_POST = cython.declare(cython.double, 0.25)  # m; of a wider thing, the front says nothing about the back
@@ -49,25 +51,25 @@ class Returns:
     front: cython.uchar[::1]  # the nearest of its beam
     upright: cython.uchar[::1]  # seen to rise too steeply to be floor
     on_robot: cython.uchar[::1]
-    is_transient: cython.uchar[::1]  # it counts while it is the latest, but marks no place
+    is_transient: cython.uchar[::1]  # it is an obstacle while its message is the latest, but is not remembered
 
-    # As joined up. A *thing* is a chain of returns, each the neighbour of the next.
+    # As joined up. A *segment* is a chain of returns, each the neighbour of the next.
     before: cython.Py_ssize_t[::1]
     after: cython.Py_ssize_t[::1]
-    is_isolated: cython.uchar[::1]  # too few measurements vouch for it
-    is_mixed_pixel: cython.uchar[
-        ::1
-    ]  # lone, and between the depths on its two sides, as is a beam that straddles an edge
-    smooth: cython.double[::1]  # the length, with noise evened out along its thing
+    is_isolated: cython.uchar[::1]  # too few neighbouring measurements support it
+    # Isolated, and between the depths on its two sides, as when a beam straddles an edge.
+    is_mixed_pixel: cython.uchar[::1]
+    smooth: cython.double[::1]  # the length, with noise evened out along its segment
     width: cython.doublecomplex[::1]  # a chord of the unbroken surface round it
-    post: cython.doublecomplex[::1]  # the centre of its thing, if that is a post or a leg that is seen whole
+    post: cython.doublecomplex[::1]  # the centre of its segment, if that is a post or a leg that is seen whole
     post_radius: cython.double[::1]  # 0 if it is not; CUT_OFF if it may be one that is leaving the view
 
     # From the map.
-    matched_point: cython.Py_ssize_t[::1]  # the best known point that it shows again
-    past_weight: cython.double[::1]  # the looks of all such points
-    past_length: cython.double[::1]  # their distances, times their looks
-    empty_evidence: cython.double[::1]  # for a new lone one: the evidence that its place was empty just before
+    matched_point: cython.Py_ssize_t[::1]  # of the map's points that it detects again, the one with the most detections
+    past_weight: cython.double[::1]  # the sum of the detections of all those points
+    past_length: cython.double[::1]  # the sum of their distances, each times its detections
+    # For a new isolated return: the evidence, in misses, that its place was empty just before.
+    empty_evidence: cython.double[::1]
     slot: cython.Py_ssize_t[::1]  # of the point that it has become
     known_for: cython.double[::1]  # s for which the map has had something there
 
@@ -83,8 +85,10 @@ class Returns:
         self.is_isolated, self.is_mixed_pixel = np.zeros((2, most), dtype=np.uint8)
 
     def noise(self) -> float:
-        """σ of a length, or NaN if there are too few. In third differences a smooth surface cancels, and noise
-        is √20 σ."""
+        """Return the estimated σ of a range, or NaN if there are too few returns.
+
+        It uses third differences, in which a smooth surface cancels and the noise is √20 σ.
+        """
         samples = np.empty(self.count)
         count = _roughness(self, _NOISE_RANGE, samples)
         if count < _NOISE_SAMPLES:
@@ -96,7 +100,10 @@ class Returns:
         return float(samples[rank]) / (_QUANTILE_IN_SIGMAS * sqrt(20))
 
     def join(self, fan: Fan, row_spacing: float) -> None:
-        """Find the things. `row_spacing` is the angle between a cloud's rows, and 0 for a single plane."""
+        """Join the returns into segments.
+
+        `row_spacing` is the angle between a cloud's rows, and 0 for a single plane.
+        """
         _link(self, fan, row_spacing)
         _describe_segments(self, fan, row_spacing > 0)
         _describe_surfaces(self, fan)
@@ -105,7 +112,7 @@ class Returns:
         self.is_transient[:] = True
 
     def mark_as_echo(self) -> None:
-        """No second measurement is awaited, and no place is marked."""
+        """Mark the returns as a sonar's echo: they need no second measurement, and are not remembered."""
         self.is_transient[:], self.pixels[:] = True, 3
 
     def slots_between(self, first_beam: int, last_beam: int) -> Array:
@@ -168,7 +175,9 @@ def _sees_the_robot(returns: Returns) -> cython.bint:
 @cython.cfunc
 @cython.nogil
 def _roughness(returns: Returns, within: float, samples: cython.double[::1]) -> cython.Py_ssize_t:
-    """The size of each third difference of the front returns that are nearer than `within`. Gives how many."""
+    """Fill `samples` with the size of each third difference of the front returns nearer than `within`. Returns how
+    many.
+    """
     count: cython.Py_ssize_t = 0
     third, second, first = INFINITY, INFINITY, INFINITY
     for index in range(returns.count):
@@ -191,7 +200,7 @@ def _are_adjacent(returns: Returns, fan: Fan, earlier: cython.Py_ssize_t, later:
 @cython.cfunc
 @cython.nogil
 def _link(returns: Returns, fan: Fan, row_spacing: float) -> cython.void:
-    """Each return is joined to the last one before it that is near in angle, depth and height, and not yet joined."""
+    """Join each return to the last one before it that is near in angle, depth and height, and not yet joined."""
     for index in range(returns.count):
         earlier = returns.first[returns.beam[index]] - 1
         while earlier >= 0 and _are_adjacent(returns, fan, earlier, index):
@@ -211,7 +220,11 @@ def _link(returns: Returns, fan: Fan, row_spacing: float) -> cython.void:
 @cython.cfunc
 @cython.nogil
 def _describe_segments(returns: Returns, fan: Fan, has_rows: cython.bint) -> cython.void:
-    """In a solid cloud two false points are neighbours by chance too often, so it takes three to vouch for a thing."""
+    """Mark each segment's returns as isolated, as mixed pixels or as part of a post.
+
+    In a cloud with several rows, two false points are neighbours by chance too often. There a segment with fewer than
+    three measurements is isolated.
+    """
     for start in range(returns.count):
         if returns.before[start] != NONE:
             continue
@@ -248,7 +261,7 @@ def _describe_segments(returns: Returns, fan: Fan, has_rows: cython.bint) -> cyt
 @cython.cfunc
 @cython.nogil
 def _is_behind(returns: Returns, fan: Fan, end: cython.Py_ssize_t, way: cython.Py_ssize_t) -> cython.bint:
-    """Whether the next return beyond a thing's end is adjacent, and nearer."""
+    """Return whether the next return beyond a segment's end is adjacent, and nearer."""
     beam = returns.beam[end]
     other = returns.first[beam] - 1 if way < 0 else returns.first[beam + 1]
     if not 0 <= other < returns.count or not _are_adjacent(returns, fan, min(end, other), max(end, other)):
@@ -259,7 +272,7 @@ def _is_behind(returns: Returns, fan: Fan, end: cython.Py_ssize_t, way: cython.P
 @cython.cfunc
 @cython.nogil
 def _ends_in_view(returns: Returns, fan: Fan, end: cython.Py_ssize_t, way: cython.Py_ssize_t) -> cython.bint:
-    """Whether a beam beyond a thing's end has run past it."""
+    """Return whether a beam beyond a segment's end has run past it."""
     for offset in range(1, 1 + index_below(_JOIN_BEAMS * fan.spacing / fan.step, fan.beams)):
         beam = neighbour(fan, returns.beam[end], way * offset)
         if beam == fan.beams:
@@ -272,7 +285,10 @@ def _ends_in_view(returns: Returns, fan: Fan, end: cython.Py_ssize_t, way: cytho
 @cython.cfunc
 @cython.nogil
 def _describe_surfaces(returns: Returns, fan: Fan) -> cython.void:
-    """The mean is over a window that is symmetric, so a slanting surface keeps its place."""
+    """Set each return's smoothed range, and the width of the surface round it.
+
+    The mean is over a symmetric window, so a slanting surface keeps its place.
+    """
     for index in range(returns.count):
         length = returns.length[index]
         wanted = index_below(_SMOOTHED_SIGMAS * fan.noise / (fan.spacing * length + 1e-9), _MOST_LINKS + 1)
@@ -294,7 +310,10 @@ def _describe_surfaces(returns: Returns, fan: Fan) -> cython.void:
 @cython.cfunc
 @cython.nogil
 def _unbroken_end(returns: Returns, fan: Fan, index: cython.Py_ssize_t, way: cython.Py_ssize_t) -> cython.Py_ssize_t:
-    """A few returns further along a thing, with no beam that ran through on the way: a fence's bars are each thin."""
+    """Return the index a few returns further along a segment, stopping where a beam ran through it.
+
+    So each bar of a fence counts as thin.
+    """
     for _ in range(_MOST_LINKS):
         other = returns.after[index] if way > 0 else returns.before[index]
         if other == NONE or not is_unbroken(returns, fan, min(index, other), max(index, other)):
@@ -307,6 +326,6 @@ def _unbroken_end(returns: Returns, fan: Fan, index: cython.Py_ssize_t, way: cyt
 @cython.inline
 @cython.nogil
 def is_unbroken(returns: Returns, fan: Fan, earlier: cython.Py_ssize_t, later: cython.Py_ssize_t) -> cython.bint:
-    """For two joined returns: whether no beam is known to have run through between them."""
+    """Return whether no beam is known to have run through between two joined returns."""
     apart = returns.beam[later] - returns.beam[earlier]
     return apart * fan.step <= 1.5 * fan.spacing or isnan(fan.length[returns.beam[earlier] + 1])

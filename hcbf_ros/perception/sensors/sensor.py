@@ -25,9 +25,9 @@ from hcbf_ros.settings.parameters import Settings
 
 _TF_WAIT = 0.1  # s for which a moving mount's transform at the stamp is awaited, before a still one's will do
 _MOST_WAITING = 64  # messages
-_PIECE_LIFE = 0.3  # s for which a piece speaks for its directions
+_PIECE_LIFE = 0.3  # s for which a piece (a message with only a part of the view) counts as seeing its directions
 _FULL_VIEW_TIME = 0.2  # s in which such pieces are taken to have covered the view
-_SMOOTHING = 0.25  # how fast the estimates of the noise and of the time between messages follow
+_SMOOTHING = 0.25  # the weight of each message in the running means of the noise and of the time between messages
 _MOST_NOISE = 0.05  # m; a rougher surface is real
 _SCAN_TIME = 0.1  # s of clouds that count as much as one scan. A cloud does not say whether it is the whole view
 _MOVED = 2e-3  # m between two messages, from which beams pass a place at other distances than before
@@ -45,6 +45,8 @@ class _Piece:
 
 
 class Sensor:
+    """One range source: it queues the messages, finds their transforms, and reads each into a `View` in the map."""
+
     def __init__(
         self, name: str, number: int, topic: str, settings: Settings, poses: PoseHistory, transforms: Transforms
     ) -> None:
@@ -60,7 +62,7 @@ class Sensor:
         """s between its messages."""
         self.measured_at, self._origin = -math.inf, 0j
         self.earlier: deque[View] = deque(maxlen=2)
-        """Its last views: one may have missed a thing."""
+        """Its last two views. One would not do, as it may have missed an object."""
         self._pieces: list[_Piece] = []
         self._sees_itself = False
         self._sight: Array | None = np.zeros(SECTORS)
@@ -71,7 +73,7 @@ class Sensor:
 
     @property
     def timeout(self) -> float:
-        """Also for a source that never stops the robot: its data is not believed for longer."""
+        """Return the seconds for which the source's data is believed, also if the source is never to stop the robot."""
         own = self.source.source_timeout
         return own if own > 0 else self._settings.source_timeout
 
@@ -81,7 +83,7 @@ class Sensor:
 
     @property
     def is_waiting(self) -> bool:
-        """Whether any message has yet to be read."""
+        """Return whether any message has yet to be read."""
         return bool(self._waiting)
 
     def configure(self, settings: Settings) -> None:
@@ -95,7 +97,7 @@ class Sensor:
         if self.feed.check_stamp(now, data.stamp, self.timeout, f"{self.name}.stamp", clock_is_right):
             self._waiting.append((data, now))
         else:
-            self._waiting.clear()  # or an older message would pass for the last word
+            self._waiting.clear()  # or an older message would be accepted later, and clear the fault
 
     def await_odometry(self) -> None:
         """Keep only the newest message. The fault is odometry's, so the source counts as alive."""
@@ -106,8 +108,10 @@ class Sensor:
                 self.feed.accept(arrived, data.stamp)
 
     def mounted(self, now: float) -> Iterator[tuple[Ranging, Array, float]]:
-        """The queued messages whose frame is placed by now: each with its transform to the base frame at its stamp,
-        and its time of arrival."""
+        """Yield the queued messages whose transform is known by now.
+
+        Each comes with its transform to the base frame at its stamp, and its time of arrival.
+        """
         while self._waiting:
             data, arrived = self._waiting[0]
             to_base = self._to_base(data, waited=now - arrived)
@@ -126,7 +130,7 @@ class Sensor:
             self._waiting.popleft()
 
     def read(self, data: Ranging, to_base: Array, frame: MapFrame) -> tuple[View, Returns, Pose]:
-        """The message in the map, its returns joined up into things, and where the base was."""
+        """Return the message as a view in the map, its returns joined into segments, and where the base was."""
         duration = sweep_of(data) if isinstance(data, Scan) else 0.0
         poses = frame.poses_during(data.stamp, duration)
         x, y, yaw = poses[0].tolist()
@@ -146,13 +150,13 @@ class Sensor:
         return self._view_of(reading, data.stamp, duration), reading.returns, base
 
     def is_piece(self, data: Ranging) -> bool:
-        """Whether a message is only a part of the whole view."""
+        """Return whether a message is only a part of the whole view."""
         if isinstance(self._reader, CloudReader):
             return self._reader.is_piecewise
         return isinstance(data, Scan) and self._reader.is_piece(data)
 
     def sight(self) -> Array | None:
-        """How far it sees in each sector. None: it does not tell."""
+        """Return how far the sensor sees in each sector, in metres; or None if it does not report that."""
         return self._sight
 
     def go_blind(self) -> None:
@@ -160,17 +164,17 @@ class Sensor:
             self._sight = np.zeros(SECTORS)
 
     def field_of_view(self) -> Array:
-        """Whether it looks in each sector. One that has not told is taken to look in all."""
+        """Return whether the sensor covers each sector. One that has never reported any is taken to cover all."""
         return self._ever_seen if self._ever_seen.any() else np.ones(SECTORS, dtype=bool)
 
     def position(self, data: Ranging, to_base: Array) -> complex:
-        """Of the sensor, in the base frame. A cloud's frame may have its origin far from there."""
+        """Return the sensor's position in the base frame. A cloud's frame may have its origin far from there."""
         if isinstance(data, Cloud) and not self._is_in_own_frame(data):
             return complex(*self.source.mount[:2])
         return complex(to_base[0, 3], to_base[1, 3])
 
     def latest_points(self) -> Points:
-        """All that its latest view shows, in the map."""
+        """Return all that its latest view shows, in the map."""
         pieces = [piece.points for piece in self._pieces]
         return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
 
@@ -227,7 +231,7 @@ class Sensor:
         self._sight = np.where(looked, reading.sight, np.where(self._sighted_at < stamp - _PIECE_LIFE, 0, self._sight))
 
     def _is_in_own_frame(self, cloud: Cloud) -> bool:
-        """Whether the cloud's frame is the sensor's, or is taken to be."""
+        """Return whether the cloud's frame is the sensor's, or is taken to be."""
         if self._is_in_odometry_frame(cloud):
             return False
         base = self._settings.base_frame
@@ -257,7 +261,9 @@ class Sensor:
         return to_base
 
     def _attitude(self, data: Ranging) -> tuple[float, Up]:
-        """z and the tilt, from odometry; or from TF, where odometry is flat. Only a cloud makes us ask for TF."""
+        """Return z and the tilt at the stamp, from odometry; or from TF, where odometry is flat. Only a cloud makes us
+        ask for TF.
+        """
         z, up = self._poses.attitude_at(data.stamp)
         robot = self._poses.latest
         if up == LEVEL and robot is not None and (isinstance(data, Cloud) or self._transforms.has_moving_links()):

@@ -1,4 +1,4 @@
-"""Kernel: the bodies in a message that have not long been where they are, with what earlier views say of their places.
+"""Kernel: splits a message into clusters, and finds those that earlier views show to be new in their place.
 
 Lengths are in metres. Only the nearest return of each beam is looked at.
 """
@@ -18,19 +18,21 @@ _PLACE_ERROR = cython.declare(cython.double, 0.04)
 _BEARING_ERROR = cython.declare(cython.double, 0.012)
 _SAMPLED_EVERY = cython.declare(cython.double, 0.025)  # m along a surface; closer returns would tell the same
 _FLAT_STRIDE = cython.declare(cython.Py_ssize_t, 4)  # samples of a wide, flat thing that one speaks for
-_CLUSTER_GAP = cython.declare(
-    cython.double, 0.1
-)  # m between returns that parts two bodies, on top of the beams' spacing
-_WIDEST_CLUSTER = cython.declare(cython.double, 0.7)  # m; a wider thing is several bodies, or a wall
+# m between returns that parts two clusters, on top of the beams' spacing.
+_CLUSTER_GAP = cython.declare(cython.double, 0.1)
+_WIDEST_CLUSTER = cython.declare(cython.double, 0.7)  # m; a wider thing is several clusters, or a wall
 _LEG_WIDTH = cython.declare(cython.double, 0.1)  # m
-_LEAST_WIDTH = cython.declare(cython.double, 0.035)  # m; what a narrower body shows is a stray beam
-_NOTCH = cython.declare(cython.double, 0.08)  # m behind the line of two bodies' fronts, where they meet
+_LEAST_WIDTH = cython.declare(cython.double, 0.035)  # m; what a narrower cluster shows is a stray beam
+_NOTCH = cython.declare(cython.double, 0.08)  # m behind the line of two clusters' fronts, where they meet
 
 
 @cython.final
 @cython.cclass
 class Contour:
-    """Samples of what a message shows, in the order of its beams. Only the first `count` of each array are in use."""
+    """The contour that a message shows: samples in the order of its beams, and the clusters that they form.
+
+    Only the first `count` of each array are in use.
+    """
 
     count: cython.Py_ssize_t
     origin: cython.doublecomplex  # of the sensor
@@ -42,10 +44,9 @@ class Contour:
     # What the earlier views have said of its place.
     oldest_hit_age: cython.double[::1]  # s; the age of the oldest in which something was there, or 0
     known_for: cython.double[::1]  # s for which the map has had something there
-    empty_evidence: cython.Py_ssize_t[
-        ::1
-    ]  # SEEN_THROUGH or NO_RETURN if it has been empty since something was last there before
-    # The bodies that are found.
+    # SEEN_THROUGH or NO_RETURN if it has been empty since something was last there before.
+    empty_evidence: cython.Py_ssize_t[::1]
+    # The clusters that are found.
     clusters: cython.Py_ssize_t
     first: cython.Py_ssize_t[::1]
     last: cython.Py_ssize_t[::1]
@@ -64,12 +65,15 @@ class Contour:
         _split(self)
 
     def compare_with(self, earlier: Fan, age: float, shift: complex, turn: complex, trust_no_return: bool) -> None:
-        """Ask the earlier views from the oldest on. A place `p` is at `shift + turn·p` in this one."""
+        """Record what an earlier view showed at each sample. Call this for the views from the oldest on.
+
+        A place `p` is at `shift + turn·p` in the earlier view.
+        """
         _compare_with(self, earlier, age, shift, turn, trust_no_return)
 
     def find_clusters(self, settled_age: float) -> list[list[float]]:
-        """The bodies that may be moving: each one's first and last sample, and the widths of it that are in space that
-        was seen through, and in space that was silent.
+        """Return the clusters that may be moving: each one's first and last sample, and the widths of it that are in
+        space that was seen through, and in space that gave no return.
 
         Left out is what was mostly there `settled_age` ago, unless a leg's width of it has been seen through since.
         So is a part of something wide and flat, unless most of it has.
@@ -78,19 +82,21 @@ class Contour:
         return rows[: _describe_clusters(self, settled_age, rows)].tolist()
 
     def samples(self, first: int, last: int) -> tuple[Array, tuple[int, int]]:
-        """Their places, and the first's and the last's beam."""
+        """Return the places of the samples from `first` to `last`, and the beams of those two."""
         return self.places[first : last + 1].copy(), (self.beam[first], self.beam[last])
 
 
 def share_still_hit(fan: Fan, places: Array, shift: complex, turn: complex) -> float:
-    """The share of some earlier places, each now at `shift + turn·place`, at which this message shows something."""
+    """Return the share of some earlier places, each now at `shift + turn·place`, at which this message
+    shows something.
+    """
     return _count_hits(fan, places, shift, turn) / len(places)
 
 
 @cython.cfunc
 @cython.nogil
 def _trace(contour: Contour, fan: Fan, returns: Returns) -> cython.void:
-    """A surface's first and last return are always among the samples."""
+    """Sample the front returns. A surface's first and last return are always among the samples."""
     contour.count = 0
     previous, provisional = 0j, 0  # the last return; and 1 if it is the last sample only until another follows
     for index in range(returns.count):
@@ -130,7 +136,10 @@ def _compare_with(
     turn: cython.doublecomplex,
     trust_no_return: cython.bint,
 ) -> cython.void:
-    """Silence counts only until something has been met there: a dark or a glancing surface returns now and then."""
+    """Record an earlier view's verdict on each sample.
+
+    "No return" counts only until something has been hit there: a dark or a glancing surface returns now and then.
+    """
     verdict = NOT_OBSERVED
     for cluster in range(contour.clusters):
         for sample in range(contour.first[cluster], contour.last[cluster] + 1):
@@ -147,7 +156,9 @@ def _compare_with(
 @cython.cfunc
 @cython.nogil
 def _verdict_near(fan: Fan, place: cython.doublecomplex) -> cython.Py_ssize_t:
-    """The verdict of all beams that pass within odometry's error of a place. It was empty only if they all went by."""
+    """Return the verdict of all beams that pass within odometry's error of a place. It was empty only if they all went
+    by.
+    """
     middle = nearest_beam(fan, place.real, place.imag)
     if middle == fan.beams:
         return NOT_OBSERVED
@@ -200,8 +211,11 @@ def _split(contour: Contour) -> cython.void:
 @cython.cfunc
 @cython.nogil
 def _split_surface(contour: Contour, first: cython.Py_ssize_t, last: cython.Py_ssize_t) -> cython.Py_ssize_t:
-    """A surface that is wider than a body is parted where it is deepest. What is wide and flat is cut into equal
-    lengths. Gives the number of bodies so far."""
+    """Split a surface into clusters, and return the number of clusters so far.
+
+    A surface that is wider than a person is parted where it is deepest. One that is wide and flat is cut into equal
+    lengths.
+    """
     start, chord = contour.place[first], contour.place[last] - contour.place[first]
     width = _apart(chord, 0j)
     sensor_side = 1.0 if (chord.conjugate() * (contour.origin - start)).imag > 0 else -1.0
@@ -231,8 +245,11 @@ def _split_surface(contour: Contour, first: cython.Py_ssize_t, last: cython.Py_s
 @cython.cfunc
 @cython.nogil
 def _deepest_dent(contour: Contour, first: cython.Py_ssize_t, last: cython.Py_ssize_t) -> cython.Py_ssize_t:
-    """Where two round bodies meet, a sample lies a notch behind the line between those half a body to each side of it.
-    Gives the deepest such sample, or `first`."""
+    """Return the sample at which two round objects meet, or `first` if there is none.
+
+    It is the deepest sample that lies `_NOTCH` behind the line between the samples about half a person's width to each
+    side of it.
+    """
     deepest, depth = first, _NOTCH
     before, after = first, first
     for sample in range(first + 1, last):

@@ -1,4 +1,4 @@
-"""What may be moving in one source's messages: the bodies that have not long been where they are."""
+"""Detections of what may be moving in one source's messages: the clusters that have not long been where they are."""
 
 import itertools
 from collections import deque
@@ -15,9 +15,10 @@ from hcbf_ros.perception.tracking.clustering import Contour
 from hcbf_ros.perception.tracking.drift import DriftFreeFrame
 
 MAX_DETECTIONS_PER_MESSAGE = 64
-"""In one message. Beyond this the nearest are followed."""
+"""If a message has more detections than this, only the nearest are tracked."""
 
-_AGES = (0.9, 0.5, 0.25, 0.1)  # s; of the earlier views that are asked. More would cost more, and tell the same
+# s; the ages of the earlier views that are compared with. More would cost more, and tell the same.
+_AGES = (0.9, 0.5, 0.25, 0.1)
 _SETTLED_AGE = 0.7  # s; a walker's foot never stands for as long
 _MOST_VIEWS = 200
 _MOST_SAMPLES = 720  # one for each beam
@@ -27,18 +28,18 @@ _LEAST_RADIUS = 0.15  # m; one leg in sight stands for a body
 
 
 class Detection(NamedTuple):
-    """In the map."""
+    """A cluster of returns, or a pair of legs, that may be moving. Positions are in the map."""
 
     places: Points
     """Samples of its outline, in the order of the beams."""
     centre: complex
     width: float
     beams: tuple[int, int]
-    """The first and the last that met it."""
+    """The first and the last beam that hit it."""
     through: float
     """m of its width that are where an earlier view's beams went through, and returned from further off."""
     no_return: float
-    """m that are where they returned nothing."""
+    """m of its width that are where an earlier view's beams had no return."""
 
     @property
     def radius(self) -> float:
@@ -52,13 +53,19 @@ class _Earlier(NamedTuple):
 
 
 class Detector:
+    """Finds the detections in one source's messages, by comparing each message with a few earlier ones."""
+
     def __init__(self) -> None:
         self.drift_free = DriftFreeFrame()
         self._views: deque[_Earlier] = deque(maxlen=_MOST_VIEWS)
         self._contour = Contour(_MOST_SAMPLES)
 
     def find(self, view: View, returns: Returns, yaw: float) -> list[Detection]:
-        """`yaw` is the base's. A piece's silence may only mean that a place belongs to the next piece."""
+        """Return the detections in one message. `yaw` is the base's.
+
+        In a message that is only a piece of the view, "no return" is not trusted: the place may belong to the next
+        piece.
+        """
         views, fan = self._views, view.fan
         while views and not 0 < view.stamp - views[0].stamp <= 2 * _AGES[0]:
             views.popleft()
@@ -86,7 +93,7 @@ class Detector:
         return _detection_of(places, beams, through, no_return)
 
     def _views_by_age(self, stamp: float) -> list[_Earlier]:
-        """From the oldest on, the view that is nearest to each age."""
+        """Return the view that is nearest to each of `_AGES`, from the oldest on."""
         chosen: list[_Earlier] = []
         ages = [stamp - earlier.stamp for earlier in self._views]
         index = 0
@@ -99,13 +106,13 @@ class Detector:
 
 
 def _detection_of(places: Points, beams: tuple[int, int], through: float, no_return: float) -> Detection:
-    """A round body's outermost returns lie on either side of its centre."""
+    """Return a detection centred between its outermost returns, which lie on either side of a round object's centre."""
     first, last = places.item(0), places.item(-1)
     return Detection(places, (first + last) / 2, abs(last - first), beams, through, no_return)
 
 
 def _with_legs_paired(detections: list[Detection]) -> list[Detection]:
-    """The nearest two legs first."""
+    """Merge pairs of leg-sized detections into one for each person, the nearest two legs first."""
     if len(detections) < 2:
         return detections
     single = {index for index, detection in enumerate(detections) if detection.width <= _LEG}

@@ -1,11 +1,11 @@
 """What counts as moving.
 
 **A thing moves if it has been followed along a steady path into space that was empty, and has left its old place.**
-Only such travel counts as nothing else can explain: neither odometry's error, nor the sensor's own travel, which makes
+Travel counts only if nothing else can explain it: neither odometry's error, nor the sensor's own travel, which makes
 ever new parts of a dark or a glancing surface return.
 
-That proof takes three or four sightings. Something that comes at the sensor through space that beams have crossed
-cannot wait for it, and *may move* from its second sighting on.
+That proof takes three or four observations. Something that comes at the sensor through space that beams have crossed
+cannot wait for it, and *may move* from its second observation on.
 """
 
 import itertools
@@ -20,16 +20,17 @@ MIN_MOVING_SPEED = 0.15
 """m/s; what is slower is a fixed obstacle."""
 
 MIN_ARRIVAL_WIDTH = 0.05
-"""m of a body's width in space that was empty; less may be a stray beam."""
+"""m of a detection's width in space that was empty; less may be a stray beam."""
 
-_LEG_WIDTH = 0.1  # m; so much of it, in space that beams went through, is one whole piece of proof
-_MIN_ARRIVALS = 3  # of proof; or, for silence, arrivals after the first sighting
+_LEG_WIDTH = 0.1  # m; this much of a detection's width, in space that beams went through, is one whole arrival
+# Arrivals in empty space that prove motion. With only "no return" as evidence, the first observation is not counted.
+_MIN_ARRIVALS = 3
 _TURN_SIGMAS = 2.0
 _SENSOR_TRAVELS = 2.0  # how many times as far as the sensor the visible part of a wall may get, since it goes in jumps
-_MAX_FRAME_ERROR = 0.06  # m; where odometry has lately been corrected by more, one sighting proves nothing
+_MAX_FRAME_ERROR = 0.06  # m; where odometry has lately been corrected by more, one observation proves nothing
 _LONGEST_STEP = 0.7  # of a steady path; a longer one is a hop from one fixed thing to the next
-_CENTRE_ERROR = 0.07  # m by which a body's centre may be off its path in any case
-_MAX_SHARE_STILL_HIT = 0.5  # the share of a body's old outline that may still return, once it has left
+_CENTRE_ERROR = 0.07  # m by which a detection's centre may be off its path in any case
+_MAX_SHARE_STILL_HIT = 0.5  # the share of a detection's old outline that may still return, once it has left
 
 
 class _Thresholds(NamedTuple):
@@ -40,18 +41,18 @@ class _Thresholds(NamedTuple):
     wander: float
     """The most that it strays from a constant velocity, over its travel."""
     seen: float
-    """The least share of the messages along it that show the body."""
+    """The least share of the messages along it that detect the object."""
 
 
 _IF_SEEN_THROUGH = _Thresholds(0.12, 0.7, 0.25, 0.8)
-"""This leaves room for legs, which swing and hide each other."""
+"""For a path through space that beams went through. It leaves room for legs, which swing and hide each other."""
 
 _IF_NO_RETURN = _Thresholds(0.2, 0.85, 0.12, 0.9)
-"""Silence is weaker proof that a place was empty."""
+"""Stricter, as a beam with no return is weaker proof that a place was empty."""
 
 
 class Observation(NamedTuple):
-    """Of a body, in the steady frame."""
+    """One detection of a tracked object, in the drift-free frame."""
 
     stamp: float
     message: int
@@ -74,8 +75,10 @@ class Observation(NamedTuple):
 
 
 def moves(path: Sequence[Observation], share_still_hit: Callable[[Points], float]) -> bool:
-    """Whether any stretch of a path, up to its last sighting, proves it. `share_still_hit` tells of earlier places at
-    how many the latest message shows something."""
+    """Return whether any stretch of a path, up to its last observation, proves that the object moves.
+
+    `share_still_hit` returns the share of some earlier places at which the latest message shows something.
+    """
     if not path[-1].was_empty:
         return False
     stretches = (path[first:] for first in range(len(path) - _MIN_ARRIVALS, -1, -1))
@@ -86,8 +89,8 @@ def moves(path: Sequence[Observation], share_still_hit: Callable[[Points], float
 
 
 def may_move(path: Sequence[Observation], velocity: complex, drift_free: DriftFreeFrame, did_before: bool) -> bool:
-    """Whether it has arrived in space that beams went through, at a speed that odometry's error does not explain, and
-    is not going away.
+    """Return whether the object has arrived in space that beams went through, at a speed that odometry's error does not
+    explain, and is not going away.
 
     An arrival takes a leg's width at once; or twice that over the last messages, as a far leg is met by few beams.
     After that, any will do.
@@ -112,8 +115,11 @@ def is_mostly_seen_through(stretch: Sequence[Observation]) -> bool:
 
 
 def _has_travelled(stretch: Sequence[Observation]) -> bool:
-    """An error in odometry's yaw moves things across the line of sight. The visible part of a wall moves across it
-    too, or away, as the sensor does. Neither comes nearer."""
+    """Return whether a stretch of a path covers more distance than odometry's error and the sensor's travel explain.
+
+    An error in odometry's yaw moves things across the line of sight. The visible part of a wall moves across it
+    too, or away, as the sensor does. Neither comes nearer.
+    """
     then, now = stretch[0], stretch[-1]
     sight_line = (now.centre - now.sensor + then.centre - then.sensor) / 2 + NUDGE
     distance, errors = abs(sight_line), now.errors.since(then.errors)
@@ -137,6 +143,7 @@ def _has_travelled(stretch: Sequence[Observation]) -> bool:
 
 
 def _is_steady(stretch: Sequence[Observation]) -> bool:
+    """Return whether a stretch of a path is nearly straight, at a nearly constant velocity, and seldom undetected."""
     then, now = stretch[0], stretch[-1]
     thresholds = _IF_SEEN_THROUGH if is_mostly_seen_through(stretch) else _IF_NO_RETURN
     if now.stamp <= then.stamp or len(stretch) < thresholds.seen * (now.message - then.message + 1):

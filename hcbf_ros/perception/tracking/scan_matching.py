@@ -22,10 +22,11 @@ _ROUNDS = cython.declare(cython.Py_ssize_t, 3)
 
 
 def misalignment(earlier: Fan, fan: Fan, shift_sigma: float, turn_sigma: float) -> tuple[complex, float, float]:
-    """The shift, and the turn about `fan`'s sensor, that lay its walls on those of `earlier`; and σ of that turn.
+    """Return the shift, and the turn about `fan`'s sensor, that lay its walls on those of `earlier`; and σ of that
+    turn.
 
-    The doubts, in m and rad, are σ of odometry's error. What the walls leave open, such as a shift along a corridor,
-    stays at zero.
+    `shift_sigma` and `turn_sigma`, in m and rad, are σ of odometry's error. What the walls leave open, such as a shift
+    along a corridor, stays at zero.
     """
     sums = np.empty((3, 5))
     x, y, turn = _align(earlier, fan, shift_sigma, turn_sigma, sums)
@@ -37,7 +38,8 @@ def misalignment(earlier: Fan, fan: Fan, shift_sigma: float, turn_sigma: float) 
 def _align(
     earlier: Fan, fan: Fan, shift_sigma: float, turn_sigma: float, sums: cython.double[:, ::1]
 ) -> tuple[cython.double, cython.double, cython.double]:
-    """Gauss-Newton on the distances from points to lines, with Cauchy's weights. `sums` holds the normal equations.
+    """Return the shift's x and y, and the turn, by Gauss-Newton on the distances from points to lines, with Cauchy's
+    weights. `sums` holds the normal equations.
 
     Its last column ends up as the last column of their inverse.
     """
@@ -86,7 +88,7 @@ def _end_y(fan: Fan, beam: cython.Py_ssize_t) -> cython.double:
 def _along_surface(
     fan: Fan, beam: cython.Py_ssize_t, way: cython.Py_ssize_t, beams: cython.Py_ssize_t
 ) -> cython.Py_ssize_t:
-    """The last beam within so many that way that has returned, before any jump in depth."""
+    """Return the last beam within so many that way that has returned, before any jump in depth."""
     last = beam
     for offset in range(1, beams + 1):
         other = neighbour(fan, beam, way * offset)
@@ -133,7 +135,9 @@ def _add_wall_point(
 @cython.cfunc
 @cython.nogil
 def _eliminate(sums: cython.double[:, ::1]) -> cython.bint:
-    """Gauss-Jordan, which leaves the solutions in the last two columns. The matrix is positive definite."""
+    """Solve by Gauss-Jordan elimination, which leaves the solutions in the last two columns. The matrix is positive
+    definite.
+    """
     for pivot in range(3):
         divisor = sums[pivot, pivot]
         for column in range(5):

@@ -1,8 +1,8 @@
 """Tracks of what range sensors see moving.
 
-Every body that has not long been where it is gets followed, by a Kalman filter for a constant velocity. It counts only
-while `motion.py` says that it moves, or may. The tracker takes nothing out of the map, so a wrong track removes no
-protection. Each source has tracks of its own.
+Each detection is followed by a Kalman filter for a constant velocity. A track is reported only while `motion_check.py`
+says that it moves, or may move. The tracker takes nothing out of the map, so a wrong track removes no protection. Each
+source has tracks of its own.
 """
 
 import itertools
@@ -29,19 +29,19 @@ from hcbf_ros.perception.tracking.motion_check import (
 )
 
 _TRACKED_EVERY = 0.08  # s; a faster sensor's messages in between go to the map alone
-_POSITION_NOISE = 0.06  # m; σ of a body's centre, which jumps as legs swing and hide each other
+_POSITION_NOISE = 0.06  # m; σ of a detection's centre, which jumps as legs swing and hide each other
 _ACCELERATION_NOISE = 0.5  # m²/s³; a walker's velocity wanders by about 0.7 m/s in a second
 _NEW_SPEED = 0.9  # m/s; σ of a new track's velocity, so that two of them cover a brisk walk
-_SPEED_ERROR_SIGMAS = 2.0
-_GATE = 0.35  # m from where a track is expected, within which a body may be that track; and more for its doubt
+_SPEED_ERROR_SIGMAS = 2.0  # a track's speed error is this many σ of its velocity
+_GATE = 0.35  # m from a track's predicted position within which a detection may match it; its speed error adds more
 _SHRINKING = 0.05  # m/s; a track's radius falls this slowly, so that it covers the whole stride
 _FASTEST = 4.0  # m/s; a faster track has hopped from one thing to another
 _PATH_TIME = 1.0  # s of a track's past by which it is judged
-_STRIDE_OBSERVATIONS = 5  # that a path needs, for a line through it to be steadier than the filter
+_STRIDE_OBSERVATIONS = 5  # observations that a path needs, for a line through it to be steadier than the filter
 _CONFIRMED_LIFE = (
     0.6  # s for which proof that a thing moves holds, which outlasts a stride or a passer-by in front of it
 )
-_UNCONFIRMED_LIFE = 0.25  # s; the same for a thing that may move; and for which any is followed unseen
+_UNCONFIRMED_LIFE = 0.25  # s for which "may move" holds, and for which any other track is kept without a detection
 _MIN_WIDTH = 0.25  # m; anything narrower is followed only once it has arrived in empty space, as there is much of it
 _STEP = 0.2  # m that a walker covers between two messages
 _STROLLING, _NEARBY = 0.4, 2.0  # m/s and m; where odometry's error hides such a walker, the user is warned
@@ -49,16 +49,16 @@ _STROLLING, _NEARBY = 0.4, 2.0  # m/s and m; where odometry's error hides such a
 
 @dataclass(slots=True)
 class Track:
-    """In its source's steady frame."""
+    """One tracked object: its Kalman state and its recent path, in its source's drift-free frame."""
 
     stamp: float
     position: complex
     radius: float
     number: int = 0
-    """0 while it does not count."""
+    """The number by which it is reported; 0 while it does not count as moving."""
     velocity: complex = 0j
     mean: complex = 0j
-    """`mean_velocity`, as of the last sighting."""
+    """`mean_velocity`, as of the last observation."""
     covariance: tuple[float, float, float] = (_POSITION_NOISE**2, 0.0, _NEW_SPEED**2)
     """Of position with position, position with velocity, and velocity with velocity. The same on both axes."""
     moving_until: float = -math.inf
@@ -70,14 +70,17 @@ class Track:
 
     @property
     def is_moving(self) -> bool:
-        """Whether the base must not be closing on it when they meet. Its returns are obstacles either way."""
+        """Return whether the track counts as moving, so that the base must not be closing on it when they meet.
+
+        Its returns are obstacles either way.
+        """
         return self.number > 0
 
     def position_at(self, stamp: float) -> complex:
         return self.position + self.velocity * (stamp - self.stamp)
 
     def mean_velocity(self) -> complex:
-        """The least-squares fit to its path. It is late in a turn, but does not swing with each stride."""
+        """Return the least-squares fit to its path. It is late in a turn, but does not swing with each stride."""
         if len(self.path) < _STRIDE_OBSERVATIONS:
             return self.velocity
         middle = sum(observation.stamp - self.stamp for observation in self.path) / len(self.path)
@@ -86,7 +89,7 @@ class Track:
         return moment / (sum(time * time for time in times) + NUDGE)
 
     def speed_error(self, stamp: float) -> float:
-        """m/s by which its velocity may be off."""
+        """Return how far its velocity may be off, in m/s."""
         return _SPEED_ERROR_SIGMAS * math.sqrt(self.covariance[2] + _ACCELERATION_NOISE * max(stamp - self.stamp, 0.0))
 
     def correct(self, stamp: float, centre: complex, radius: float) -> None:
@@ -105,9 +108,11 @@ class Track:
 
 
 class Table(NamedTuple):
+    """The moving tracks, as the controller gets them."""
+
     names: list[str]
     rows: Array
-    """`x, y, radius, vx, vy, doubt of the speed, mean vx, mean vy`."""
+    """`x, y, radius, vx, vy, speed error, mean vx, mean vy`."""
     unconfirmed: list[int]
     """The rows that only may move. They are kept clear of, but not steered for."""
 
@@ -169,7 +174,11 @@ class _SourceTracker:
         return track
 
     def _classify(self, track: Track, view: View) -> None:
-        """Once proved, it need only go on into space that was empty. Silence will do only for a solid thing."""
+        """Decide until when a track counts as moving.
+
+        A confirmed track need only go on into space that was empty. "No return" is enough for that only if the track
+        `is_solid`.
+        """
         drift_free, observation = self.detector.drift_free, track.path[-1]
         to_map = drift_free.pose.local(0j), heading(-drift_free.pose.yaw)
         goes_on = track.is_confirmed and (observation.was_empty if track.is_solid else observation.seen_through)
@@ -184,7 +193,11 @@ class _SourceTracker:
             track.number = next(self._numbers)
 
     def _drop_stale_tracks(self, stamp: float) -> None:
-        """A track that was not seen is dropped if another has taken its place, as when two legs become one body."""
+        """Drop the tracks that have not been detected for too long.
+
+        One that was not detected this time is also dropped if another has taken its place, as when two legs become one
+        detection.
+        """
         seen = [track.position for track in self.tracks if track.is_moving and track.stamp >= stamp]
         kept = []
         for track in self.tracks:
@@ -197,15 +210,17 @@ class _SourceTracker:
 
 
 class Tracker:
+    """Tracks the moving objects that the range sources see. Each source has tracks of its own."""
+
     def __init__(self) -> None:
         self._source_trackers: dict[int, _SourceTracker] = {}
         self._numbers = itertools.count(1)
         self.has_tracks = False
-        """Whether any counts."""
+        """Whether any track counts as moving."""
 
     @property
     def tracks(self) -> list[Track]:
-        """Those that count."""
+        """Return the tracks that count as moving."""
         return [
             track
             for source_tracker in self._source_trackers.values()
@@ -220,8 +235,8 @@ class Tracker:
     def update(self, source: int, view: View, returns: Returns, yaw: float) -> list[tuple[int, int]]:
         """Take a message that the map has taken in. `yaw` is the base's, in the map.
 
-        Gives the first and last beam of whoever is about to vanish in the blind zone. They may stop there, where no
-        second look can confirm them.
+        Returns the first and last beam of whoever is about to vanish in the blind zone. They may stop there, where no
+        second detection can confirm them.
         """
         if source not in self._source_trackers:
             self._source_trackers[source] = _SourceTracker(self._numbers)
@@ -230,7 +245,7 @@ class Tracker:
         return vanishing
 
     def table(self, stamp: float, odometry: Pose) -> Table:
-        """The tracks that count, at `stamp`, in the frame that is at `odometry` in the map."""
+        """Return the moving tracks, at `stamp`, in the frame that is at `odometry` in the map."""
         names: list[str] = []
         rows, unconfirmed = [], []
         for source_tracker in self._source_trackers.values():
@@ -249,7 +264,7 @@ class Tracker:
         return Table(names, np.array(rows).reshape(-1, 8), unconfirmed)
 
     def is_odometry_too_poor(self, source: int) -> bool:
-        """Whether odometry is so poor, by this source's walls, that it could explain a walker nearby."""
+        """Return whether odometry is so poor, by this source's walls, that it could explain a walker nearby."""
         source_tracker = self._source_trackers.get(source)
         return source_tracker is not None and source_tracker.detector.drift_free.apparent_speed(_NEARBY) > _STROLLING
 
@@ -257,7 +272,10 @@ class Tracker:
 def _matched(
     detections: list[Detection], tracks: list[Track], stamp: float, drift_free: Pose
 ) -> list[tuple[Detection, Track | None]]:
-    """Each body with its track, if it has one. Tracks that count choose first, and the nearest pairs before others."""
+    """Return each detection with its track, or None.
+
+    Moving tracks choose first, and the nearest pairs before others.
+    """
     centres, pairs = [drift_free.place(detection.centre) for detection in detections], []
     for number, track in enumerate(tracks):
         expected, gate = track.position_at(stamp), _GATE + track.speed_error(stamp) * abs(stamp - track.stamp) / 2

@@ -26,7 +26,7 @@ _SLOPE_BASE = cython.declare(cython.double, 0.3)  # m over which the floor's slo
 @cython.final
 @cython.cclass
 class Ground:
-    """Arrays are by bin: `direction·RINGS + ring`."""
+    """The bins in which the floor is estimated. Arrays are indexed by bin: `direction·RINGS + ring`."""
 
     lowest: cython.double[::1]  # +Inf in an empty bin
     highest: cython.double[::1]
@@ -41,7 +41,9 @@ class Ground:
         self.steep, self.rings = np.zeros(DIRECTIONS * RINGS, dtype=np.uint8), 0
 
     def nearest_height(self) -> float:
-        """The median over the directions of the lowest point in the nearest bin; NaN if few directions have any."""
+        """Return the median over the directions of the lowest point in the nearest bin; NaN if few
+        directions have any.
+        """
         heights = np.empty(DIRECTIONS)
         count = _nearest_heights(self, heights)
         return float(np.sort(heights[:count])[count // 2]) if count > DIRECTIONS // 20 else float("nan")
@@ -71,7 +73,7 @@ def empty_bins(ground: Ground) -> cython.void:
 def put_in_bin(
     ground: Ground, direction: cython.Py_ssize_t, ring: cython.Py_ssize_t, distance: float, height: float
 ) -> cython.Py_ssize_t:
-    """Gives the bin."""
+    """Add a point to its bin, and return that bin's index."""
     bin = direction * RINGS + ring
     ground.highest[bin] = max(ground.highest[bin], height)
     if height < ground.lowest[bin]:
@@ -83,7 +85,9 @@ def put_in_bin(
 @cython.cfunc
 @cython.nogil
 def follow_floor(ground: Ground, direction: cython.Py_ssize_t, start: float, max_slope: float) -> cython.void:
-    """`start` is the floor's height under the sensor."""
+    """Estimate the floor's height in each bin of one direction, going outwards from `start`, its height under the
+    sensor.
+    """
     last_distance, last_height, slope = 0.0, start, 0.0
     base_distance, base_height = 0.0, start  # from which the slope is next measured
     ceiling: float = start  # the least `height − max_slope·distance` of the floor so far
@@ -114,8 +118,8 @@ def follow_floor(ground: Ground, direction: cython.Py_ssize_t, start: float, max
 @cython.cfunc
 @cython.nogil
 def _goes_on(ground: Ground, bin: cython.Py_ssize_t, end: cython.Py_ssize_t, max_slope: float) -> cython.bint:
-    """Whether the next lowest point, up to the `end` of this direction's bins, is level with this bin's, or rises
-    gently from it.
+    """Return whether the next lowest point, up to the `end` of this direction's bins, is level with this bin's, or
+    rises gently from it.
 
     One that is far above, and not right behind, may be a raindrop or an overhang: the one after it is asked then.
     """

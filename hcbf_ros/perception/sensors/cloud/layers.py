@@ -26,11 +26,11 @@ _SURFACE_DEPTH = cython.declare(cython.double, 0.05)  # m; points this little be
 @cython.final
 @cython.cclass
 class Layers:
-    """Room to sort one source's clouds in."""
+    """The working arrays in which one source's clouds are sorted by beam and by height."""
 
     non_ground = cython.declare(NonGroundPoints, visibility="readonly")
-    cell: cython.int[::1]  # for each raised point: `beam·_LAYERS + layer`
-    # By cell: its nearest raised point; and the heights, the number and the steepness of that surface's points.
+    cell: cython.int[::1]  # for each non-ground point: `beam·_LAYERS + layer`
+    # By cell: its nearest non-ground point; and the heights, the number and the steepness of that surface's points.
     nearest: cython.int[::1]
     length: cython.double[::1]  # +Inf in an empty cell
     low: cython.double[::1]
@@ -61,7 +61,9 @@ class Layers:
         masked: Array,
         returns: Returns,
     ) -> Fan:
-        """`looking` and `masked` tell by beam where the sensor is said to look, and not to.
+        """Fill `returns` from a cloud's image, and return its fan.
+
+        `looking` and `masked` tell by beam where the sensor is said to look, and not to.
 
         The beams run anticlockwise from straight behind the base.
         """
@@ -85,7 +87,7 @@ def _sort_into_layers(layers: Layers, non_ground: NonGroundPoints, source_filter
         layer = index_below((non_ground.height[index] - non_ground.bottom) * layers_per_metre, _LAYERS)
         cell = non_ground.beam[index] * _LAYERS + layer
         is_nearer: cython.int = non_ground.length[index] < layers.length[cell]
-        layers.nearest[cell] += is_nearer * (index - layers.nearest[cell])  # with no branch, as in `drawing.py`
+        layers.nearest[cell] += is_nearer * (index - layers.nearest[cell])  # with no branch, as in `projection.py`
         layers.length[cell] = min(layers.length[cell], non_ground.length[index])
         layers.cell[index] = cell
     for index in range(non_ground.count):
@@ -100,7 +102,7 @@ def _sort_into_layers(layers: Layers, non_ground: NonGroundPoints, source_filter
 @cython.cfunc
 @cython.nogil
 def _sensor(placement: Placement, axis: cython.Py_ssize_t) -> cython.double:
-    """A coordinate of the sensor in the base's level axes."""
+    """Return a coordinate of the sensor in the base's level axes."""
     return levelled(placement, axis, placement.mount[0, 3], placement.mount[1, 3], placement.mount[2, 3])
 
 
@@ -130,7 +132,9 @@ def _join_layers(
     fan: Fan,
     returns: Returns,
 ) -> cython.void:
-    """A layer joins the return below it if the two are at one depth, and no row of the sensor fits between them.
+    """Join each beam's layers into returns.
+
+    A layer joins the return below it if the two are at one depth, and no row of the sensor fits between them.
 
     `base_z` is the height of the base's origin in the map. A return lies where its nearest point does.
     """
@@ -174,7 +178,10 @@ def _place_return(
     y: float,
     z: float,
 ) -> cython.bint:
-    """Turn it from the middle of its beam to this point of the cloud, and note whether that is on the robot."""
+    """Turn a return from the middle of its beam to this point of the cloud.
+
+    Note and return whether it is on the robot.
+    """
     on_robot = is_on_robot(source_filter.shape, new_x(frames.to_base, x, y, z), new_y(frames.to_base, x, y, z))
     returns.on_robot[index], returns.is_transient[index] = on_robot, on_robot
     if returns.length[index] > 0:
@@ -189,7 +196,7 @@ def _place_return(
 def _fill_beams(
     non_ground: NonGroundPoints, fan: Fan, looking: cython.uchar[:], masked: cython.uchar[:], returns: Returns
 ) -> cython.void:
-    """Each beam ends at its nearest return. One that falls between the sensor's own columns does as its neighbours."""
+    """End each beam at its nearest return. A beam that falls between the sensor's own columns copies its neighbours."""
     for beam in range(COLUMNS):
         fan.length[beam] = INFINITY if looking[beam] or non_ground.furthest[beam] > 0 else UNKNOWN
         fan.trusts_no_return[beam], front = not masked[beam], NONE

@@ -23,7 +23,9 @@ from hcbf_ros.perception.sensors.placement import Placement, SourceFilter, Trans
 @cython.final
 @cython.cclass
 class LevelBatch:
-    """Like a `Batch`: only `range(count)` may index these."""
+    """A batch of points with their levelled coordinates. C arrays have no bounds check: only `range(count)` may index
+    them.
+    """
 
     count: cython.Py_ssize_t  # at most BATCH
     x: cython.double[256]  # in the cloud's own frame
@@ -76,7 +78,10 @@ class NonGroundPoints:
         source_filter: SourceFilter,
         placement: Placement,
     ) -> None:
-        """`image` and `pixels` have been drawn from `points`. The image learns which of its pixels are floor."""
+        """Find the points that are within the height band and are not floor.
+
+        `image` and `pixels` have been drawn from `points`. The image learns which of its pixels are floor.
+        """
         _level(self, points, frames, image, pixels, source_filter)
         _drop_floor(self, image, pixels, source_filter, placement)
 

@@ -82,7 +82,7 @@ class Rays:
 @cython.final
 @cython.cclass
 class Frames:
-    """From a cloud's points to other frames."""
+    """The transforms from a cloud's own frame to the other frames that reading it needs."""
 
     to_sensor: Transform  # the sensor's axes
     to_base: Transform
@@ -119,14 +119,17 @@ class Pixels:
         self.keys, self.row_used = np.full(ROWS * COLUMNS, _NO_KEY), np.zeros(ROWS, dtype=np.uint8)
 
     def begin(self, points: Array, frames: Frames, source_filter: SourceFilter) -> int:
-        """`points` has shape (3, count). Gives the number of its batches. Then `add` each, and `finish`."""
+        """Start on a cloud, and return the number of its batches. Then `add` each, and `finish`.
+
+        `points` has shape (3, count).
+        """
         if points.shape[1] > _MOST_POINTS:
             raise ValueError(f"it has more than {_MOST_POINTS} points")
         self.points, self.frames, self.source_filter, self.measured = points, frames, source_filter, 0
         return (self.points.shape[1] + BATCH - 1) // BATCH
 
     def add(self, number: cython.int, known: Any) -> None:
-        """`known` are the `Rays` that are kept for the batch of this number; or None."""
+        """Project the batch of this number. `known` are its cached `Rays`, or None."""
         _load_batch(self.batch, self.points, number * BATCH)
         rays: Rays = self.found if known is None else known
         self.measured += _draw_batch(self, rays, known is not None, self.frames, self.source_filter)
@@ -136,7 +139,7 @@ class Pixels:
 
 
 def points_in_band(points: Array, frames: Frames, source_filter: SourceFilter) -> Array:
-    """Every point within the height band, floor or not, in the base frame. Zones count these, as Nav2's do."""
+    """Return every point within the height band, floor or not, in the base frame. Zones count these, as Nav2's do."""
     found = np.empty(points.shape[1], dtype=complex)
     return found[: _keep_in_band(points, frames, source_filter, found)]
 
@@ -165,7 +168,10 @@ def _keep_in_band(
 @cython.nogil
 @cython.exceptval(check=False)  # it has no index
 def _is_measured(x: cython.float, y: cython.float, z: cython.float) -> cython.bint:
-    """Drivers write NaN, infinity or the origin where they measured nothing."""
+    """Return whether a point is a measurement.
+
+    Drivers write NaN, infinity or the origin where they measured nothing.
+    """
     size: cython.float = abs(x) + abs(y) + abs(z)
     return (size > 0) & (size < _MOST_COORDINATE)
 
@@ -183,7 +189,7 @@ def _lies_masked(frames: Frames, source_filter: SourceFilter, x: float, y: float
 @cython.inline
 @cython.nogil
 def _is_own(frames: Frames, source_filter: SourceFilter, x: float, y: float, z: float) -> cython.bint:
-    """Whether a point is taken for a part of the robot: it is too near to the sensor, or in the ignored area."""
+    """Return whether a point is taken for a part of the robot: it is too near to the sensor, or in the ignored area."""
     if source_filter.own_range > 0:
         ahead, left = new_x(frames.to_sensor, x, y, z), new_y(frames.to_sensor, x, y, z)
         up = new_z(frames.to_sensor, x, y, z)
@@ -211,7 +217,10 @@ def _load_batch(batch: Batch, points: cython.float[:, :], first: cython.int) -> 
 def _draw_batch(
     pixels: Pixels, rays: Rays, are_kept: cython.bint, frames: Frames, source_filter: SourceFilter
 ) -> cython.int:
-    """`rays` are this batch's own if they `are_kept`, and else `pixels.found`. Gives the number of measurements."""
+    """Project a batch into the pixels' keys.
+
+    `rays` are this batch's own if they `are_kept`, and else `pixels.found`. Returns the number of measurements.
+    """
     if not (are_kept and _lie_on_rays(pixels.batch, rays)):
         _find_pixels(pixels.batch, frames.to_sensor, pixels.found)
         for one in range(pixels.batch.count):
@@ -257,7 +266,10 @@ def _find_pixels(batch: Batch, to_sensor: Transform, found: Rays) -> cython.bint
 @cython.cfunc
 @cython.nogil
 def _learn_rays(batch: Batch, found: Rays, rays: Rays) -> cython.bint:
-    """A point that is no measurement this time keeps what was known of it."""
+    """Store each measured point's ray and pixel.
+
+    A point that is no measurement this time keeps what was known of it.
+    """
     for one in range(batch.count):
         x, y, z, depth = batch.x[one], batch.y[one], batch.z[one], batch.depth[one]
         if _is_measured(x, y, z):
@@ -270,7 +282,7 @@ def _learn_rays(batch: Batch, found: Rays, rays: Rays) -> cython.bint:
 @cython.cfunc
 @cython.nogil
 def _make_keys(batch: Batch) -> cython.int:
-    """Gives the number of measurements."""
+    """Compute each point's key, and return the number of measurements."""
     measured: cython.int = 0
     for one in range(batch.count):
         is_measured: cython.bint = _is_measured(batch.x[one], batch.y[one], batch.z[one])
@@ -285,7 +297,10 @@ def _make_keys(batch: Batch) -> cython.int:
 def _screen(
     batch: Batch, rays: Rays, keys: cython.double[::1], frames: Frames, source_filter: SourceFilter
 ) -> cython.bint:
-    """A point in a masked sector shows nothing. One on the robot itself shows only where no other point does."""
+    """Change the keys of the points that are masked, or are on the robot.
+
+    A point in a masked sector shows nothing. One on the robot itself shows only where no other point does.
+    """
     for one in range(batch.count):
         if batch.key[one] < keys[rays.pixel[one]]:  # else it is hidden anyway
             x, y, z = float(batch.x[one]), float(batch.y[one]), float(batch.z[one])
@@ -322,7 +337,7 @@ def _list_filled(
 @cython.cfunc
 @cython.nogil
 def _collect(pixels: Pixels, image: RangeImage) -> cython.void:
-    """From the keys to the image's depths and the list of pixels. The coverage learns from them."""
+    """Turn the keys into the image's depths and the list of pixels, and extend the coverage with them."""
     keys, depths, least_depth = pixels.keys, image.depth, image.coverage.least_depth
     metres_per_step = 1 / float(_STEPS_PER_METRE)
     count: cython.Py_ssize_t = 0

@@ -1,6 +1,6 @@
 """Kernel: a cloud as an image about its sensor, with the nearest point in each half degree of bearing and elevation.
 
-`drawing.py` fills it.
+`projection.py` fills it.
 """
 
 import cython
@@ -23,7 +23,10 @@ _HALF_PIXEL = cython.declare(cython.float, 0.5)
 @cython.final
 @cython.cclass
 class Coverage:
-    """A cloud does not say where it looked and found nothing. That is learnt from where its points have ever been."""
+    """The directions and depths that a cloud's sensor covers.
+
+    A cloud does not say where it looked and found nothing. That is learnt from where its points have ever been.
+    """
 
     # By row: the first and the last column that have returned. All in between is taken to be looked at.
     first_column: cython.Py_ssize_t[::1]
@@ -64,7 +67,10 @@ class Coverage:
 @cython.final
 @cython.cclass
 class RangeImage:
-    """In the sensor's axes: x ahead, y to the left and z up. Row 0 looks down, and column 0 back."""
+    """One cloud as an image of depths, by elevation and bearing.
+
+    In the sensor's axes: x ahead, y to the left and z up. Row 0 looks down, and column 0 back.
+    """
 
     coverage: Coverage
     depth: cython.float[::1]  # m from the sensor, by row·COLUMNS + column; +Inf where nothing returned
@@ -82,7 +88,9 @@ class RangeImage:
 @cython.nogil
 @cython.exceptval(check=False)  # as for `bearing`
 def column_of(x: cython.float, y: cython.float) -> cython.int:
-    """Pixels are centred on whole half degrees, where a sensor's own beams mostly are."""
+    """Return the image column of a direction. Pixels are centred on whole half degrees, where a sensor's beams mostly
+    are.
+    """
     position: cython.float = (bearing(x, y) + HALF_TURN) * _PIXELS_PER_RADIAN + _HALF_PIXEL
     return cython.cast(cython.int, position if position < COLUMNS else _HALF_PIXEL)  # NaN gives column 0 too
 
@@ -92,7 +100,9 @@ def column_of(x: cython.float, y: cython.float) -> cython.int:
 @cython.nogil
 @cython.exceptval(check=False)
 def row_position(level: cython.float, z: cython.float) -> cython.float:
-    """As a fraction: the middle of row `k` is at `k`. `level` is the distance from the sensor's z axis."""
+    """Return a point's row as a fraction: the middle of row `k` is at `k`. `level` is its distance from the sensor's z
+    axis.
+    """
     return (bearing(abs(level), z) + QUARTER_TURN) * _PIXELS_PER_RADIAN
 
 
@@ -118,7 +128,7 @@ def is_covered(coverage: Coverage, row: cython.Py_ssize_t, column: cython.Py_ssi
 @cython.inline
 @cython.nogil
 def cover(coverage: Coverage, row: cython.Py_ssize_t, column: cython.Py_ssize_t) -> cython.bint:
-    """Note that this pixel has returned. Gives whether that is news."""
+    """Note that this pixel has returned. Returns whether that extends the coverage."""
     if coverage.column_used[column] and coverage.first_column[row] <= column <= coverage.last_column[row]:
         return False
     coverage.grew = coverage.grew or coverage.last_column[row] < 0 or not coverage.column_used[column]

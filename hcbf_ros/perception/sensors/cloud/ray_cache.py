@@ -12,14 +12,20 @@ _SAME_MOUNT = 1e-6  # m or rad
 
 
 class RayCache:
-    """They only save time: each point is checked against its ray before that is used."""
+    """A cache of the ray and the pixel of each point of a dense cloud.
+
+    It only saves time: each point is checked against its ray before that is used.
+    """
 
     def __init__(self) -> None:
         self._rays: list[Rays] = []
         self._to_sensor = np.zeros((4, 4))  # for which they hold
 
     def for_each(self, batches: int, to_sensor: Array) -> Sequence[Rays | None]:
-        """By batch. None are kept for a small cloud, or for one whose frame is not centred on its sensor."""
+        """Return the cached rays of each batch.
+
+        They are all None for a small cloud, and for one whose frame is not centred on its sensor.
+        """
         if batches < _DENSE or np.abs(to_sensor[:3, 3]).max() > _SAME_MOUNT:
             return [None] * batches
         if np.abs(to_sensor - self._to_sensor).max() > _SAME_MOUNT:

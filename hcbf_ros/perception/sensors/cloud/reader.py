@@ -35,12 +35,12 @@ _ONE_PLANE = math.radians(1.25)  # between the lowest and the highest row of a c
 _WIDEST_SPACING = math.radians(3)  # between rows or columns; a wider gap is one where nothing has returned yet
 _USUAL_GAP = 0.75  # the quantile of the gaps that is the spacing: a row that falls on two pixels adds small ones
 _PIECEWISE = 0.3  # the share of messages that show nothing of what the one before did, in a sensor that sends pieces
-_SMOOTHING = 0.15  # how fast that share, and the floor's height, follow each message
+_SMOOTHING = 0.15  # the weight of each message in the running means of that share and of the floor's height
 _LOW_FLOOR = 0.12  # m below where it is taken to be, at which the floor is warned of
 
 
 class Viewpoint(NamedTuple):
-    """4×4 transforms."""
+    """Where a cloud was seen from. The transforms are 4×4."""
 
     to_base: Array
     """From the points' frame to the base's."""
@@ -73,7 +73,9 @@ class CloudReader:
         self._rules = source_filter
 
     def viewpoint(self, cloud: Cloud, to_base: Array, carried: bool) -> Viewpoint:
-        """`carried`: the cloud's frame is one on the robot, other than the base's own, or `mount` stands for it.
+        """Return where the sensor was that measured a cloud.
+
+        `carried`: the cloud's frame is one on the robot, other than the base's own, or `mount` stands for it.
 
         If not, the sensor is at its `mount`. Without one it is put above the base's origin, at the points' middle
         height, from where it sees about what it really does.
@@ -90,7 +92,10 @@ class CloudReader:
         return Viewpoint(to_base, mount_matrix(0, 0, self._middle_height or 0.0, 0, 0, 0), False, False)
 
     def read(self, cloud: Cloud, viewpoint: Viewpoint, placement: Placement, base: Pose, to_map: Array) -> Reading:
-        """An empty cloud is clear. `to_map` is the base frame's 4×4 pose in the map."""
+        """Project a cloud into an image, a fan and its returns.
+
+        An empty cloud is clear. `to_map` is the base frame's 4×4 pose in the map.
+        """
         source, coverage = self._source, self._coverage
         to_sensor = inverse(viewpoint.mount).dot(viewpoint.to_base)
         frames = _frames(viewpoint, to_sensor, placement)
@@ -133,8 +138,11 @@ class CloudReader:
             )
 
     def _in_own_frame(self, cloud: Cloud, to_base: Array) -> Viewpoint:
-        """People give a camera's `mount` as that of its body, x ahead. Applied to an optical frame, that would have
-        it look at the ceiling."""
+        """Return the viewpoint of a cloud that is in its sensor's frame, which may be an optical one.
+
+        People give a camera's `mount` as that of its body, x ahead. Applied to an optical frame, that would have
+        it look at the ceiling.
+        """
         if "optical" not in cloud.frame:
             return Viewpoint(to_base, to_base, True, True)
         depths = cloud.points[2, :: cloud.points.shape[1] // _SAMPLE | 1]
@@ -155,7 +163,7 @@ class CloudReader:
         return np.asarray((directions * facing.conjugate()).real >= math.cos(half) - 1e-9)
 
     def _are_masked(self, directions: Points, turn: Array) -> Array:
-        """`turn` takes the frame of the masked sectors to that of `directions`."""
+        """Return which directions are masked. `turn` takes the frame of the masked sectors to that of `directions`."""
         if not self._source.masked_sectors:
             return np.zeros(len(directions), dtype=bool)
         (x, y), (first, width) = turn.T.dot([directions.real, directions.imag]), masked_sectors(self._source).T
@@ -169,13 +177,19 @@ class CloudReader:
             self._disjoint_share += _SMOOTHING * (unlike - self._disjoint_share)
 
     def _follow_floor(self, height: float) -> None:
-        """Until it has once been where it is taken to be. After that, a lower one is a way down."""
+        """Update the estimate of the floor's height, until it has once been where it is assumed to be.
+
+        After that, a lower floor is a way down, and no sign of a wrong `min_height`.
+        """
         if not (math.isnan(height) or abs(self._floor - self._rules.floor) < KERB):
             self._floor = height if math.isnan(self._floor) else self._floor + _SMOOTHING * (height - self._floor)
 
 
 def _frames(viewpoint: Viewpoint, to_sensor: Array, placement: Placement) -> Frames:
-    """Masked sectors are angles in the points' own axes, if those are the sensor's; or else in the sensor's."""
+    """Return the transforms from the cloud's frame.
+
+    Masked sectors are angles in the points' own axes, if those are the sensor's; or else in the sensor's.
+    """
     tilt = np.asarray(placement.tilt)
     to_level = tilt.dot(viewpoint.to_base[:3])
     to_level[:2, 3] -= tilt[:2].dot(viewpoint.mount[:3, 3])

@@ -24,17 +24,17 @@ _WIDEST_GAP = cython.declare(cython.Py_ssize_t, 2)  # sectors of sight on each s
 class ScanProjector:
     """Reads the scans of one source, and learns in which directions it can return at all.
 
-    A filter may write "nothing in range" over a sector that it hides, where silence then proves nothing.
+    A filter may write "nothing in range" over a sector that it hides, where "no return" then proves nothing.
     """
 
     source_filter = cython.declare(SourceFilter, visibility="public")
     has_returned: cython.uchar[::1]  # by degree of the sensor's own angle
-    has_looked: cython.uchar[::1]
+    has_looked: cython.uchar[::1]  # by degree: a valid range has come
     has_stood_in: cython.uchar[::1]  # a finite number stood there for "nothing in range"
     sector_has_returned: cython.uchar[::1]  # by ten degrees
-    returned: cython.Py_ssize_t  # how many degrees have
-    looked: cython.Py_ssize_t
-    known = cython.declare(cython.Py_ssize_t, visibility="readonly")  # beams of the last scan that told anything
+    returned: cython.Py_ssize_t  # how many degrees have ever returned
+    looked: cython.Py_ssize_t  # how many degrees have ever had a valid range
+    known = cython.declare(cython.Py_ssize_t, visibility="readonly")  # how many beams of the last scan were valid
 
     def __init__(self, source_filter: SourceFilter) -> None:
         self.source_filter, self.returned, self.looked, self.known = source_filter, 0, 0, 0
@@ -52,7 +52,9 @@ class ScanProjector:
         _read_scan(self, ranges, first, step, placement, fan, returns, sight)
 
     def never_returned(self) -> Array:
-        """By degree: where only finite stand-ins have come, though most other directions have returned."""
+        """Return, by degree, where only finite stand-ins for "no return" have come, though most other directions have
+        returned.
+        """
         stood_in = np.asarray(self.has_stood_in) > np.asarray(self.has_returned)
         return np.asarray(stood_in & (2 * self.returned > self.looked))
 
@@ -145,7 +147,9 @@ def _read_scan(
 @cython.cfunc
 @cython.nogil
 def _normalized_range(source_filter: SourceFilter, given: float, fan: Fan) -> cython.double:
-    """A range in which +Inf is clear, NaN unknown and −Inf too near, whatever the driver wrote for those."""
+    """Return the range with +Inf for clear, NaN for unknown and −Inf for too near, whatever the driver
+    wrote for those.
+    """
     if isnan(given) or given == 0 or -INFINITY < given < min(fan.blind, _ERROR_CODES):
         return INFINITY if source_filter.no_return_is_clear else UNKNOWN
     return INFINITY if given > fan.reach else given
@@ -162,7 +166,7 @@ def _nearest_of_run(
     pooled: cython.Py_ssize_t,
     fan: Fan,
 ) -> cython.Py_ssize_t:
-    """The index of the nearest known range among `pooled` from `start` on."""
+    """Return the index of the nearest known range among `pooled` from `start` on."""
     if pooled == 1:
         return start
     chosen, least = start, UNKNOWN
@@ -178,7 +182,9 @@ def _nearest_of_run(
 def _learn_direction(
     projector: ScanProjector, angle: float, given: float, distance: float, forwards: cython.bint
 ) -> cython.bint:
-    """Whether silence in this direction is to be trusted. It is where something has returned before.
+    """Record what this direction has read, and return whether "no return" is to be trusted in it.
+
+    It is trusted where something has returned before.
 
     Where nothing has, a finite stand-in is not. +Inf is, as REP 117 asks, unless a whole sector has never returned
     though most other directions have. In front of the base that is open space, since no robot is built to hide its way.
@@ -202,7 +208,7 @@ def _learn_direction(
 def _placed_too_near(
     source_filter: SourceFilter, distance: float, x: float, y: float, dx: float, dy: float
 ) -> cython.double:
-    """−Inf goes where its beam leaves the footprint.
+    """Return the range to use for a reading inside the blind zone. −Inf is put where its beam leaves the footprint.
 
     A number below `range_min` is to be discarded, says the message's definition. It is, where it would lie on the
     robot itself. Further out it may be true, and stays.
@@ -217,7 +223,7 @@ def _placed_too_near(
 @cython.cfunc
 @cython.nogil
 def _is_floor(source_filter: SourceFilter, start: float, end: float) -> cython.bint:
-    """Whether a beam has come down to the floor. Heights are true ones, above the base frame's origin."""
+    """Return whether a beam has come down to the floor. Heights are true ones, above the base frame's origin."""
     return (
         source_filter.max_slope > 0
         and start > source_filter.min_height + source_filter.kerb
@@ -228,7 +234,7 @@ def _is_floor(source_filter: SourceFilter, start: float, end: float) -> cython.b
 @cython.cfunc
 @cython.nogil
 def _swept(placement: Placement, axis: cython.Py_ssize_t, share: float) -> cython.double:
-    """x, y or the yaw of the base, at this share of the sweep."""
+    """Return x, y or the yaw of the base, at this share of the sweep."""
     last = len(placement.poses) - 1
     if last == 0:
         return placement.poses[0, axis]
@@ -240,7 +246,7 @@ def _swept(placement: Placement, axis: cython.Py_ssize_t, share: float) -> cytho
 @cython.cfunc
 @cython.nogil
 def _note_sight(sight: cython.double[:], angle: float, step: float, depth: float) -> cython.Py_ssize_t:
-    """`depth` is NaN for a beam that told nothing. Gives the sector."""
+    """Record in `sight` how far a beam sees, and return its sector. `depth` is NaN for an invalid beam."""
     sectors = len(sight)
     sector = cell_of(angle * (sectors / (2 * PI)) + 1e-3) % sectors
     if isnan(depth):
@@ -274,7 +280,7 @@ def _orient(fan: Fan, placement: Placement, angle: float, step: float, cos_yaw: 
 @cython.cfunc
 @cython.nogil
 def _from_above(placement: Placement, x: float, y: float) -> cython.doublecomplex:
-    """A vector of the scan's plane, in the base's level axes."""
+    """Return a vector of the scan's plane, in the base's level axes."""
     base_x, base_y, base_z = (
         mounted(placement, 0, x, y, 0.0),
         mounted(placement, 1, x, y, 0.0),

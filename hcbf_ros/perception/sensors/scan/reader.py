@@ -21,8 +21,8 @@ _FARTHEST = 1e6  # m; stands in for a range_max that is infinite
 _LONGEST_SWEEP = 1.0  # s; no lidar is slower, so a longer one is a wrong time_increment
 _ARC_STEP = math.radians(2)  # between the points that stand for a sonar's arc
 _PIECE = math.pi / 2  # rad; a narrower scan whose angles differ from the one before is a piece of the whole view
-_HIDDEN_DEGREES = 20  # that have never returned, which are worth a warning
-_CHECKED_EVERY = 10  # scans
+_HIDDEN_DEGREES = 20  # a warning is given once this many degrees have never returned
+_CHECKED_EVERY = 10  # scans between two checks for that, which saves time
 
 
 class ScanReader:
@@ -63,8 +63,11 @@ class ScanReader:
         return Reading(fan, self._returns, sight, points, is_piece)
 
     def read_arc(self, arc: Arc, placement: Placement) -> Reading:
-        """The echo may have come from anywhere on the arc, so all of it counts, and none of it is remembered. An echo
-        that fails to come clears nothing."""
+        """Read a Range message as a scan across its cone.
+
+        The echo may have come from anywhere on the arc, so all of it counts, and none of it is remembered. An echo
+        that fails to come clears nothing.
+        """
         if not 0 <= arc.field_of_view <= math.tau:
             raise InputError(f"its field_of_view is {arc.field_of_view:g}, which is not a valid angle")
         count = math.ceil(arc.field_of_view / _ARC_STEP) + 1
@@ -91,7 +94,9 @@ class ScanReader:
             )
 
     def _every_point(self, scan: Scan, placement: Placement) -> Points:
-        """One for each beam that returned, however dense the scan, since zones compare a count with `min_points`."""
+        """Return one point for each beam that returned, however dense the scan, since zones compare a count with
+        `min_points`.
+        """
         count, blind = len(scan.ranges), self._source.min_range or scan.range_min
         fan = Fan(count, scan.angle_increment, blind, min(scan.range_max, _FARTHEST))
         projector = ScanProjector(self._projector.source_filter)  # a new one, so that nothing is learnt twice
@@ -100,7 +105,9 @@ class ScanReader:
         return fan.ends()
 
     def _arc_points(self, scan: Scan, width: float, placement: Placement) -> Points:
-        """As in Nav2: a point every `obstacles_angle` from the right edge of the cone, and one on its left edge."""
+        """Return an echo's points as Nav2 does: one every `obstacles_angle` from the right edge of the cone, and one on
+        its left edge.
+        """
         step = self._source.obstacles_angle
         runs = [(-width / 2, _steps_across(width, step)), (width / 2, 1)]
         scans = [
@@ -113,7 +120,9 @@ class ScanReader:
 
 @functools.lru_cache(maxsize=64)
 def _steps_across(width: float, step: float) -> int:
-    """How many steps begin inside a cone. Nav2 adds them up in single precision, which decides a step on the edge."""
+    """Return how many steps begin inside a cone. Nav2 adds them up in single precision, which decides a step on the
+    edge.
+    """
     angle, edge, count = np.float32(-width / 2), np.float32(width / 2), 0
     while angle < edge:
         angle, count = np.float32(float(angle) + step), count + 1
@@ -121,7 +130,7 @@ def _steps_across(width: float, step: float) -> int:
 
 
 def sweep_of(scan: Scan) -> float:
-    """Seconds from the first beam to the last."""
+    """Return seconds from the first beam to the last."""
     duration = scan.time_increment * (len(scan.ranges) - 1)
     return duration if abs(duration) <= _LONGEST_SWEEP else 0.0
 
