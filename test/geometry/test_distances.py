@@ -30,7 +30,7 @@ def test_a_sweep_is_refused_exactly_when_it_loses_the_margin(footprint):
     for _ in range(30):
         shares, (speed, turn) = np.linspace(0, 1, 241)[:, None], rng.uniform(-1, 1, (2, 3))
         yaws = turn * shares
-        positions = speed * (np.exp(1j * yaws) - 1) / (1j * turn)  # an arc for each of three laws
+        positions = speed * (np.exp(1j * yaws) - 1) / (1j * turn)  # an arc for each of three ramp models
         points, radii = rng.uniform(-1.2, 1.2, (8, 2)).dot([1, 1j]), rng.uniform(0, 0.05, 8)
         clear_at_first = outline_distance(points, 0j, 0.0, settings) - radii > 0.05
         points, radii = points[clear_at_first], radii[clear_at_first]

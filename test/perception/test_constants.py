@@ -29,13 +29,15 @@ def test_the_keys_of_pixels_are_in_order_and_exact():
     last_measured = value("_MOST_STEPS") * points + points - 1
     first_unmeasured = value("_NO_STEPS") * points
     assert last_measured < value("_OWN_KEY") < value("_NO_KEY") <= first_unmeasured < 2**53 - points
-    assert points >= MAX_POINTS and value("_NO_STEPS") < 2**31  # steps are counted in a C int
+    assert points >= MAX_POINTS
+    assert value("_NO_STEPS") < 2**31  # steps are counted in a C int
 
 
 def test_the_images_sizes_agree():
     columns = value("COLUMNS")
     assert value("PIXEL") == pytest.approx(math.tau / columns) == 1 / value("_PIXELS_PER_RADIAN")
-    assert value("ROWS") == columns / 2 + 1 and columns == cloud_reader._BEAMS
+    assert value("ROWS") == columns / 2 + 1
+    assert columns == cloud_reader._BEAMS
     assert columns % value("BLOCK") == columns % value("DIRECTIONS") == 0
 
 

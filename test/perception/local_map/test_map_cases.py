@@ -41,7 +41,8 @@ def test_a_lidar_between_a_trolleys_shelves_does_not_erase_them(wall, lower_shel
     shelves = [[1.5, 0, 0.6, 0.8, 0, *heights] for heights in (lower_shelf, (0.34, 0.42))]
     sensors = CAMERA | {"observation_sources": ["scan", "camera"], "sim_scan_height": 0.2, "sim_camera_min_range": 0.35}
     run = on(base("round", steer=False, **sensors), Space(boxes=shelves + wall), [0.5, 0], 6)
-    assert MARGIN - 0.005 < run.clearance.min() < 0.08 and "camera" in run.last.limiting
+    assert MARGIN - 0.005 < run.clearance.min() < 0.08
+    assert "camera" in run.last.limiting
 
 
 NOSE_LIDAR = {"sim_scan_mount": [0.28, 0, 0], "sim_scan_field_of_view": math.pi, "sim_beams": 181}
@@ -59,7 +60,8 @@ def test_the_picture_shows_the_space_behind_a_lidar_as_never_seen():
     run = drive(settings, room(), [0, 0], 0.5)
     places = picture_of(run.guard, run.last, Pose(3 + 2j, math.pi / 2)).never_seen - (3 + 2j)
     half_a_ring = math.pi / 2 * (0.72**2 - 0.22**2)
-    assert len(places) * 0.05**2 == pytest.approx(half_a_ring, rel=0.1) and places.imag.max() < 0.03
+    assert len(places) * 0.05**2 == pytest.approx(half_a_ring, rel=0.1)
+    assert places.imag.max() < 0.03
 
 
 def test_a_spin_is_not_slowed_where_the_lidar_has_seen_all_round_it():
@@ -102,14 +104,15 @@ def test_a_filter_that_writes_nothing_in_range_over_the_rear_does_not_erase_a_wa
 
 
 @pytest.mark.parametrize("sensor", [CAMERA, LIDAR_3D], ids=["camera", "3D lidar"])
-def test_a_base_frame_above_the_floor_is_warned_of_with_the_height_that_makes_it_stop(sensor):
+def test_a_raised_base_frame_gives_a_warning_with_the_min_height_that_shows_low_obstacles(sensor):
     (name,) = sensor["observation_sources"]
     legged = sensor | {"sim_base_height": 0.32, f"sim_{name}_mount": [0, 0, 0.05, 0, 0, 0], "steer": False}
     crate = Space(boxes=[[2.5, 0, 0.5, 0.5, 0, 0, 0.3]])
     (warning,) = on(base("round", **legged), crate, [0.5, 0], 0.1).last.warnings
     assert f"Set {name}.min_height to -0.27" in warning
     run = on(base("round", **legged, **{f"{name}.min_height": -0.27}), crate, [0.5, 0], 6)
-    assert MARGIN - 0.005 < run.clearance.min() < 0.09 and not run.last.warnings
+    assert MARGIN - 0.005 < run.clearance.min() < 0.09
+    assert not run.last.warnings
 
 
 @pytest.mark.sampled
@@ -150,7 +153,9 @@ def test_one_false_frame_by_the_blind_zone_holds_the_base_for_under_three_second
     settings = base("round", steer=False, sim_camera_min_range=0.35, **CAMERA, **{"camera.min_range": told})
     run = on(settings, Space(), forward_with_a_glitch, 9)
     held = run.time[run.sent[:, 0] < 0.05]
-    assert len(held) / 50 > 1 and held[-1] < 2 + 3 and run.last.state == "passed"
+    assert len(held) / 50 > 1
+    assert held[-1] < 2 + 3
+    assert run.last.state == "passed"
     front, patch = run.state[:, 0] + 0.22, run.state[100, 0] + 0.4
     assert run.state[abs(front - patch) < 0.01, 3].max() <= 0.11  # its place counts as never seen
 
@@ -164,7 +169,9 @@ def test_two_speckles_that_meet_by_the_blind_zone_do_not_hold_the_base_for_good(
 
     run = drive(base("round", steer=False, sim_scan_min_range=0.35), room(), [0.4, 0], 9, with_speckles)
     held = run.time[run.sent[:, 0] < 0.05]
-    assert len(held) / 50 > 1 and held[-1] < 2.1 + 3 and run.state[-1, 0] > 1.5
+    assert len(held) / 50 > 1
+    assert held[-1] < 2.1 + 3
+    assert run.state[-1, 0] > 1.5
 
 
 @pytest.mark.sampled
@@ -178,7 +185,8 @@ def test_a_door_that_opens_within_the_blind_zone_is_driven_through(name, reading
     waited = drive(settings, room(walls=[*walls, [1, -0.45, 1, 0.45]]), [0.5, 0], 6)
     waited.plant.world = room(walls=walls)
     run = drive(settings, None, [0.5, 0], 4, plant=waited.plant, guard=waited.guard)
-    assert 0.04 < waited.clearance.min() < 0.08 and run.state[-1, 0] > 2
+    assert 0.04 < waited.clearance.min() < 0.08
+    assert run.state[-1, 0] > 2
 
 
 @EITHER_BASE
@@ -190,11 +198,12 @@ def test_a_gyros_bias_at_rest_does_not_turn_the_walls_into_the_way(name):
         return [0.5 if plant.time < 3 else 0 if plant.time < 43 else -0.3, 0]
 
     run = drive(base(name, **lidar), room(walls=[[-3, y, 9, y] for y in (half, -half)]), in_wait_and_back, 53)
-    assert not run.sent[:, 1].any() and run.state[-1, 0] < run.state[:, 0].max() - 0.95
+    assert not run.sent[:, 1].any()
+    assert run.state[-1, 0] < run.state[:, 0].max() - 0.95
 
 
 @pytest.mark.parametrize(("meaning", "speed"), [("clear", 0.5), ("unknown", 0.1)])
-def test_error_codes_for_open_space_are_clear_if_no_return_is(meaning, speed):
+def test_error_codes_count_as_free_space_only_if_no_return_is_set_to_clear(meaning, speed):
     rig = Rig("diff_drive", **{"scan.no_return": meaning})
     rig.ranges[:], rig.command = 2.0, np.array([0.5, 0])
     rig.ranges[160:200] = np.tile([0.006, 0.007], 20)
@@ -205,7 +214,8 @@ def test_error_codes_for_open_space_are_clear_if_no_return_is(meaning, speed):
 
 def test_the_shipped_base_with_clouds_climbs_its_ramp_and_passes_its_trolley():
     summary = simulate(load("clouds")).summary()
-    assert summary["arrival"] < 1.25 * 9 / 0.5 and summary["least_clearance"] >= MARGIN
+    assert summary["arrival"] < 1.25 * 9 / 0.5
+    assert summary["least_clearance"] >= MARGIN
 
 
 def test_an_edge_that_was_seen_from_afar_is_still_covered_after_the_base_has_come_near_with_it_hidden():
@@ -218,4 +228,5 @@ def test_an_edge_that_was_seen_from_afar_is_still_covered_after_the_base_has_com
         rig.ranges = Room(cart, [board], 1e-3).cast(np.full(360, rig.position + 0.02 * rig.twist[0]), beams, 10)
         rig.step()
     discs = rig.tick().obstacles
-    assert rig.position.real > 3 and (abs(discs[:, :2].dot([1, 1j]) - edge) - discs[:, 2]).min() < 0
+    assert rig.position.real > 3
+    assert (abs(discs[:, :2].dot([1, 1j]) - edge) - discs[:, 2]).min() < 0

@@ -42,12 +42,13 @@ def test_a_wall_in_the_blind_zone_is_still_there(name, steer, blind, reading):
     assert MARGIN - 0.005 < run.clearance.min() < 0.07
 
 
-def test_it_is_still_there_after_a_pause_of_the_clock_and_an_odometry_reset():
+def test_a_wall_in_the_blind_zone_is_remembered_after_a_clock_pause_and_an_odometry_reset():
     settings, world = base("round", sim_scan_min_range=0.45, sim_scan_blind_reading="far"), room(walls=[wall_ahead(1)])
     run = drive(settings, world, [0.5, 0], 8)
     assert "scan (remembered)" in run.last.reason
     now, origin = 1.7e9 + run.plant.time, run.plant.state[0]
-    assert not run.guard.clock_paused(now, 0.0) and run.guard.clock_paused(now, 9.0)
+    assert not run.guard.clock_paused(now, 0.0)
+    assert run.guard.clock_paused(now, 9.0)
 
     def restarted(plant, stamp):
         sent = plant.messages(stamp)
@@ -59,7 +60,7 @@ def test_it_is_still_there_after_a_pause_of_the_clock_and_an_odometry_reset():
 
 @pytest.mark.parametrize("steer", [True, False])
 @pytest.mark.parametrize("aside", [0.0, 0.08])
-def test_a_post_in_the_blind_zone_of_a_lidar_at_the_front(steer, aside):
+def test_the_base_keeps_clear_of_a_post_in_the_blind_zone_of_a_front_lidar(steer, aside):
     lidar = {"sim_scan_mount": [0.17, 0, 0], "sim_scan_min_range": 0.15, "sim_scan_blind_reading": "far"}
     run = drive(base("round", steer=steer, **lidar), room([[1, aside, 0.05]]), [0.5, 0], 4)
     assert run.clearance.min() > 0.04
@@ -67,12 +68,12 @@ def test_a_post_in_the_blind_zone_of_a_lidar_at_the_front(steer, aside):
 
 @EVERY_BASE
 @pytest.mark.parametrize("world", [room(walls=[wall_ahead(1.2)]), room([[1.2, 0.02, 0.05]])], ids=["wall", "post"])
-def test_a_dark_thing_that_one_scan_in_five_misses(name, steer, world):
+def test_the_base_keeps_clear_of_a_dark_obstacle_that_one_scan_in_five_misses(name, steer, world):
     assert drive(base(name, steer=steer, sim_scan_missed=0.2), world, [TOP[name], 0], 5).clearance.min() > 0.04
 
 
 @EVERY_BASE
-def test_a_post_that_has_left_a_narrow_view(name, steer):
+def test_the_base_keeps_clear_of_a_post_that_has_left_a_narrow_view(name, steer):
     def pass_then_turn(plant):
         return [0.4, 0] if plant.time < 2.6 else [0.3, 1.5]
 
@@ -81,7 +82,7 @@ def test_a_post_that_has_left_a_narrow_view(name, steer):
 
 
 @EVERY_BASE
-def test_a_cloud_that_comes_in_twelve_pieces(name, steer):
+def test_a_cloud_in_twelve_pieces_stops_the_base_at_a_wall_without_false_tracks(name, steer):
     world, sent = room([[1.5, 0.6, 0.1]], [wall_ahead(1.5)]), [0]
 
     def pieces(plant, stamp):
@@ -95,11 +96,12 @@ def test_a_cloud_that_comes_in_twelve_pieces(name, steer):
         return found
 
     run = drive(base(name, steer=steer, **CLOUD), world, [TOP[name], 0], 4.5, pieces)
-    assert 0.04 < run.clearance.min() < 0.07 and not any("track" in decision.limiting for decision in run.decisions)
+    assert 0.04 < run.clearance.min() < 0.07
+    assert not any("track" in decision.limiting for decision in run.decisions)
 
 
 @pytest.mark.parametrize(("tallness", "blind", "told"), [(0.08, 0, 0), (2, 0.5, 0), (2, 0.5, 0.5)])
-def test_what_sinks_below_a_camera_or_enters_its_blind_zone(tallness, blind, told):
+def test_an_obstacle_is_remembered_below_a_cameras_view_or_in_its_blind_zone(tallness, blind, told):
     world = room([[1.3, 0.0, 0.15]])
     camera = with_cloud(lambda plant, stamp: cloud(stamp, "camera", camera_points(plant, world, tallness, blind)))
     run = drive(base("round", steer=False, **CLOUD, **{"scan.min_range": told}), world, [0.5, 0], 5, camera)
@@ -135,7 +137,9 @@ def test_someone_who_leaves_leaves_no_ghost(name, sensor):
     held = drive(settings, room(person, hall), [TOP[name], 0], 5, sense)
     held.plant.world = room([], hall)
     freed = drive(settings, None, [TOP[name], 0], 1, sense, plant=held.plant, guard=held.guard)
-    assert held.clearance[-1] < 0.08 and not freed.last.limiting and freed.sent[-1, 0] > 0.8 * TOP[name]
+    assert held.clearance[-1] < 0.08
+    assert not freed.last.limiting
+    assert freed.sent[-1, 0] > 0.8 * TOP[name]
 
 
 def test_what_cannot_be_seen_again_stays_until_it_is_cleared_by_hand():
@@ -147,7 +151,7 @@ def test_what_cannot_be_seen_again_stays_until_it_is_cleared_by_hand():
     assert drive(settings, None, [0.5, 0], 0.5, **again).last.state == "passed"
 
 
-def test_memory_can_be_turned_off():
+def test_without_obstacle_memory_the_base_hits_a_post_in_the_blind_zone():
     settings = base("round", obstacle_memory=False, sim_scan_min_range=0.45, sim_scan_blind_reading="far", steer=False)
     assert drive(settings, room([[1.0, 0, 0.1]]), [0.5, 0], 3).clearance.min() <= 0
 
@@ -158,12 +162,13 @@ SUNLIGHT = {"sim_scan_false_returns": 3, "sim_scan_false_ranges": [0.05, 1.0]}
 @EVERY_BASE
 def test_sunlight_neither_slows_nor_turns_the_base(name, steer):
     run = drive(base(name, steer=steer, **SUNLIGHT), room(), [TOP[name], 0], 12)
-    assert run.state[-1, 0] / 12 > 0.88 * TOP[name] and abs(run.state[:, 2]).max() < math.radians(5)
+    assert run.state[-1, 0] / 12 > 0.88 * TOP[name]
+    assert abs(run.state[:, 2]).max() < math.radians(5)
 
 
 @EITHER_BASE
 @pytest.mark.parametrize("seed", range(3))
-def test_the_same_defaults_protect_a_leg_that_is_hit_now_and_then(name, seed):
+def test_in_sunlight_the_base_keeps_clear_of_a_thin_leg_that_few_beams_hit(name, seed):
     """At 0.5 m/s. From 1 m/s the base needs 0.9 m, and beams 2° apart seldom meet such a leg twice before that."""
     settings = base(name, steer=False, sim_beams=180, sim_seed=seed, sim_scan_missed=0.3, **SUNLIGHT)
     assert drive(settings, room([[1.6, 0.03 + 0.05 * seed, 0.008]]), [0.5, 0], 6).clearance.min() > 0.02
@@ -171,18 +176,17 @@ def test_the_same_defaults_protect_a_leg_that_is_hit_now_and_then(name, seed):
 
 @EVERY_BASE
 @pytest.mark.parametrize(("spare", "lidar"), [(0.06, VERY_NOISY), (0.1, {"sim_scan_false_returns": 0.3})])
-def test_a_door_is_passed_in_time(name, steer, spare, lidar):
+def test_a_noisy_lidar_hardly_slows_the_base_through_a_narrow_door(name, steer, spare, lidar):
     def through(plant):
         return plant.state[0] > 3
 
     settings, world = base(name, steer=steer, **lidar), room(walls=door(1.8, SIDE[name] + MARGIN + spare))
     run = drive(settings, world, [TOP[name], 0], 10, until=through)
-    assert (
-        run.time[-1] <= 1.25 * unfiltered_time(settings, world, [TOP[name], 0], through) and run.clearance.min() > 0.04
-    )
+    assert run.time[-1] <= 1.25 * unfiltered_time(settings, world, [TOP[name], 0], through)
+    assert run.clearance.min() > 0.04
 
 
-def test_the_memory_is_bounded_whatever_comes():
+def test_the_map_never_holds_more_than_max_entries():
     rig, rng = Rig("diff_drive", track_motion=False), np.random.default_rng(0)
     for shell in np.linspace(4.5, 0.6, 40):  # each hides the last, so that none is ever seen through
         rig.step(without=["scan"])
@@ -254,4 +258,5 @@ def touches_what_was_shown(seed, seconds=12):
 
 def test_random_robots_in_random_rooms_touch_nothing_that_was_shown_in_time():
     touched, travelled = zip(*map(touches_what_was_shown, range(6)), strict=True)
-    assert not any(touched) and sum(travelled) > 6
+    assert not any(touched)
+    assert sum(travelled) > 6

@@ -63,7 +63,7 @@ def random_body(rng):
 
 
 @SEEDS
-def test_nothing_real_is_lost(seed):
+def test_nothing_real_is_lost_so_the_base_stays_clear_of_a_post_or_a_trolley(seed):
     """A command is held into a thin post or a trolley, for much longer than it takes to get there."""
     rng = np.random.default_rng([1, seed])
     config, shape, front, side = random_base(rng)
@@ -97,7 +97,7 @@ def test_nothing_real_is_lost(seed):
 
 
 @SEEDS
-def test_nothing_unreal_lasts(seed):
+def test_nothing_unreal_lasts_so_one_false_message_holds_the_base_for_under_three_seconds(seed):
     """One message shows a patch just where the sensor loses sight of it."""
     rng = np.random.default_rng([2, seed])
     config, shape, front, _ = random_base(rng)
@@ -124,7 +124,7 @@ def test_nothing_unreal_lasts(seed):
 
 
 @SEEDS
-def test_never_seen_is_not_empty(seed):
+def test_never_seen_is_not_empty_so_the_base_enters_it_at_unseen_speed(seed):
     """Probes are strewn over an empty floor. The footprint may cross one fast only if a lidar has looked near it, or if
     it came from straight ahead."""
     rng = np.random.default_rng([3, seed])
@@ -155,7 +155,8 @@ def test_never_seen_is_not_empty(seed):
     swing = abs(turn) / np.maximum(abs(speed), 1e-9) * settings.reach**2
     in_lane = abs(local[tick, entered].imag) < side + cell_diagonal - swing
     unseen = ~seen[tick, entered] & ~in_lane
-    assert len(entered) > 20 and speeds[unseen].max(initial=0) < UNSEEN_SPEED + 0.03
+    assert len(entered) > 20
+    assert speeds[unseen].max(initial=0) < UNSEEN_SPEED + 0.03
 
 
 @SEEDS
@@ -171,4 +172,5 @@ def test_the_floor_is_no_obstacle(seed):
         rise /= 2
     floor = Floor([[front + 1, front + 3, rise], [front + 4, front + 6, -rise]], heading=rng.uniform(-0.6, 0.6))
     run = on(settings, Space(floor), [0.8, 0], 10)
-    assert run.state[-1, 0] > 10 * 0.8 / 1.25 and abs(run.state[:, 2]).max() < 0.05
+    assert run.state[-1, 0] > 10 * 0.8 / 1.25
+    assert abs(run.state[:, 2]).max() < 0.05

@@ -1,4 +1,4 @@
-"""What static transforms have given is kept. It must not outlive them."""
+"""The cache of static look-ups must follow each change of the links that it was computed from."""
 
 import math
 

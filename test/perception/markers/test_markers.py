@@ -32,7 +32,7 @@ def test_velocity_comes_from_the_same_id_and_never_from_a_jump(rig):
     assert not see(rig, marker("c", 3), marker("c", 3.09))[2, 3:].any()
 
 
-def test_lifetime_and_deletion_are_honoured(rig):
+def test_a_marker_goes_when_its_lifetime_ends_or_it_is_deleted(rig):
     see(rig, marker("brief", 5, lifetime=messages.time(0.25)), marker("kept", 6), marker("deleted", 7))
     assert see(rig, marker("deleted", action=DELETE))[:, 0].tolist() == [5, 6]
     assert see(rig, wait=5)[:, 0].tolist() == [6]
@@ -65,7 +65,7 @@ def test_a_locked_marker_goes_with_its_frame(rig, locked):
 
 
 @pytest.mark.parametrize(("kind", "radius"), [(CUBE_LIST, 0.1 * 2**0.5), (SPHERE_LIST, 0.1), (POINTS, 0.1 * 2**0.5)])
-def test_a_list_is_a_solid_at_each_point_of_its_pose(rig, kind, radius):
+def test_a_list_marker_gives_an_obstacle_at_each_point_placed_by_its_pose(rig, kind, radius):
     points = [messages.vector(1, 0), messages.vector(0, 2)]
     listed = marker("posts", 5, 0.1, type=kind, points=points)
     listed.pose.orientation = messages.turned(math.pi / 2)
@@ -73,7 +73,7 @@ def test_a_list_is_a_solid_at_each_point_of_its_pose(rig, kind, radius):
     assert not len(see(rig, marker("posts", type=kind)))
 
 
-def test_triangles_are_covered(rig):
+def test_a_triangle_marker_is_covered_by_a_disc(rig):
     corners = np.array([0, 3, 1j])
     x, y, radius = see(
         rig, marker("ramp", 5, 0.5, type=TRIANGLES, points=[messages.vector(c.real, c.imag) for c in corners])
@@ -82,7 +82,7 @@ def test_triangles_are_covered(rig):
 
 
 @pytest.mark.parametrize(("kind", "radius"), [(CUBE, math.hypot(1, 0.1)), (SPHERE, 1), (3, 1.1)])
-def test_a_solid_that_lies_on_its_side_is_covered(rig, kind, radius):
+def test_a_marker_that_lies_on_its_side_is_covered_by_its_disc(rig, kind, radius):
     pole = marker("pole", 5, type=kind, scale=messages.vector(0.2, 0.2, 2))
     pole.pose.orientation = SimpleNamespace(x=0, y=0.5**0.5, z=0, w=0.5**0.5)
     assert see(rig, pole)[0, 2] == pytest.approx(radius)
@@ -90,10 +90,12 @@ def test_a_solid_that_lies_on_its_side_is_covered(rig, kind, radius):
 
 def test_text_and_a_mesh_are_ignored_with_a_warning(rig):
     see(rig, marker("label", 0.1, type=TEXT))
-    assert rig.step().state == "passed" and "text" in rig.tick().warnings[0]
+    assert rig.step().state == "passed"
+    assert "text" in rig.tick().warnings[0]
     assert not len(see(rig, marker("statue", 5, type=MESH), marker("label", 0.1, type=TEXT)))
-    assert rig.step().state == "passed" and "marker statue/0 is a mesh" in rig.tick().warnings[0]
+    assert rig.step().state == "passed"
+    assert "marker statue/0 is a mesh" in rig.tick().warnings[0]
 
 
-def test_the_deprecated_action_adds_as_it_did_in_the_first_release(rig):
+def test_the_deprecated_modify_action_adds_a_marker_as_in_the_first_release(rig):
     assert see(rig, marker("post", 5, 0.3, action=1))[0, :3] == pytest.approx([5, 0, 0.3])

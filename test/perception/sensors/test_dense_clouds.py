@@ -41,7 +41,7 @@ def wall(seed):
 
 @pytest.mark.parametrize("index", [0, 255, 256, 30_000, ACROSS.size - 1])
 @pytest.mark.parametrize("is_on_its_ray", [True, False])
-def test_no_point_is_passed_over(index, is_on_its_ray):
+def test_one_near_point_anywhere_in_a_dense_cloud_is_found(index, is_on_its_ray):
     camera, points = reader(), wall(2)
     assert shown(camera, RAYS * 2).real.min() == pytest.approx(2, abs=0.01)
     points[:, index] = RAYS[:, index] * 0.8 if is_on_its_ray else (0.8, 0.123, 0.01)
@@ -53,7 +53,7 @@ def test_no_point_is_passed_over(index, is_on_its_ray):
 
 
 @pytest.mark.parametrize("source", [{}, {"masked_sectors": [[0.2, 0.4]]}, {"obstacle_min_range": 2.2}])
-def test_known_rays_show_what_new_ones_do_also_after_the_camera_has_turned(source):
+def test_the_ray_cache_changes_no_result_even_after_the_camera_has_turned(source):
     camera = reader(**source)
     for seed, yaw in enumerate((0.0, 0.0, 0.7)):
         ends = shown(camera, wall(seed), yaw)

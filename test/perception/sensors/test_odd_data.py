@@ -43,7 +43,8 @@ def test_odd_numbers_give_a_finite_command(kind, mount):
         else:
             rig.send("scan", cloud(rig.now, "base_link", numbers(rng, count, 3)))
         decision = rig.tick()
-        assert np.isfinite(decision.command).all() and "solver" not in decision.reason
+        assert np.isfinite(decision.command).all()
+        assert "solver" not in decision.reason
         assert not any(cause in decision.reason for cause in ("bounds", "division", "domain", "convert"))
         filtered += decision.state != "stopped"
     assert filtered > 30
@@ -56,4 +57,5 @@ def test_odometry_that_is_far_away_or_upside_down_still_places_the_scan():
     odometry = messages.odometry(rig.now, rig.position, 0.0, rig.twist, "base_link", math.nan, math.pi, 0.0)
     rig.send("odom", odometry)
     rig.scan()
-    assert rig.tick().limiting == "scan" and abs(rig.points() - rig.position) == pytest.approx(0.25, abs=1e-3)
+    assert rig.tick().limiting == "scan"
+    assert abs(rig.points() - rig.position) == pytest.approx(0.25, abs=1e-3)

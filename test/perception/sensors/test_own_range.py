@@ -24,7 +24,7 @@ def speed_with_something_at(kind, distance, **source):
 
 
 @pytest.mark.parametrize("kind", ["scan", "pointcloud"])
-def test_points_within_it_count_neither_as_obstacles_nor_in_zones(kind):
+def test_points_within_obstacle_min_range_count_neither_as_obstacles_nor_in_zones(kind):
     assert speed_with_something_at(kind, 0.26) == 0
     assert speed_with_something_at(kind, 0.26, obstacle_min_range=0.3) == pytest.approx(0.3)
     assert speed_with_something_at(kind, 0.31, obstacle_min_range=0.3) == 0

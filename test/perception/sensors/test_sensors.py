@@ -36,7 +36,8 @@ def test_a_dense_cloud_shows_the_same_whether_or_not_its_points_keep_their_rays(
             send_cloud(rig, rng.permutation(points) if shuffled else points, frame="camera")
         shown.append(rig.points())
     apart = abs(shown[0][:, None] - shown[1])
-    assert max(apart.min(axis=0).max(), apart.min(axis=1).max()) < 0.03 and abs(shown[0] - (1 + 0.5j)).min() < 0.01
+    assert max(apart.min(axis=0).max(), apart.min(axis=1).max()) < 0.03
+    assert abs(shown[0] - (1 + 0.5j)).min() < 0.01
 
 
 @pytest.mark.parametrize("angles", [(0, 0, 0), (0, 0, math.pi), (math.pi, 0, 0), (0.3, -0.2, 1.0)])
@@ -58,20 +59,23 @@ def test_the_full_mount_is_applied_and_the_parameter_wins_over_tf(angles):
         assert rig.points() == pytest.approx([expected])
 
 
-def test_no_transform_no_motion():
+def test_a_scan_without_a_transform_stops_the_base():
     rig = Rig("diff_drive")
     rig.step()
     rig.scan(frame="laser")
-    assert "no transform: from 'laser' to 'base_link'" in rig.tick().reason and not rig.tick().command.any()
+    assert "no transform: from 'laser' to 'base_link'" in rig.tick().reason
+    assert not rig.tick().command.any()
 
 
 @pytest.mark.parametrize("footprint", [[], RECTANGLE])
-def test_special_ranges(footprint):
+def test_nan_zero_and_infinite_ranges_are_read_as_in_rep_117(footprint):
     rig = Rig("diff_drive", footprint=footprint)
     rig.ranges[[10, 20, 30]] = np.nan, 0, 11
-    assert rig.step().state == "passed" and not len(rig.points())
+    assert rig.step().state == "passed"
+    assert not len(rig.points())
     rig.ranges[180] = -np.inf
-    assert rig.step(0.2).command[0] == 0 and rig.points() == pytest.approx([0.3 if footprint else 0.22])
+    assert rig.step(0.2).command[0] == 0
+    assert rig.points() == pytest.approx([0.3 if footprint else 0.22])
     for unknown in (np.nan, 0):
         rig.ranges[:] = unknown
         assert "dead sensor" in rig.step().reason
@@ -79,7 +83,7 @@ def test_special_ranges(footprint):
 
 
 @pytest.mark.parametrize(("count", "first", "span"), [(361, -math.pi, math.tau), (217, 0.03, 6.25), (90, 2.0, -4.0)])
-def test_beams_are_read_as_given(count, first, span):
+def test_each_beam_is_placed_at_its_own_angle_whatever_the_scans_span(count, first, span):
     rig, ranges = Rig("diff_drive"), np.linspace(1, 3, count)
     rig.step()
     rig.scan(ranges=ranges, angle_min=first, angle_increment=span / (count - 1))
@@ -118,10 +122,12 @@ def test_struts_count_as_obstacles_are_reported_and_can_be_masked():
     rig = Rig("diff_drive")
     rig.ranges[208:213] = 0.15
     decision = rig.step()
-    assert decision.command[0] < 0.01 and "scan.masked_sectors" in decision.warnings[0]
+    assert decision.command[0] < 0.01
+    assert "scan.masked_sectors" in decision.warnings[0]
     masked = Rig("diff_drive", **{"scan.masked_sectors": [[0.45, 0.6]]})
     masked.ranges = rig.ranges
-    assert masked.step().state == "passed" and not masked.step().warnings
+    assert masked.step().state == "passed"
+    assert not masked.step().warnings
 
 
 @pytest.mark.parametrize("kind", ["<f4", ">f4", "<f8"])
@@ -130,7 +136,8 @@ def test_a_cloud_beside_a_scan_counts_within_its_height_band(kind):
     assert "depth is missing" in rig.step().reason
     assert send_cloud(rig, [[0.26, 0, 0.01], [0.26, 0, 1.5], [np.nan, 0, 0.2]], kind).state == "passed"
     decision = send_cloud(rig, [[0.26, 0, 0.2]], kind)
-    assert decision.limiting == "depth" and not decision.command.any()
+    assert decision.limiting == "depth"
+    assert not decision.command.any()
 
 
 def test_one_point_in_a_dense_cloud_is_not_lost():
@@ -138,7 +145,8 @@ def test_one_point_in_a_dense_cloud_is_not_lost():
     rig.step()
     points[12_345] = 0.7, -0.31, 0.2
     rows = send_cloud(rig, points).obstacles
-    assert len(rows) <= 720 and (abs(rows[:, :2].dot([1, 1j]) - (0.7 - 0.31j)) <= rows[:, 2] + 1e-6).any()
+    assert len(rows) <= 720
+    assert (abs(rows[:, :2].dot([1, 1j]) - (0.7 - 0.31j)) <= rows[:, 2] + 1e-6).any()
 
 
 @pytest.mark.parametrize(
@@ -154,7 +162,8 @@ def test_a_bad_cloud_stops_the_base(changes, cause):
     rig.step()
     assert send_cloud(rig, []).state == "passed"
     decision = send_cloud(rig, [[3, 0, 0.2]], **changes)
-    assert cause in decision.reason and not decision.command.any()
+    assert cause in decision.reason
+    assert not decision.command.any()
 
 
 def test_a_camera_sees_only_its_field_of_view():
@@ -166,13 +175,14 @@ def test_a_camera_sees_only_its_field_of_view():
 
 
 @pytest.mark.parametrize("beams", [[180], list(range(170, 190))])
-def test_an_error_code_is_unknown(beams):
+def test_a_lidars_error_code_is_not_an_obstacle(beams):
     rig = Rig("diff_drive", **{"scan.mount": [0.25, 0, 0.2, 0, 0, 0]})
     rig.ranges[beams] = 0.007
     for _ in range(5):
         rig.step(without=["scan"])
         rig.scan(range_min=0.02)
-    assert not len(rig.points()) and rig.tick().command[0] >= 0.1
+    assert not len(rig.points())
+    assert rig.tick().command[0] >= 0.1
 
 
 def test_a_range_below_range_min_counts_only_off_the_robot():
@@ -185,22 +195,26 @@ def test_a_range_below_range_min_counts_only_off_the_robot():
 
 
 @pytest.mark.parametrize("nothing", [np.nan, 0.0])
-def test_a_driver_that_writes_nan_for_nothing_in_range(nothing):
+def test_nan_or_zero_for_nothing_in_range_slows_the_base_unless_no_return_is_clear(nothing):
     with np.errstate(divide="ignore"):
         corridor = 1 / abs(np.sin(np.radians(np.arange(-180, 180))))
     doubting, told = Rig("diff_drive"), Rig("diff_drive", **{"scan.no_return": "clear"})
     for rig in (doubting, told):
         rig.ranges, rig.command = np.where(corridor < 4, corridor, nothing), np.array([0.5, 0])
     slow, fast = doubting.step(0.2), told.step(0.2)
-    assert slow.command[0] == pytest.approx(0.1) and "scan.no_return: clear" in slow.warnings[0]
-    assert fast.state == "passed" and not fast.warnings
+    assert slow.command[0] == pytest.approx(0.1)
+    assert "scan.no_return: clear" in slow.warnings[0]
+    assert fast.state == "passed"
+    assert not fast.warnings
 
 
 def test_points_at_the_origin_are_no_measurement():
     rig = Rig("diff_drive", **CLOUD, **{"depth.mount": [0.25, 0, 0.3, 0, 0, 0]})
     rig.step()
-    assert send_cloud(rig, [[0, 0, 0]] * 20 + [[3, 0, 0]]).state == "passed" and rig.points() == pytest.approx([3.25])
-    assert "depth is unusable" in send_cloud(rig, [[0, 0, 0]] * 20).reason and "dead sensor" in rig.tick().reason
+    assert send_cloud(rig, [[0, 0, 0]] * 20 + [[3, 0, 0]]).state == "passed"
+    assert rig.points() == pytest.approx([3.25])
+    assert "depth is unusable" in send_cloud(rig, [[0, 0, 0]] * 20).reason
+    assert "dead sensor" in rig.tick().reason
 
 
 def test_the_robots_own_bumper_is_ignored_and_a_post_beyond_it_is_not():
@@ -209,7 +223,8 @@ def test_the_robots_own_bumper_is_ignored_and_a_post_beyond_it_is_not():
     bumper, post = ([[x, y, 0.1] for y in np.linspace(-width, width, 60)] for x, width in ((0.24, 0.15), (0.29, 0.02)))
     rig.step()
     assert send_cloud(rig, bumper).state == "passed"
-    assert send_cloud(rig, bumper + post).limiting == "depth" and rig.points().real == pytest.approx(0.29, abs=1e-3)
+    assert send_cloud(rig, bumper + post).limiting == "depth"
+    assert rig.points().real == pytest.approx(0.29, abs=1e-3)
 
 
 @pytest.mark.parametrize("angles", [[0, 0, 0], [-math.pi / 2, 0, -math.pi / 2]], ids=["of the body", "of the lens"])
@@ -232,7 +247,8 @@ def test_each_beam_of_a_sweep_is_placed_at_its_own_time(sweep):
     world = room(walls=box(-2, -2, 2, 2))
     run = drive(base("oblong", sim_scan_sweep=sweep, sim_scan_rate=1 / sweep), world, [0.8, 1.5], 1.5)
     rows = run.last.obstacles
-    assert abs(rows[:, :2]).max(axis=1) == pytest.approx(2 - HALF_WALL, abs=0.01) and len(rows) >= 360
+    assert abs(rows[:, :2]).max(axis=1) == pytest.approx(2 - HALF_WALL, abs=0.01)
+    assert len(rows) >= 360
 
 
 @pytest.mark.parametrize("lead", [0.3, -0.06], ids=["TF ahead", "TF behind"])
@@ -245,7 +261,8 @@ def test_a_pan_head_is_taken_where_it_was_at_the_stamp(lead):
         if tick % 5 == 0 and tick < 55:
             rig.scan(frame="head", ranges=np.full(3, 2.0), angle_min=-0.01, angle_increment=0.01)
             pans.append(2 * (rig.now - start))
-    assert rig.tick().state != "stopped" and np.angle(rig.points()[1]) == pytest.approx(pans[-1], abs=1e-3)
+    assert rig.tick().state != "stopped"
+    assert np.angle(rig.points()[1]) == pytest.approx(pans[-1], abs=1e-3)
 
 
 def test_a_moving_mount_whose_tf_has_ceased_is_a_stop():
@@ -259,13 +276,14 @@ def test_a_moving_mount_whose_tf_has_ceased_is_a_stop():
     assert "scan has no transform" in rig.tick().reason
 
 
-def test_stamps_that_count_from_power_on():
+def test_stamps_that_count_from_power_on_stop_the_base_unless_arrival_time_is_used():
     for changes, state in (({}, "stopped"), ({"scan.stamp": "arrival"}, "passed")):
         rig = Rig("diff_drive", **changes)
         rig.step(without=["scan"])
         rig.scan(stamp=83.2)
         decision = rig.tick()
-        assert decision.state == state and "use_sim_time" not in decision.reason
+        assert decision.state == state
+        assert "use_sim_time" not in decision.reason
         assert changes or "power-on; set scan.stamp to arrival" in decision.reason
 
 
@@ -280,9 +298,11 @@ def test_a_sonars_echo_is_an_arc_for_as_long_as_it_is_the_latest():
     rig = Rig("diff_drive", **{"scan.type": "range", "scan.mount": [0.2, 0, 0.1, 0, 0, 0]})
     assert sonar(rig, 0.08).limiting == "scan"
     arc = rig.points() - 0.2
-    assert abs(arc) == pytest.approx(0.08) and np.angle(arc[[0, -1]]) == pytest.approx([-0.25, 0.25])
+    assert abs(arc) == pytest.approx(0.08)
+    assert np.angle(arc[[0, -1]]) == pytest.approx([-0.25, 0.25])
     for nothing in (4.0, math.inf):
-        assert not sonar(rig, nothing).limiting and not len(rig.points())
+        assert not sonar(rig, nothing).limiting
+        assert not len(rig.points())
     assert not sonar(rig, -math.inf, 0.3, 0.3).command.any()
     assert "dead sensor" in sonar(rig, math.nan).reason
 
@@ -295,7 +315,8 @@ def test_a_source_can_be_switched_off_and_given_its_own_timeout_while_running():
     rig.ranges[170:191] = 0.25
     assert not rig.step(0.1).command.any()
     change(enabled=False)
-    assert rig.step(1, without=["scan"]).state == "passed" and "scan.enabled is false" in rig.tick().warnings[0]
+    assert rig.step(1, without=["scan"]).state == "passed"
+    assert "scan.enabled is false" in rig.tick().warnings[0]
     change(source_timeout=2.0)
     assert "scan is missing" in rig.step(without=["scan"]).reason
     rig.ranges[:] = np.inf
@@ -303,13 +324,15 @@ def test_a_source_can_be_switched_off_and_given_its_own_timeout_while_running():
     assert "scan is stale" in rig.step(0.2, without=["scan"]).reason
     change(source_timeout=0)
     blind = rig.step(without=["scan"])
-    assert blind.command[0] == pytest.approx(0.1) and "scan is stale" in blind.warnings[0]
+    assert blind.command[0] == pytest.approx(0.1)
+    assert "scan is stale" in blind.warnings[0]
 
 
 def test_a_narrow_sensor_that_is_blinded_by_a_known_wall_lets_the_base_back_away():
     lidar = {"sim_scan_field_of_view": 1.2, "sim_beams": 70, "sim_scan_min_range": 0.45}
     run = drive(base("round", **lidar), room(walls=[wall_ahead(1)]), lambda plant: [0.5 - (plant.time > 5), 0], 6)
-    assert 0.04 < run.clearance.min() < 0.07 and run.clearance[-1] > 0.1
+    assert 0.04 < run.clearance.min() < 0.07
+    assert run.clearance[-1] > 0.1
 
 
 @pytest.mark.parametrize("sources", [["depth"], ["scan", "depth"]], ids=["alone", "with a lidar"])
@@ -329,12 +352,14 @@ def test_a_camera_that_dies_beside_a_wall_slows_the_base_and_says_so(sources, fi
 
     assert sent_for(wall, 0.3).command[0] == pytest.approx(0.3)
     dead = sent_for(np.full((120, 3), np.nan), 0.3)
-    assert dead.command[0] == pytest.approx(rig.settings.unseen_speed) and "no valid data" in dead.warnings[0]
+    assert dead.command[0] == pytest.approx(rig.settings.unseen_speed)
+    assert "no valid data" in dead.warnings[0]
     sees_behind = "scan" in sources and field_of_view > 0
     backwards = sent_for(np.full((120, 3), np.nan), -0.2).command[0]
     assert backwards == pytest.approx(-0.2 if sees_behind else -rig.settings.unseen_speed)
     alive = sent_for(wall, 0.3)
-    assert alive.command[0] == pytest.approx(0.3) and not alive.warnings
+    assert alive.command[0] == pytest.approx(0.3)
+    assert not alive.warnings
 
 
 @pytest.mark.parametrize(("start", "wall_at", "is_excused"), [(5.0, 5.5, True), (-2.0, 0.0, False)])

@@ -54,7 +54,7 @@ def meets(name, degrees, legs, walls, **changes):
 @pytest.mark.parametrize("name", BASES)
 @pytest.mark.parametrize("degrees", [180, 135, 90])
 @pytest.mark.parametrize(("lidar", "legs", "walls"), [("clean", False, []), ("noisy", True, HALL)])
-def test_it_is_never_moving_towards_a_walker_at_contact(name, degrees, lidar, legs, walls):
+def test_the_base_is_never_moving_towards_a_walker_at_contact(name, degrees, lidar, legs, walls):
     assert meets(name, degrees, legs, walls, **LIDARS[lidar]) < 0.01
 
 
@@ -62,12 +62,12 @@ def test_it_is_never_moving_towards_a_walker_at_contact(name, degrees, lidar, le
 @pytest.mark.parametrize("name", BASES)
 @pytest.mark.parametrize("lidar", LIDARS)
 @pytest.mark.parametrize(("degrees", "legs"), [(180, True), (170, False), (160, True)])
-def test_nor_towards_one_who_comes_from_the_open_end_of_a_hall(name, lidar, degrees, legs):
+def test_the_base_does_not_drive_into_a_walker_from_the_open_end_of_a_hall(name, lidar, degrees, legs):
     assert meets(name, degrees, legs, OPEN_HALL, **LIDARS[lidar]) < 0.01
 
 
 @pytest.mark.parametrize("fault", POOR)
-def test_nor_where_walls_and_odometry_are_poor(fault):
+def test_the_base_does_not_drive_into_a_walker_where_walls_or_odometry_are_poor(fault):
     walker_returns = {"sim_scan_max_incidence": 1.2} if "incidence" in str(POOR[fault]) else {}
     faults = POOR[fault] | walker_returns | ({"sim_scan_dark_range": 3.5} if fault == "dark" else {})
     assert meets("round", 160, False, HALL, **NOISY, **faults) < 0.01
@@ -78,7 +78,8 @@ def test_poor_walls_and_odometry_do_not_brake_a_base_in_a_corridor(fault):
     doors = [[x, side * 1.2, x + 2.2, side * 1.2] for x in range(-3, 18, 3) for side in (1, -1)]
     world = room([[4, 0.9, 0.15], [8.5, -0.95, 0.1], [11, 0.95, 0.02]], doors + box(-3, -2, 20, 2))
     run = drive(base("oblong", **NOISY, **POOR[fault]), world, lambda plant: [1, -plant.state[2]], 12)
-    assert run.state[-1, 0] > 11 and not any("track" in decision.limiting for decision in run.decisions)
+    assert run.state[-1, 0] > 11
+    assert not any("track" in decision.limiting for decision in run.decisions)
 
 
 @pytest.mark.parametrize("lidar", LIDARS)
@@ -97,7 +98,8 @@ def test_something_wide_and_flat_that_comes_nearer_is_tracked():
     plant = BasePlant(settings, room(walls=HALL))
     plant.movers = lambda time: np.array([[3.5 - time, y, 0.03] for y in np.linspace(-0.6, 0.6, 41)])
     found = tracks(drive(settings, None, [0, 0], 1.5, plant=plant))
-    assert found and all(abs(track.velocity + 1) < 0.3 for track in found)
+    assert found
+    assert all(abs(track.velocity + 1) < 0.3 for track in found)
 
 
 def test_a_sensor_that_sends_pieces_tracks_against_a_background():
@@ -108,7 +110,8 @@ def test_a_sensor_that_sends_pieces_tracks_against_a_background():
         world = room([[walker.real, walker.imag, 0.25]], box(-3, -3, 3, 3))
         rig.scan(ranges=world.cast(np.zeros(60, complex), np.exp(1j * angles), 10), angle_min=angles[0])
     (track,) = rig.inputs.surroundings.sources.tracker.tracks
-    assert abs(track.position - walker) < 0.3 and abs(track.velocity + 0.8) < 0.3
+    assert abs(track.position - walker) < 0.3
+    assert abs(track.velocity + 0.8) < 0.3
 
 
 @pytest.mark.parametrize(("jitter", "warned"), [(0.005, False), (0.04, True)])
@@ -143,7 +146,7 @@ def test_something_slow_is_tracked_through_noise_with_nothing_behind_it():
     assert abs(track.velocity + 0.5) < 0.2
 
 
-def test_with_tracking_off_it_is():
+def test_without_tracking_the_base_drives_into_a_walker():
     assert meets("oblong", 180, False, [], track_motion=False) > 0.2
 
 
@@ -156,10 +159,11 @@ def test_two_legs_are_one_track_with_the_walkers_velocity_and_the_status_names_i
         1.3,
     )
     (track,) = tracks(run)
-    assert abs(track.velocity + 1.2) < 0.35 and run.last.limiting == f"track {track.number}"
+    assert abs(track.velocity + 1.2) < 0.35
+    assert run.last.limiting == f"track {track.number}"
 
 
-def test_a_camera_tracks_too():
+def test_a_walker_is_tracked_in_a_cameras_cloud():
     def person(plant):
         return DiscWorld(np.array([[2.5, 1.2 - plant.time, 0.25]]))
 
@@ -198,8 +202,10 @@ def test_someone_who_stops_is_a_fixed_obstacle_again():
     plant.movers = lambda time: np.array([[2, max(1.5 - time, 0), 0.25]])
     assert tracks(drive(settings, None, [0.5, 0], 1, plant=BasePlant(settings, room()))) == []
     run = drive(settings, None, [0.5, 0], 6, plant=plant)
-    assert any(decision.obstacles.shape[1] > 3 for decision in run.decisions) and not tracks(run)
-    assert run.last.limiting == "scan" and run.state[-1, 0] == pytest.approx(2 - 0.25 - 0.27, abs=0.01)
+    assert any(decision.obstacles.shape[1] > 3 for decision in run.decisions)
+    assert not tracks(run)
+    assert run.last.limiting == "scan"
+    assert run.state[-1, 0] == pytest.approx(2 - 0.25 - 0.27, abs=0.01)
 
 
 @pytest.mark.parametrize(
@@ -221,4 +227,5 @@ def test_someone_who_walks_into_the_blind_zone_and_stays_is_still_there():
     plant = BasePlant(settings, room())
     plant.movers = lambda time: np.array([[max(2.5 - time, 0.66), 0, 0.08]])
     run = drive(settings, None, lambda plant: [0.5 * (plant.time > 4), 0], 6, plant=plant)
-    assert run.state[-1, 0] + 0.22 < 0.66 - 0.08 + 0.1 and "remembered" in run.last.limiting
+    assert run.state[-1, 0] + 0.22 < 0.66 - 0.08 + 0.1
+    assert "remembered" in run.last.limiting
