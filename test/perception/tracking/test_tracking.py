@@ -12,6 +12,7 @@ from hcbf_ros import Guard
 from hcbf_ros.sim import messages
 from hcbf_ros.sim.planners import Reckless
 from hcbf_ros.sim.plants.base import BasePlant
+from hcbf_ros.sim.surfaces import Surfaces
 from hcbf_ros.sim.walkers import Walkers
 from hcbf_ros.sim.world import DiscWorld, box, furnished, outline_distance
 
@@ -66,10 +67,25 @@ def test_the_base_does_not_drive_into_a_walker_from_the_open_end_of_a_hall(name,
     assert meets(name, degrees, legs, OPEN_HALL, **LIDARS[lidar]) < 0.01
 
 
+def lose_beams_only_on_the_halls_walls(monkeypatch):
+    """Make the simulator's poor surfaces apply to the walls of `HALL` alone, so that a walker returns every beam."""
+    lost_anywhere = Surfaces.lost
+
+    def lost(self, ranges, origins, directions, cast):
+        ends = origins + np.where(np.isfinite(ranges), ranges, 0) * directions
+        on_a_wall = (ends.real < -1.9) | (ends.real > 8.9) | (abs(ends.imag) > 3.9)
+        return lost_anywhere(self, ranges, origins, directions, cast) & on_a_wall
+
+    monkeypatch.setattr(Surfaces, "lost", lost)
+
+
 @pytest.mark.parametrize("fault", POOR)
-def test_the_base_does_not_drive_into_a_walker_where_walls_or_odometry_are_poor(fault):
-    walker_returns = {"sim_scan_max_incidence": 1.2} if "incidence" in str(POOR[fault]) else {}
-    faults = POOR[fault] | walker_returns | ({"sim_scan_dark_range": 3.5} if fault == "dark" else {})
+def test_the_base_does_not_drive_into_a_walker_where_walls_or_odometry_are_poor(fault, monkeypatch):
+    """The walker must still return. So glancing and dark surfaces are milder than in `POOR`, and only walls glint."""
+    milder = {"glancing": {"sim_scan_max_incidence": 1.2}, "dark": {"sim_scan_dark_range": 3.5}}
+    if fault == "glinting":
+        lose_beams_only_on_the_halls_walls(monkeypatch)
+    faults = POOR[fault] | milder.get(fault, {})
     assert meets("round", 160, False, HALL, **NOISY, **faults) < 0.01
 
 
