@@ -22,7 +22,7 @@ READY := $(VENV)/ready-$(ROS)$(ROS_DISTRO)
 PIP := -m pip install --quiet --disable-pip-version-check
 CBFPY := .venv-cbfpy
 
-.PHONY: setup demo test test-interpreted lint bench
+.PHONY: setup demo test test-interpreted test-gate lint bench
 
 # Compiles the kernels, if any has changed.
 setup: $(READY)
@@ -44,6 +44,11 @@ test: setup
 
 test-interpreted: setup
 	sed '/^#/d' test/interpreted.txt | HCBF_INTERPRETED=1 xargs $(VENV)/bin/python -m pytest --numprocesses $(JOBS)
+
+# Coverage cannot see into compiled code, so the gate's own tests run interpreted. Every branch must be taken.
+test-gate: setup
+	HCBF_INTERPRETED=1 $(VENV)/bin/python -m coverage run -m pytest test/robots/base/safety/test_clauses.py
+	$(VENV)/bin/python -m coverage report
 
 lint: setup
 	$(VENV)/bin/python $(PIP) 'ruff==0.17.*' 'mypy==2.4.*' types-PyYAML

@@ -214,7 +214,10 @@ setup(
         "jazzy": ros_wheels("7.1.6", "5.3.6"),
         "kilted": ros_wheels("9.1.2", "5.5.1"),
         # Up to Kilted, whose Python is 3.12, launch_testing's plugin breaks on pytest 8. Lyrical's does not.
-        "test": ["pytest", 'pytest<8; python_version < "3.13"', "pytest-xdist>=3.2", "hypothesis", "mujoco", "wheel"],
+        "test": [
+            *("pytest", 'pytest<8; python_version < "3.13"', "pytest-xdist>=3.2"),
+            *("coverage", "hypothesis", "mujoco", "wheel"),
+        ],
     },
     entry_points={
         "console_scripts": [

@@ -43,7 +43,7 @@ def scene_for(changes: dict[str, Any], scene: str, seed: int) -> tuple[Twist, Ar
     twist, controller = as_twist(rng.uniform(-1, 1, 3) * settings.max_velocity), build_robot(settings).controller
     places = (settings.reach + rng.uniform(0.05, 0.8) + rng.uniform(0, 0.5, POINTS)) * turns(rng, POINTS)
     if scene != SCATTERED:
-        paths = forecast_of(controller, twist).stopping_paths(twist, timed=True)
+        paths = situation_of(controller, twist, np.zeros((0, 2))).forecast.stopping_paths(twist, timed=True)
         places = lining(paths, controller.footprint, settings.margin + rng.uniform(-0.02, 0.05), rng)
     rows, movers = np.zeros((len(places), 5)), 3 * (scene == WALKERS)
     rows[:, 0], rows[:, 1], rows[:movers, 2], rows[:movers, 3:] = places.real, places.imag, 0.1, rng.normal(0, 0.5, 2)
@@ -51,17 +51,15 @@ def scene_for(changes: dict[str, Any], scene: str, seed: int) -> tuple[Twist, Ar
     return twist, rows
 
 
-def forecast_of(controller: Any, twist: Twist) -> Any:
+def situation_of(controller: Any, twist: Twist, rows: Array) -> Any:
     command = np.array(twist[::2])
-    return controller._forecast(np.append([0.0, 0.0, 0.0], command), [(0.1, command)], Scene(np.zeros((0, 2))))
+    return controller.gate.assess(np.append([0.0, 0.0, 0.0], command), [(0.1, command)], Scene(rows))
 
 
 def our_case(changes: dict[str, Any], twist: Twist, rows: Array) -> Case:
     controller, places = build_robot(load("diff_drive", **changes)).controller, rows[:, :2].dot([1, 1j])
-    forecast, scene = forecast_of(controller, twist), Scene(rows)
-    situation = controller._situation(forecast, controller._nearby(forecast, twist, scene), scene)
-    check, footprint = controller._check, controller.footprint
-    return Case(lambda: check.refusal(situation, twist) is not None, lambda: footprint.nearest(places))
+    situation, gate, footprint = situation_of(controller, twist, rows), controller.gate, controller.footprint
+    return Case(lambda: not gate.admits(situation, twist), lambda: footprint.nearest(places))
 
 
 def released_case(changes: dict[str, Any], twist: Twist, rows: Array) -> Case:

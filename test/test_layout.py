@@ -61,6 +61,16 @@ def test_imports_point_up_the_layers_and_only_ros_imports_ros():
             assert layer == "ros" or not of_ros, f"{module} imports {name}"
 
 
+def test_the_gate_depends_on_no_steering_shaping_or_solver():
+    reached, waiting = set(), ["hcbf_ros.robots.base.safety.gate"]
+    while waiting:
+        reached.add(module := waiting.pop())
+        if layer_of(module) != "settings":  # which imports the solvers only to list their names
+            waiting += set(imports(module)) & set(SOURCES) - reached
+    assert "hcbf_ros.robots.base.safety.stopping" in reached
+    assert [name for name in reached if re.search(r"\.(steering\.|shaping|suggester|hierarchy)", name)] == []
+
+
 def test_no_imports_go_round_in_a_circle():
     order = graphlib.TopologicalSorter({module: set(imports(module)) & set(SOURCES) for module in SOURCES})
     assert set(order.static_order()) == set(SOURCES)

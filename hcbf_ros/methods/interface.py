@@ -8,6 +8,10 @@ from typing import Any, Protocol, TypeAlias
 from hcbf_ros.arrays import Array
 from hcbf_ros.methods.result import Result
 
+HOLD_TICKS = 3
+"""Sampled-data rows look this many ticks ahead. They then survive two missed ticks, and the goal corrects a
+third of an error per tick, which stays well damped when the true delay is a tick off `latency`."""
+
 Pending: TypeAlias = list[tuple[float, Array | None]]
 """(duration, command) from the state's instant until a new command acts. None: nothing of ours was sent."""
 

@@ -11,12 +11,8 @@ import numpy as np
 from hcbf_ros.arrays import Array, vector
 from hcbf_ros.hierarchy.limits import Limits
 from hcbf_ros.hierarchy.solver import NO_SLACK, Solver
-from hcbf_ros.methods.interface import Pending, Scene, delay_of
+from hcbf_ros.methods.interface import HOLD_TICKS, Pending, Scene, delay_of
 from hcbf_ros.settings.parameters import Settings
-
-HOLD_TICKS = 3
-"""Sampled-data rows look this many ticks ahead. They then survive two missed ticks, and the goal corrects a
-third of an error per tick, which stays well damped when the true delay is a tick off `latency`."""
 
 
 @dataclass(slots=True)

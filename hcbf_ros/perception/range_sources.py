@@ -38,7 +38,8 @@ class RangeSources:
     def configure(self, settings: Settings) -> None:
         """Apply new settings.
 
-        A source's points are forgotten if it is disabled, or would now place them elsewhere. A new mask keeps them.
+        What a source has shown stays known. Only what the user now excludes is forgotten: the points of a source that
+        is disabled, and those outside a height band that is made narrower.
         """
         before, self._settings, self._warnings = self._settings, settings, None
         self.map.configure(settings)
@@ -47,9 +48,12 @@ class RangeSources:
             if replace(old, source_timeout=new.source_timeout) == new:
                 sensor.configure(settings)
                 continue
-            placing = "mount", "min_height", "max_height", "max_slope"
-            if not new.enabled or any(getattr(old, field) != getattr(new, field) for field in placing):
+            if not new.enabled:
                 self.map.forget_source(sensor.number)
+            elif new.type == "pointcloud":
+                bottom = new.min_height if new.min_height > old.min_height else -math.inf
+                top = new.max_height if new.max_height < old.max_height else math.inf
+                self.map.forget_outside(sensor.number, bottom, top)
             self.sensors[name] = self._new_sensor(name, sensor.number)
         if not settings.track_motion:
             self.tracker.clear()

@@ -104,6 +104,10 @@ class Robot(ABC):
     def make_inputs(self, topics: Mapping[str, str], transforms: Transforms) -> Inputs:
         """`topics` gives each port's topic as reasons should name it."""
 
+    def take_over_from(self, earlier: "Robot") -> None:
+        """Keep what must outlive a change of parameters, from the robot that had the earlier ones."""
+        return
+
     @abstractmethod
     def read_command(self, message: Any) -> Array: ...
 

@@ -11,7 +11,7 @@ from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 
 from hcbf_ros.arrays import Array
 from hcbf_ros.kernels import why_interpreted
-from hcbf_ros.methods.model import HOLD_TICKS
+from hcbf_ros.methods.interface import HOLD_TICKS
 from hcbf_ros.perception.feed import Reason
 from hcbf_ros.ros import outbound
 from hcbf_ros.ros.management import Management

@@ -145,7 +145,9 @@ class Guard:
                 "while running"
             )
         in_force = self._outline.applied_to(settings) if self._outline else settings
-        self.robot, self.settings, self._configured = build_robot(in_force), in_force, settings
+        robot = build_robot(in_force)
+        robot.take_over_from(self.robot)
+        self.robot, self.settings, self._configured = robot, in_force, settings
         self.inputs.configure(self.robot)
         if self.zones:
             self.zones.configure(in_force)
@@ -245,7 +247,7 @@ class Guard:
         return (*switch, *self.inputs.warnings(), *outline, *zones, *late, *self._unread.values())
 
     def _filter(self, state: Array, scene: Scene, now: float) -> Decision:
-        """Zones come first and the controller last, so that all that is sent has passed the stopping check."""
+        """Zones come first and the controller last, so that all that a base is sent has passed the gate."""
         nominal = self._commands.latest
         if not self.settings.enabled:
             if self.zones:

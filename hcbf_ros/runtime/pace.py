@@ -3,7 +3,7 @@
 import math
 import warnings
 
-from hcbf_ros.methods.model import HOLD_TICKS
+from hcbf_ros.methods.interface import HOLD_TICKS
 from hcbf_ros.settings.parameters import Settings
 
 _ON_TIME = 1e-3  # of a period; more than the rounding of Unix time

@@ -8,7 +8,7 @@ from hcbf_ros.geometry.distances import Sweep
 from hcbf_ros.geometry.footprint import Footprint
 from hcbf_ros.geometry.plane import as_discs
 from hcbf_ros.robots.base.safety.nearby import Nearby
-from hcbf_ros.robots.base.safety.stopping import fixed_blocker
+from hcbf_ros.robots.base.safety.stopping import static_blocker
 from hcbf_ros.settings.files import load
 from hcbf_ros.sim.world import outline_distance
 
@@ -37,8 +37,8 @@ def test_a_sweep_is_refused_exactly_when_it_loses_the_margin(footprint):
         poses = zip(positions.ravel(), yaws.ravel(), strict=True)
         least = np.min([outline_distance(points, *pose, settings) for pose in poses], axis=0) - radii
         sweep = Sweep(Footprint(settings).shape, 0j, 0.0, 0j, 0.0, shares[::8, 0], positions[::8], yaws[::8])
-        nearby = Nearby(Footprint(settings).shape, as_discs(points, radii), 0j, 0.0, 0.0, 9.0, 0.0, None)
-        blocker = fixed_blocker(sweep, nearby, 0.05, may_slide=False)
+        nearby = Nearby(Footprint(settings).shape, as_discs(points, radii), 0j, 0.0, 0.0, 0.0, None)
+        blocker = static_blocker(sweep, nearby, 0.05, may_slide=False)
         assert least.min() > 0.049 if blocker < 0 else least[blocker] < 0.051
         refusals += blocker >= 0
     assert 5 < refusals < 30
@@ -46,4 +46,4 @@ def test_a_sweep_is_refused_exactly_when_it_loses_the_margin(footprint):
 
 def test_a_kernel_checks_its_bounds():
     with pytest.raises(IndexError):
-        Nearby(Footprint(load("diff_drive")).shape, np.ones((3, 4)), 0j, 0.0, 0.0, 9.0, 0.0, None)
+        Nearby(Footprint(load("diff_drive")).shape, np.ones((3, 4)), 0j, 0.0, 0.0, 0.0, None)

@@ -149,6 +149,11 @@ class LocalMap:
         self.points.forget_source(source)
         self._picked = None
 
+    def forget_outside(self, source: int, bottom: float, top: float) -> None:
+        """Forget a source's points that lie wholly outside these heights above the base's origin."""
+        self.points.forget_outside(source, self.frame.height + bottom, self.frame.height + top)
+        self._picked = None
+
     def forget_latest(self, source: int) -> None:
         self.points.forget_latest(source)
         self._picked = None

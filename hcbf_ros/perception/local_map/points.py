@@ -104,6 +104,11 @@ class ObstaclePoints:
     def forget_source(self, source: int) -> None:
         np.asarray(self.state)[np.asarray(self.source) == source] = UNUSED
 
+    def forget_outside(self, source: int, bottom: float, top: float) -> None:
+        """Remove a source's points that lie wholly below `bottom` or above `top`."""
+        is_outside = (np.asarray(self.high) < bottom) | (np.asarray(self.low) > top)
+        np.asarray(self.state)[is_outside & (np.asarray(self.source) == source)] = UNUSED
+
     def forget_latest(self, source: int) -> None:
         """Stop treating a source's points as its latest returns, and remove the transient ones."""
         own = np.asarray(self.source)[: self.used] == source

@@ -30,7 +30,7 @@ class MapFrame:
         """Where the odometry frame is in the map's."""
         self._uncommanded: deque[Odometry] = deque()  # the last second's samples, unless a command came in between
         self._held: tuple[float, float] | None = None  # since when the base has stood, and its yaw in the map
-        self._z, self._last = 0.0, (0j, 0.0)  # the base's height in the map; its place there, and odometry's z
+        self.height, self._last = 0.0, (0j, 0.0)  # the base's height in the map; its place there, and odometry's z
 
     def to_map(self, pose: Pose) -> Pose:
         return Pose(self.odometry.place(pose.position), self.odometry.yaw + pose.yaw)
@@ -85,8 +85,8 @@ class MapFrame:
         (last_position, last_z), self._last = self._last, (pose.position, z)
         step = (pose.position - last_position) * heading(-pose.yaw)
         rise = z - last_z if z and last_z else step.real * up[0] + step.imag * up[1]
-        self._z += min(max(rise, -_STEEPEST * abs(step)), _STEEPEST * abs(step))
-        return self._z
+        self.height += min(max(rise, -_STEEPEST * abs(step)), _STEEPEST * abs(step))
+        return self.height
 
 
 def plausible_up(up: Up) -> Up:

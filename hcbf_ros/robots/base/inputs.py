@@ -20,6 +20,8 @@ _UPRIGHT = 0.95  # the cosine of the tilt up to which odometry's child frame is 
 
 
 class BaseInputs(PlanarInputs):
+    """Odometry, markers and range sources, with checks of the reported twist and of how the base brakes."""
+
     def __init__(self, robot: Robot, topics: Mapping[str, str], transforms: Transforms) -> None:
         super().__init__(robot, topics, transforms)
         self._transforms, self._twists, self._braking = transforms, TwistCheck(), BrakingWatch()

@@ -51,6 +51,10 @@ class BaseRobot(Robot):
     def make_inputs(self, topics: Mapping[str, str], transforms: Transforms) -> BaseInputs:
         return BaseInputs(self, topics, transforms)
 
+    def take_over_from(self, earlier: Robot) -> None:
+        if isinstance(earlier, BaseRobot):
+            self.controller.gate.take_over_from(earlier.controller.gate)
+
     def read_command(self, message: Any) -> Array:
         twist = inbound.planar_part(getattr(message, "twist", message))
         return np.array([twist[axis] for axis in self.settings.axes])
@@ -84,7 +88,7 @@ class BaseRobot(Robot):
         return [list(map(Pose, positions, yaws)) for positions, yaws in ramp_models]
 
     def describe(self) -> list[tuple[str, str]]:
-        settings, footprint, envelope = self.settings, self.controller.footprint, self.controller.envelope
+        settings, footprint, envelope = self.settings, self.controller.footprint, self.controller.suggester.envelope
         forward, side, _ = settings.top_speeds
         speed = math.hypot(forward, side if settings.holonomic else 0.0)
         braking, delay = speed * speed / (2 * envelope.braking), settings.latency + settings.period

@@ -8,7 +8,7 @@ import numpy as np
 from hcbf_ros.arrays import Array
 from hcbf_ros.hierarchy.deadline import check_deadline
 from hcbf_ros.hierarchy.limits import Limits
-from hcbf_ros.methods.model import HOLD_TICKS
+from hcbf_ros.methods.interface import HOLD_TICKS
 from hcbf_ros.robots.custom.certificates import Reading
 from hcbf_ros.robots.custom.checked import CheckedSystem
 from hcbf_ros.robots.custom.flow import Motion, integrate

@@ -1,4 +1,4 @@
-"""The zones of Nav2's collision monitor. They only slow the command that the stopping check is then given."""
+"""The zones of Nav2's collision monitor. They slow the nominal command, and set the caps that the gate enforces."""
 
 import math
 from collections.abc import Iterator, Mapping

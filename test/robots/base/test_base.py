@@ -152,7 +152,7 @@ def test_distances_match_dense_sampling(footprint):
     distance = np.array([shape.nearest(points)[0] for points in ends])
     # A fixed point at the origin, as a base sees it that moves the other way.
     sweeps = [Sweep(shape, 0j, 0.0, 0j, 0.0, np.zeros(2), -chord[:, None], still) for chord in ends.T]
-    point = Nearby(shape, np.zeros((1, 2)), 0j, 0.0, 0.0, 9.0, 0.0, None)
+    point = Nearby(shape, np.zeros((1, 2)), 0j, 0.0, 0.0, 0.0, None)
     least = distance[:1] - [overshoot(sweep, point, 0, margin=9.0) for sweep in sweeps]
     clear = sampled.min(axis=0) > 1e-3
     assert distance == pytest.approx(sampled[[0, -1]], abs=1e-9)

@@ -137,11 +137,9 @@ def test_a_way_out_is_open(model, seed):
         if not (leaves.all() and (along_paths.min(axis=0) >= np.minimum(gaps, 0.05)).all()) or gaps[0] > 0.05:
             continue
         ways_out += 1
-        controller = build_robot(settings).controller
+        gate = build_robot(settings).controller.gate
         scene = Scene(np.column_stack((centres.real, centres.imag, np.full(len(centres), 0.02))))
-        forecast = controller._forecast(np.append([0, 0, 0], twist), [], scene)
-        situation = controller._situation(forecast, controller._nearby(forecast, as_twist(command), scene), scene)
-        assert controller._check.refusal(situation, as_twist(command)) is None
+        assert gate.admits(gate.assess(np.append([0, 0, 0], twist), [], scene), as_twist(command))
         alone = SafetyFilter.from_config(model, **parameters, steer=False)
         assert alone.step([0, 0, 0, *twist], command, scene.obstacles[:1]).status == "passed"
     assert ways_out >= 3

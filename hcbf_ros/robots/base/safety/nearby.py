@@ -1,4 +1,4 @@
-"""Kernel: the obstacles as the base will see them at the start, when the new command takes effect."""
+"""Kernel: the obstacles as seen from the base, at the instant when the new command takes effect."""
 
 import cython
 import numpy as np
@@ -8,34 +8,34 @@ from hcbf_ros.arrays import Array
 from hcbf_ros.geometry.distances import INFINITY, Shape, in_base_frame, separation
 
 TOUCHING = cython.declare(cython.double, 1e-3)  # m; a nearer obstacle is on the footprint, and lowers no other's margin
-_WIDEST_POINT = cython.declare(
-    cython.double, 0.04
-)  # m; a larger radius is a thing's own, and not the gap between beams
+# m; a larger radius is the obstacle's own, and not the map's allowance for the gap between beams.
+_WIDEST_POINT = cython.declare(cython.double, 0.04)
 
 
 @cython.final
 @cython.cclass
 class Nearby:
-    """Discs in the base frame at the start. `index` lists those that move, and then the fixed ones that can matter.
+    """The obstacles as discs, in the base frame at the instant when the new command takes effect.
 
-    The other arrays are over all obstacles. Lengths are in metres, and speeds in m/s.
+    `index` lists the moving ones first, and then the static ones. The other arrays are by the obstacles' rows. An
+    instance never changes. Lengths are in metres, and speeds in m/s.
     """
 
     shape: Shape
     index: cython.Py_ssize_t[::1]
     moving = cython.declare(cython.Py_ssize_t, visibility="readonly")  # how many of `index` move
     count = cython.declare(cython.Py_ssize_t, visibility="readonly")  # how many `index` lists
-    least_clearance = cython.declare(cython.double, visibility="readonly")  # of the fixed ones that are not touching
-    nearest = cython.declare(cython.Py_ssize_t, visibility="readonly")  # the nearest fixed one, touching or not; or −1
+    least_clearance = cython.declare(cython.double, visibility="readonly")  # of the static ones that are not touching
+    nearest = cython.declare(cython.Py_ssize_t, visibility="readonly")  # the nearest static one, touching or not; or −1
     clearances = cython.declare(object, visibility="readonly")  # `clearance`, as a numpy array
     centre: cython.doublecomplex[::1]
     radius: cython.double[::1]
     clearance: cython.double[::1]  # from the footprint; negative inside
     normal: cython.doublecomplex[::1]  # outward, where the footprint is nearest
     velocity: cython.doublecomplex[::1]
-    mean_velocity: cython.doublecomplex[::1]  # over the last stride, where that is known
+    mean_velocity: cython.doublecomplex[::1]  # over a walker's last stride, where that is known
     speed_error: cython.double[::1]  # by how much that velocity may be off
-    is_tentative: cython.uchar[::1]  # kept clear of, but too doubtful to steer for
+    is_tentative: cython.uchar[::1]  # it is kept clear of, but is too uncertain to steer for
 
     def __init__(
         self,
@@ -44,15 +44,13 @@ class Nearby:
         position: complex,
         yaw: float,
         delay: float,
-        within: float,
         least_speed_error: float,
         tentative: Array | None,
     ) -> None:
-        """`obstacles` has rows `x, y[, radius[, vx, vy[, doubt, mean vx, mean vy]]]`, as they were `delay` seconds
-        before the start, and in the frame of the start's pose. A fixed one can matter if it is `within` this distance
-        of the footprint."""
+        """`obstacles` has rows `x, y[, radius[, vx, vy[, speed error, mean vx, mean vy]]]`, as they were `delay`
+        seconds before the base is at `position` and `yaw`. `tentative` holds indices of those rows."""
         count = len(obstacles)
-        self.shape, self.clearances, self.index = shape, np.empty(count), np.empty(count, dtype=np.intp)
+        self.shape, self.clearances = shape, np.empty(count)
         numbers: cython.double[:, ::1] = np.empty((2, count))
         vectors: cython.doublecomplex[:, ::1] = np.empty((4, count), dtype=complex)
         self.clearance, self.radius, self.speed_error = self.clearances, numbers[0], numbers[1]
@@ -60,42 +58,62 @@ class Nearby:
         flags = np.zeros(count, dtype=np.uint8)
         if tentative is not None and len(tentative):
             flags[tentative] = True
-        self.is_tentative = flags
-        _place_obstacles(self, obstacles if obstacles.flags.writeable else obstacles.copy(), position, yaw, delay)
-        _list_obstacles(self, within, least_speed_error)
-
-    def take_points_as_measured(self, points: slice) -> None:
-        """For a base that is to slide along what has come inside its margin. The map widens each point by the gap
-        between beams, and a wall's last one most, which makes a flat wall rough.
-
-        `points` are the map's rows of the obstacles. Updates `least_clearance`.
-        """
-        _take_points_as_measured(self, points.start, points.stop)
+        self.is_tentative, self.index = flags, np.empty(count, dtype=np.intp)
+        rows = obstacles if obstacles.flags.writeable else obstacles.copy()  # Cython's views must be writeable
+        _place_obstacles(self, rows, position, yaw, delay, least_speed_error)
+        _list_obstacles(self, INFINITY)
 
     def place_of(self, obstacle: int) -> tuple[complex, complex]:
-        """Its centre, and the footprint's outward normal towards it."""
+        """Return an obstacle's centre, and the footprint's outward normal towards it."""
         return self.centre[obstacle], self.normal[obstacle]
 
     def moves(self, obstacle: int) -> bool:
         return is_moving(self, obstacle)
 
     def room_at(self, place: complex) -> float:
-        """From a place to the nearest fixed obstacle that is sure to be there."""
+        """Return the distance from a place to the nearest listed static obstacle that is not tentative."""
         return _room_at(self, place)
+
+
+def only_within(nearby: Nearby, distance: float) -> Nearby:
+    """Return a copy that lists only the static obstacles within `distance` of the footprint, and all that move."""
+    near: Nearby = _copy_of(nearby)
+    _list_obstacles(near, distance)
+    return near
+
+
+def with_points_as_measured(nearby: Nearby, points: slice) -> Nearby:
+    """Return a copy in which the map's `points`, a slice of the rows, are not widened by the gap between beams.
+
+    That widening makes a flat wall rough, so a base that is inside its margin could not slide along it.
+    """
+    narrowed: Nearby = _copy_of(nearby)
+    narrowed.clearances = nearby.clearances.copy()
+    narrowed.clearance, narrowed.radius = narrowed.clearances, np.array(nearby.radius)
+    _narrow_points(narrowed, points.start, points.stop)
+    _list_obstacles(narrowed, INFINITY)
+    return narrowed
+
+
+def _copy_of(nearby: Nearby) -> Nearby:
+    """The copy shares all arrays but `index`, which is left to be filled."""
+    copy: Nearby = Nearby.__new__(Nearby)
+    copy.shape, copy.index = nearby.shape, np.empty(len(nearby.index), dtype=np.intp)
+    copy.centre, copy.radius, copy.normal = nearby.centre, nearby.radius, nearby.normal
+    copy.clearance, copy.clearances, copy.is_tentative = nearby.clearance, nearby.clearances, nearby.is_tentative
+    copy.velocity, copy.mean_velocity, copy.speed_error = nearby.velocity, nearby.mean_velocity, nearby.speed_error
+    return copy
 
 
 @cython.cfunc
 @cython.nogil
-def _take_points_as_measured(nearby: Nearby, first: cython.Py_ssize_t, end: cython.Py_ssize_t) -> cython.void:
-    nearby.least_clearance = INFINITY
-    for listed in range(nearby.moving, nearby.count):
-        disc = nearby.index[listed]
-        if first <= disc < end and nearby.radius[disc] < _WIDEST_POINT:
-            narrowed: float = min(nearby.radius[disc], max(nearby.clearance[disc], 0.0))  # it at most doubles
+def _narrow_points(nearby: Nearby, first: cython.Py_ssize_t, end: cython.Py_ssize_t) -> cython.void:
+    """A clearance at most doubles, so a point that touches the footprint still does."""
+    for disc in range(first, end):
+        if nearby.radius[disc] < _WIDEST_POINT:
+            narrowed: float = min(nearby.radius[disc], max(nearby.clearance[disc], 0.0))
             nearby.radius[disc] -= narrowed
             nearby.clearance[disc] += narrowed
-        if nearby.clearance[disc] > TOUCHING:
-            nearby.least_clearance = min(nearby.least_clearance, nearby.clearance[disc])
 
 
 @cython.cfunc
@@ -113,7 +131,12 @@ def _room_at(nearby: Nearby, place: cython.doublecomplex) -> cython.double:
 @cython.cfunc
 @cython.nogil
 def _place_obstacles(
-    nearby: Nearby, rows: cython.double[:, :], position: cython.doublecomplex, yaw: float, delay: float
+    nearby: Nearby,
+    rows: cython.double[:, :],
+    position: cython.doublecomplex,
+    yaw: float,
+    delay: float,
+    least_speed_error: float,
 ) -> cython.void:
     heading, columns = cos(yaw) + 1j * sin(yaw), rows.shape[1]
     for disc in range(rows.shape[0]):
@@ -131,23 +154,24 @@ def _place_obstacles(
         if nearby.speed_error[disc] > 0:  # a track of the sensors' own
             vx, vy = in_base_frame(0j, heading, rows[disc, 6], rows[disc, 7])
         nearby.mean_velocity[disc] = vx + 1j * vy
+        if is_moving(nearby, disc):
+            nearby.speed_error[disc] = max(nearby.speed_error[disc], least_speed_error)
 
 
 @cython.cfunc
 @cython.inline
 @cython.nogil
 def is_moving(nearby: Nearby, disc: cython.Py_ssize_t) -> cython.bint:
-    """A track that stands still may yet move, and has a doubt."""
+    """A track that stands still may yet move, so it has a speed error."""
     return nearby.velocity[disc].real != 0 or nearby.velocity[disc].imag != 0 or nearby.speed_error[disc] != 0
 
 
 @cython.cfunc
 @cython.nogil
-def _list_obstacles(nearby: Nearby, within: float, least_speed_error: float) -> cython.void:
+def _list_obstacles(nearby: Nearby, within: float) -> cython.void:
     nearby.count, nearby.nearest, nearby.least_clearance = 0, -1, INFINITY
     for disc in range(len(nearby.index)):
         if is_moving(nearby, disc):
-            nearby.speed_error[disc] = max(nearby.speed_error[disc], least_speed_error)
             nearby.index[nearby.count] = disc
             nearby.count += 1
     nearby.moving = nearby.count

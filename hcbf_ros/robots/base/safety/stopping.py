@@ -1,7 +1,8 @@
-"""Kernel: the two rules on which the guarantee rests, one for fixed obstacles and one for moving ones.
+"""Kernel: the geometry of the gate's two clauses for obstacles, one for static and one for moving ones.
 
-Each takes the footprint's `Sweep` along its stopping paths, one for each law, in the frame of `Nearby`. It gives the
-obstacle that breaks the rule most, or −1 if none does. Lengths are in metres.
+Each takes the footprint's `Sweep` along its stopping paths, one for each ramp model, in the frame of `Nearby`. It
+returns the obstacle that breaks the rule most, or −1 if none does. The *start* is the pose at which the new command
+takes effect. Lengths are in metres.
 """
 
 import cython
@@ -20,30 +21,31 @@ from hcbf_ros.geometry.distances import (
 from hcbf_ros.robots.base.safety.nearby import TOUCHING, Nearby
 
 _PATH_ROUNDING = cython.declare(cython.double, 1e-7)  # m by which a path may miss what is required of it
-SLIDING_SHARE = cython.declare(cython.double, 0.85)  # so that one stray point does not lower the margin for all
+# The share of the margin that is kept from all other points when noise puts one point inside it.
+SLIDING_SHARE = cython.declare(cython.double, 0.85)
 _LIMBS = cython.declare(cython.double, 0.1)  # m beyond the margin within which a moving obstacle is close by
 _RIM_PARTS = cython.declare(cython.Py_ssize_t, 12)  # points that stand for a moving obstacle's rim
 
 
-def fixed_blocker(sweep: Sweep, nearby: Nearby, margin: float, may_slide: bool) -> int:
-    """The base keeps `margin` from each disc; and gets no nearer to one that is inside the margin at the start.
+def static_blocker(sweep: Sweep, nearby: Nearby, margin: float, may_slide: bool) -> int:
+    """The base must keep `margin` from each disc, and get no nearer to one that is inside the margin at the start.
 
     A wall is a row of discs, so a base that slides along it does get nearer to each in turn. If it `may_slide`, it may
     come as near to any disc as it is to the nearest, down to `SLIDING_SHARE` of the margin.
     """
-    return _fixed_blocker(sweep, nearby, margin, may_slide)
+    return _static_blocker(sweep, nearby, margin, may_slide)
 
 
-def moving_blocker(sweep: Sweep, nearby: Nearby, margin: float, may_stray: bool) -> int:
-    """The base does not close on a disc at any time when that can be within `margin`.
+def moving_blocker(sweep: Sweep, nearby: Nearby, margin: float, with_speed_error: bool) -> int:
+    """The base must not close on a disc at any time when that can be within `margin`.
 
-    A disc keeps its velocity. If it `may_stray`, it also grows at the rate of its doubt, from the measurement on.
+    A disc keeps its velocity. `with_speed_error`, it also grows at the rate of that error, from the measurement on.
     """
-    return _moving_blocker(sweep, nearby, margin, may_stray)
+    return _moving_blocker(sweep, nearby, margin, with_speed_error)
 
 
 def overshoot(sweep: Sweep, nearby: Nearby, disc: int, margin: float) -> float:
-    """How much deeper into a disc's margin the path of law 0 goes, if the disc stays where it is at the start."""
+    """For the status: return how much deeper into a disc's margin the first path goes, if the disc stands still."""
     x, y, radius = nearby.centre[disc].real, nearby.centre[disc].imag, nearby.radius[disc]
     depth = _shortfall(sweep, 1, sweep.poses - 1, x, y, radius + margin, TOUCHING)
     return depth if depth > TOUCHING else 0.0
@@ -51,7 +53,7 @@ def overshoot(sweep: Sweep, nearby: Nearby, disc: int, margin: float) -> float:
 
 @cython.cfunc
 @cython.nogil
-def _fixed_blocker(sweep: Sweep, nearby: Nearby, margin: float, may_slide: cython.bint) -> cython.Py_ssize_t:
+def _static_blocker(sweep: Sweep, nearby: Nearby, margin: float, may_slide: cython.bint) -> cython.Py_ssize_t:
     blocker: cython.Py_ssize_t = -1
     worst: float = _PATH_ROUNDING
     for ramp_model in range(sweep.ramp_models):
@@ -78,7 +80,7 @@ def _fixed_blocker(sweep: Sweep, nearby: Nearby, margin: float, may_slide: cytho
 def _shortfall(
     sweep: Sweep, first: cython.Py_ssize_t, last: cython.Py_ssize_t, x: float, y: float, keep: float, to_beat: float
 ) -> cython.double:
-    """By how much the base comes nearer to a point than `keep`; or, if it begins nearer, than it begins.
+    """Return by how much the base comes nearer to a point than `keep`; or, if it begins nearer, than it begins.
 
     A shortfall of no more than `to_beat` may be given as 0, which spares most of the exact distances.
     """
@@ -92,7 +94,7 @@ def _shortfall(
 @cython.cfunc
 @cython.nogil
 def _least_clearance_at(sweep: Sweep, pose: cython.Py_ssize_t, nearby: Nearby, cap: float) -> cython.double:
-    """From the fixed discs that are not touching; or `cap`, if that is less."""
+    """Return the least clearance at a pose from the static discs that are not touching; or `cap`, if that is less."""
     least: float = cap
     for listed in range(nearby.moving, nearby.count):
         disc = nearby.index[listed]
@@ -107,12 +109,12 @@ def _least_clearance_at(sweep: Sweep, pose: cython.Py_ssize_t, nearby: Nearby, c
 
 @cython.cfunc
 @cython.nogil
-def _moving_blocker(sweep: Sweep, nearby: Nearby, margin: float, may_stray: cython.bint) -> cython.Py_ssize_t:
+def _moving_blocker(sweep: Sweep, nearby: Nearby, margin: float, with_speed_error: cython.bint) -> cython.Py_ssize_t:
     blocker: cython.Py_ssize_t = -1
     worst = 0.0
     for listed in range(nearby.moving):
         disc = nearby.index[listed]
-        radius, growth = nearby.radius[disc], nearby.speed_error[disc] if may_stray else 0.0
+        radius, growth = nearby.radius[disc], nearby.speed_error[disc] if with_speed_error else 0.0
         for ramp_model in range(sweep.ramp_models):
             for leg in range(sweep.poses - 2):
                 pose = ramp_model * sweep.poses + 1 + leg

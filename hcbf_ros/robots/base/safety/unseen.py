@@ -6,20 +6,17 @@ a cap of its own, by what the sensors see in that direction.
 
 import math
 
-import numpy as np
-
-from hcbf_ros.arrays import Array, greatest, least
+from hcbf_ros.arrays import Array, greatest
 from hcbf_ros.geometry.footprint import Footprint
-from hcbf_ros.geometry.plane import LEFT, STILL, Twist, direction_of, heading, headings, scaled
+from hcbf_ros.geometry.plane import LEFT, STILL, Twist, direction_of, heading, speed_of
 from hcbf_ros.methods.braking import safe_speed
-from hcbf_ros.methods.interface import Scene
-from hcbf_ros.methods.model import HOLD_TICKS
+from hcbf_ros.methods.interface import HOLD_TICKS, Scene
 from hcbf_ros.perception.local_map.local_map import Lane, LocalMap
 from hcbf_ros.robots.base.braking.drive import Drive, Forecast, Paths
-from hcbf_ros.robots.base.braking.rollout import STEP
+from hcbf_ros.robots.base.safety.limits import SAME_SPEED
 from hcbf_ros.settings.parameters import Settings
 
-_MEASURABLE = 0.01  # m/s; a speed that is too high by less is within the rounding of a path into legs
+MEASURABLE = 0.01  # m/s; a speed that is too high by less is within the rounding of a path into legs
 _EVERYWHERE, _NOWHERE = Lane(1 + 0j, -math.inf, math.inf), Lane(1 + 0j, math.inf, -math.inf)
 
 
@@ -31,41 +28,41 @@ class Unseen:
     ) -> None:
         self._settings, self._footprint, self._drive = settings, footprint, drive
         self._map: LocalMap | None = scene.local_map
-        self._sees_all = scene.sight is None
+        self._sight, self._second_look, self._sees_all = scene.sight, scene.second_look, scene.sight is None
         self._forecast, self._measured, self._start = forecast, forecast.measured, forecast.start
         self._reaction = settings.latency + HOLD_TICKS * settings.period
 
-    def slowed(self, command: Twist) -> Twist:
-        """The greatest share of a command from which the base can slow down in time, along the command's own arc.
+    def allows(self, command: Twist) -> bool:
+        """Return whether the base stops within what its sensors see, or else is no faster than `unseen_speed`."""
+        return speed_of(command) <= self.top_speed(command) + SAME_SPEED and not self._is_entered_too_fast(command)
 
-        With `T` the time that the whole command takes to stop, slowing from the share `s` to `c` covers as much of the
-        arc as the whole command would in `s·reaction + (s² − c²)·T/2` seconds.
+    def top_speed(self, command: Twist) -> float:
+        """Return the speed from which the base stops within the sensors' range, in the command's direction of travel.
+
+        It leaves time for two more messages, which an isolated point may need to count as an obstacle.
         """
-        if not self._may_matter(command, command):
-            return command
-        half_stop = max(self._drive.coast_time(command))
-        legs = math.ceil((self._reaction + half_stop) / STEP)
-        times = np.arange(legs + 1) * ((self._reaction + half_stop) / legs)
-        speeds = self._entering_speeds(self._arc(command, times), command)
-        if greatest(speeds) <= self._settings.unseen_speed + _MEASURABLE:
-            return command
-        too_fast = speeds > self._settings.unseen_speed + _MEASURABLE
-        crawls = self._settings.unseen_speed / speeds[too_fast]
-        shares = safe_speed(times[:-1][too_fast] + crawls * crawls * half_stop, 0.5 / half_stop, self._reaction)
-        return scaled(command, min(least(np.maximum(shares, crawls)), 1.0))
+        sight, settings = self._sight, self._settings
+        if sight is None:
+            return math.inf
+        sector = math.atan2(command[1], command[0]) / math.tau * len(sight)
+        seen = min(sight[math.floor(sector - 0.5) % len(sight)], sight[math.floor(sector + 0.5) % len(sight)])
+        room = float(seen) - self._footprint.reach - settings.margin
+        return max(
+            float(safe_speed(room, self._drive.braking, self._reaction + self._second_look)), settings.unseen_speed
+        )
 
-    def is_entered_too_fast(self, command: Twist) -> bool:
+    def _is_entered_too_fast(self, command: Twist) -> bool:
         """Whether that happens on the stop after a tick of this command, under any law; and more than on a stop now."""
-        if not self._may_matter(command, self._start.twist):
+        if not self.may_matter(command, self._start.twist):
             return False
 
         def fastest(held: Twist) -> float:
-            return greatest(self._entering_speeds(self._forecast.stopping_paths(held, timed=True), command))
+            return greatest(self.entering_speeds(self._forecast.stopping_paths(held, timed=True), command))
 
-        speed = fastest(command) - _MEASURABLE
+        speed = fastest(command) - MEASURABLE
         return speed > self._settings.unseen_speed and speed > fastest(STILL)
 
-    def _may_matter(self, command: Twist, twist: Twist) -> bool:
+    def may_matter(self, command: Twist, twist: Twist) -> bool:
         """Whether any place that is not exempt lies within a stop from the faster of the two."""
         if self._map is None or not any(command):
             return False
@@ -78,14 +75,7 @@ class Unseen:
         in_lane = self._sees_all or not (turn or vy)
         return self._map.has_unseen_near(self._start.position, radius, doubted_only=in_lane)
 
-    def _arc(self, command: Twist, times: Array) -> Paths:
-        """The command held from the start."""
-        yaws = self._start.yaw + command[2] * times
-        legs = complex(command[0], command[1]) * times[1] * headings(yaws - command[2] * times[1] / 2)
-        legs[0] = self._start.position
-        return Paths(times, legs.cumsum()[:, None], yaws[:, None])
-
-    def _entering_speeds(self, paths: Paths, command: Twist) -> Array:
+    def entering_speeds(self, paths: Paths, command: Twist) -> Array:
         assert self._map is not None
         return self._map.entering_speeds(self._measured.position, self._measured.yaw, *paths, self._lane(command))
 

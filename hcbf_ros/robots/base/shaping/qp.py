@@ -1,4 +1,7 @@
-"""The hierarchy for a base: the limits, then not touching, then the command as steering has left it."""
+"""A base's one level of barriers: the nearest command to the steered one that meets every obstacle's row.
+
+Zero meets all rows, so they never conflict, and none is ever relaxed.
+"""
 
 from typing import NamedTuple
 
@@ -9,7 +12,7 @@ from hcbf_ros.geometry.footprint import Footprint
 from hcbf_ros.geometry.plane import STILL, Twist, as_twist, cross, scaled
 from hcbf_ros.hierarchy.limits import Limits
 from hcbf_ros.hierarchy.solver import Solver
-from hcbf_ros.robots.base.braking.drive import Bounds, Drive, up_to
+from hcbf_ros.robots.base.braking.drive import Drive, up_to
 from hcbf_ros.robots.base.safety.gate import Situation
 from hcbf_ros.robots.base.shaping.envelope import Envelope
 from hcbf_ros.robots.base.shaping.rows import SafetyRows
@@ -22,12 +25,16 @@ _TIE_BREAK = 1e-9  # of two rows that are met exactly, the one that is driven at
 
 
 class Proposal(NamedTuple):
+    """A command as the barriers leave it."""
+
     command: Twist
     limiting: int | None = None
     """The obstacle that holds it back most."""
 
 
 class BarrierQp:
+    """Solves for the command that meets the barriers. Where it can only be scaled, no QP is needed."""
+
     def __init__(self, settings: Settings, footprint: Footprint, drive: Drive, envelope: Envelope) -> None:
         self._settings, self._reach, self._drive, self._envelope = settings, footprint.reach, drive, envelope
         self._metric = np.diag((1.0, 1.0, footprint.reach**2))
@@ -35,7 +42,7 @@ class BarrierQp:
         self.solver = Solver(settings.solver)
 
     def propose(self, target: Twist, situation: Situation) -> Proposal:
-        """The nearest command to `target` that meets the safety rows, with each speed between zero and the target's."""
+        """Return the nearest command to `target` that meets the rows, with each speed between zero and its own."""
         if not (any(target) and situation.nearby.count):
             return Proposal(target)
         rows = self._envelope.rows(target, situation)
@@ -50,8 +57,9 @@ class BarrierQp:
             return Proposal(self._rounded(scaled(target, rows.share)), rows.limiting if rows.limiting >= 0 else None)
         return self._nearest(usable, rows)
 
-    def backing_out(self, limited_command: Twist, bounds: Bounds, situation: Situation) -> Proposal:
-        """The paper's sub-safety: a level that asks to leave the margin, and room in the limits to do so."""
+    def backing_out(self, limited_command: Twist, situation: Situation) -> Proposal:
+        """Return a command that leaves the margin at up to `back_out_speed`; or this one, if the base is outside it."""
+        bounds = situation.limits.bounds
         nearby, settings, envelope = situation.nearby, self._settings, self._envelope
         if not settings.back_out_speed or nearby.nearest < 0 or nearby.clearances[nearby.nearest] >= settings.margin:
             return Proposal(limited_command)
@@ -73,7 +81,7 @@ class BarrierQp:
         return Proposal(self._rounded(as_twist(command)), int(obstacles[tightness.argmax()]))
 
     def _solve(self, limits: Limits, A: Array, b: Array, target: Twist) -> Array:
-        """The rows `A u ≥ b` are one level."""
+        """Return the nearest command to `target` within the limits, for one level of rows `A u ≥ b`."""
         return self.solver.solve(limits, A, b, np.array(target), lambda: (np.zeros(len(b)), np.ones(len(b))))
 
     def _rounded(self, twist: Twist) -> Twist:

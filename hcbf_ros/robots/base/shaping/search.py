@@ -1,4 +1,4 @@
-"""What is sent when the stopping check refuses a proposal: the nearest command that it admits.
+"""What to suggest when the gate refuses a proposal: the nearest command that it admits.
 
 In one tick a base can change its speeds only a little. So all that a command can do lies between a tick of braking
 and a tick towards the proposal, and that is where the search looks.
@@ -10,13 +10,12 @@ from collections.abc import Callable
 from hcbf_ros.geometry.plane import STILL, Twist, as_twist, scaled
 from hcbf_ros.robots.base.braking.drive import Drive, clipped, up_to
 
-_BISECTIONS = 4
+_BISECTIONS = 4  # which leave a sixteenth of what a few ticks can change
 _BRAKING_TICKS = 2  # a command this far below the base's speed brakes it in full
-_HARDER = (1.0, 0.8, 0.6, 0.4)  # shares of that command, for where a wheel or odometry's noise asks for a lower one
 
 
 class Search:
-    """For one refused proposal. Each speed of an answer lies between zero and the proposal's."""
+    """A bisection for one refused proposal. Each speed of an answer lies between zero and the proposal's."""
 
     def __init__(self, proposal: Twist, actual: Twist, drive: Drive, reach: float) -> None:
         """`actual` is the base's twist at the start, and `reach` the lever at which a turn counts as a speed."""
@@ -28,24 +27,20 @@ class Search:
             faster.append(way * (speed + accel * period))
             slower.append(way * max(speed - decel * _BRAKING_TICKS * period, 0.0))
         ends = [clipped(as_twist(speeds), up_to(proposal)) for speeds in (faster, slower)]
-        if drive.keeps_arc:
+        if drive.keeps_arc and any(proposal):
             axis = max(range(3), key=lambda axis: abs(proposal[axis]) / drive.decel[axis])  # the one that sets the pace
             ends = [scaled(proposal, end[axis] / proposal[axis]) for end in ends]
         self._onwards, self._braking = ends
 
     def nearest(self, admits: Callable[[Twist], bool]) -> Twist:
-        """Zero, if nothing else is admitted."""
-        for foothold in self._footholds():
-            if foothold != self._proposal and admits(foothold):
-                return _bisect(foothold, self._onwards, admits)
+        """Return the admitted command that is nearest to the proposal; or zero, if none is found."""
+        for start in self._starting_points():
+            if start != self._proposal and admits(start):
+                return _bisect(start, self._onwards, admits)
         return _bisect(STILL, self._braking, admits)
 
-    def gentlest_stop(self, is_as_good_as_zero: Callable[[Twist], bool]) -> Twist:
-        """A point on the ramp that the base would follow after a zero anyway; or else zero."""
-        return next(filter(is_as_good_as_zero, (scaled(self._braking, share) for share in _HARDER)), STILL)
-
-    def _footholds(self) -> list[Twist]:
-        """Commands that brake, the nearest to the proposal first."""
+    def _starting_points(self) -> list[Twist]:
+        """Return commands that brake on one axis or on all, the nearest to the proposal first."""
         onwards, braking = self._onwards, self._braking
         if self._keeps_arc:
             return [braking]

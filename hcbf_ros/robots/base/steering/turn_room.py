@@ -11,7 +11,7 @@ from hcbf_ros.geometry.footprint import Footprint
 from hcbf_ros.geometry.plane import LEFT, Points, Pose, Twist
 from hcbf_ros.robots.base.braking.drive import Drive, clipped, up_to
 from hcbf_ros.robots.base.safety.gate import Situation
-from hcbf_ros.robots.base.safety.stopping import fixed_blocker
+from hcbf_ros.robots.base.safety.stopping import static_blocker
 from hcbf_ros.robots.base.shaping.envelope import Envelope
 
 TURNING_ROOM = 0.03
@@ -70,7 +70,7 @@ class TurnRoom:
             if (room := self._room_at(positions[-1, :1], situation)) <= most_room:
                 continue
             first_ramp_model = Sweep(self._footprint.shape, *frame, *frame, times, positions[:, :1], yaws[:, :1])
-            if fixed_blocker(first_ramp_model, situation.nearby, situation.effective_margin, may_slide=True) < 0:
+            if static_blocker(first_ramp_model, situation.nearby, situation.effective_margin, may_slide=True) < 0:
                 best, most_room = share, room
                 if room >= self._room:
                     break
