@@ -15,37 +15,41 @@ _SWERVING_RADII = 0.25  # of the turning radius; the nose swings aside well befo
 
 
 class AckermannDrive(Drive):
+    """The drive of a car: a bicycle model with a limit on the steering angle and on its rate."""
+
     keeps_arc, turns_on_the_spot = True, False
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
-        wheelbase, most_angle, rate = settings.wheelbase, settings.max_steering_angle, settings.max_steering_rate
-        self._car = Bicycle(wheelbase, most_angle, rate, self.accel[0], self.decel[0])
+        wheelbase, max_angle, rate = settings.wheelbase, settings.max_steering_angle, settings.max_steering_rate
+        self._car = Bicycle(wheelbase, max_angle, rate, self.accel[0], self.decel[0])
         self._angle = SteeringAngle(settings, self._car)
-        self._sharpest = math.tan(most_angle) / wheelbase  # 1/m
-        self.turning_radius = 1 / self._sharpest
+        self._max_curvature = math.tan(max_angle) / wheelbase  # 1/m
+        self.turning_radius = 1 / self._max_curvature
         self.swerving_distance = _SWERVING_RADII * self.turning_radius
-        speed, push = settings.top_speeds[0], max(self.accel[0], self.decel[0])
-        self.max_acceleration = push + speed * speed * self._sharpest
-        self.max_angular_acceleration = push * self._sharpest + speed * rate / (wheelbase * math.cos(most_angle) ** 2)
+        speed, accel = settings.top_speeds[0], max(self.accel[0], self.decel[0])
+        self.max_acceleration = accel + speed * speed * self._max_curvature
+        by_steering = speed * rate / (wheelbase * math.cos(max_angle) ** 2)  # rad/s²
+        self.max_angular_acceleration = accel * self._max_curvature + by_steering
 
     def rollout(self, measured: Array, in_flight: Array, scene: Scene) -> AckermannRollout:
         self._angle.follow(scene.sent, until=scene.now - float(in_flight[:, 0].sum()))
         _, _, _, speed, _, turn = measured.tolist()
-        return AckermannRollout(self._car, measured, in_flight, *self._angle.bounds(speed, turn), self._angle.asked)
+        low, high = self._angle.bounds(speed, turn)
+        return AckermannRollout(self._car, measured, in_flight, low, high, self._angle.commanded_angle)
 
     def coast_time(self, twist: Twist) -> CoastTime:
-        """The turn lasts as long as the travel does."""
+        """Return half the time to stop, for both the travel and the turn: a car turns for as long as it travels."""
         half = abs(twist[0]) / self.decel[0] / 2
         return CoastTime(half, half)
 
     def within_bounds(self, twist: Twist, bounds: Bounds) -> Twist:
-        """Steered no further than the maximum angle, and then slowed along that arc."""
+        """Return the command limited to the maximum steering angle, and then slowed along that arc."""
         return super().within_bounds(self._within_steering(twist[0], twist[2]), bounds)
 
     def with_turn(self, twist: Twist, turn: float, bounds: Bounds) -> Twist:
         return clipped(self._within_steering(twist[0], turn), bounds)
 
     def _within_steering(self, speed: float, turn: float) -> Twist:
-        most = abs(speed) * self._sharpest
-        return speed, 0.0, turn if abs(turn) <= most * _ROUNDING else math.copysign(most, turn)
+        max_turn = abs(speed) * self._max_curvature
+        return speed, 0.0, turn if abs(turn) <= max_turn * _ROUNDING else math.copysign(max_turn, turn)

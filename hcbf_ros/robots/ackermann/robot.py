@@ -1,10 +1,12 @@
-"""A car is a base with another drive."""
+"""The robot for `model: ackermann`."""
 
 from hcbf_ros.robots.ackermann.drive import AckermannDrive
 from hcbf_ros.robots.base.robot import BaseRobot
 
 
 class AckermannRobot(BaseRobot):
+    """A car-like base. It differs from the other bases only in its drive."""
+
     drive: AckermannDrive
     drive_type = AckermannDrive
 

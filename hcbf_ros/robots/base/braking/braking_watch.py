@@ -1,6 +1,6 @@
-"""How the base really stops, beside how `latency` and `max_decel` say that it does.
+"""Measures how the base really stops, and compares that with `latency` and `max_decel`.
 
-It is read off odometry, so it cannot see wheels that skid.
+The measurement comes from odometry, so it cannot see wheels that skid.
 """
 
 import math
@@ -13,14 +13,15 @@ from hcbf_ros.arrays import Array
 from hcbf_ros.perception.data import Odometry
 from hcbf_ros.settings.parameters import Settings
 
-_AT_REST = 0.02  # m/s
-_LEAST_SPEED = 0.1  # m/s; a slower stop is lost in the noise
-_STRAIGHT = 0.25  # the most of a wheel's speed that may be due to turning, in a stop that is judged
-_LONGEST = 2000  # samples of one stop; a base that runs on for longer is being driven by someone else
+_AT_REST = 0.02  # m/s; a slower base counts as standing
+_MIN_JUDGED_SPEED = 0.1  # m/s; a slower stop is lost in the noise
+_MAX_TURNING_SHARE = 0.25  # of a wheel's speed; a stop with more turning than this is not straight, and is not judged
+_MAX_TRACE_SAMPLES = 2000  # samples of one stop; a base that runs on for longer is being driven by someone else
 _SLOPE_LEVELS = np.arange(0.9, 0.05, -0.1)  # shares of the first speed, at which the time is read
-_SLOPE_SPAN = 3  # of those steps, over which a slope is taken
-_TOLERANCE, _TOLERATED_SHARE = 0.015, 0.1  # m, and a share of the distance: the timing of ticks and of odometry
-_KEPT = 8  # stops
+_SLOPE_SPAN = 3  # steps of `_SLOPE_LEVELS` over which the deceleration is measured
+# m, and a share of the distance, by which a stop may be too long; they cover the timing of ticks and odometry
+_TOLERANCE, _TOLERATED_SHARE = 0.015, 0.1
+_STOPS_KEPT = 8  # the latest stops, of which the worst is warned of
 
 
 class Stop(NamedTuple):
@@ -32,55 +33,61 @@ class Stop(NamedTuple):
     decel: float
 
     def excess(self, settings: Settings) -> float:
-        """m by which it was longer than these settings allow for."""
+        """Return the metres by which this stop was longer than the settings allow for."""
         braking = -max(settings.max_decel[: 2 if settings.holonomic else 1])
         return self.distance - self.speed * (settings.latency + self.speed / (2 * braking))
 
     def advice(self) -> str:
-        """Rounded to the safe side."""
+        """Return the settings that would cover this stop, as text. They are rounded to the safe side."""
         latency, decel = math.ceil(100 * self.latency) / 100, max(math.floor(100 * self.decel), 1) / 100
         return f"latency {latency:g} and max_decel -{decel:g} in x"
 
 
 class BrakingWatch:
+    """Records each straight, hard stop from odometry, and warns if the base brakes worse than configured."""
+
     def __init__(self) -> None:
-        self.stops: deque[Stop] = deque(maxlen=_KEPT)
+        self.stops: deque[Stop] = deque(maxlen=_STOPS_KEPT)
         self.count = 0
         self.worst: Stop | None = None
-        """Of all so far, the one that took longest for its speed."""
+        """The stop with the longest distance for its speed, of all stops so far."""
         self._sent: tuple[float, Array | None] = -math.inf, None
-        self._moving_command = False
-        self._trace: list[tuple[float, float]] | None = None  # seconds and speeds since the zero
-        self._speed, self._straight = 0.0, True
+        self._was_commanded_to_move = False
+        self._trace: list[tuple[float, float]] | None = None  # times and speeds since the zero command
+        self._speed, self._is_straight = 0.0, True
 
     def note_sent(self, command: Array | None, now: float) -> None:
-        """A later call for the same instant replaces an earlier one, so each is taken up at the next instant."""
+        """Record the command that was sent, and start a trace when the commands change from moving to zero.
+
+        A later call for the same instant replaces an earlier one, so each command is processed at the next instant.
+        """
         (then, before), self._sent = self._sent, (now, command)
         if now == then or before is None:
             return
         moving = any(before.tolist())
         if moving or now < then:
             self._trace = None
-        elif self._moving_command and self._straight:
+        elif self._was_commanded_to_move and self._is_straight:
             self._trace = [(then, self._speed)]
-        self._moving_command = moving
+        self._was_commanded_to_move = moving
 
     def note_odometry(self, sample: Odometry, now: float, track: float) -> None:
+        """Add a sample to the stop that is being traced, and record that stop once the base is at rest."""
         vx, vy, turn = sample.twist
         self._speed = math.hypot(vx, vy)
-        self._straight = abs(turn) * track / 2 + min(abs(vx), abs(vy)) <= _STRAIGHT * self._speed
+        self._is_straight = abs(turn) * track / 2 + min(abs(vx), abs(vy)) <= _MAX_TURNING_SHARE * self._speed
         time = min(sample.stamp, now)
         if self._trace is None or time <= self._trace[-1][0]:
             return
         self._trace.append((time, self._speed))
-        if self._speed < _AT_REST or len(self._trace) > _LONGEST:
+        if self._speed < _AT_REST or len(self._trace) > _MAX_TRACE_SAMPLES:
             times, speeds = np.transpose(self._trace)
             self._trace = None
-            if speeds.max() >= _LEAST_SPEED and speeds[-1] < _AT_REST:
-                self._record(_measured(times, speeds))
+            if speeds.max() >= _MIN_JUDGED_SPEED and speeds[-1] < _AT_REST:
+                self._record(_fit_stop(times, speeds))
 
     def warning(self, settings: Settings) -> str:
-        """About the worst of the last few stops, if that was worse than configured."""
+        """Return a warning if the worst of the last few stops was longer than configured, or else an empty string."""
         if not self.stops:
             return ""
         stop = max(self.stops, key=lambda stop: stop.excess(settings))
@@ -98,14 +105,15 @@ class BrakingWatch:
             self.worst = stop
 
 
-def _measured(times: Array, speeds: Array) -> Stop:
-    """The steepest slope is taken for the braking, and all the rest of the distance for latency.
+def _fit_stop(times: Array, speeds: Array) -> Stop:
+    """Return the latency and the deceleration that explain a trace of speeds.
 
-    A lag adds distance in proportion to speed, as latency does, so this also holds at lower speeds.
+    The steepest slope is taken as the deceleration, and all the rest of the distance is put down to latency. A motor's
+    lag adds distance in proportion to speed, as latency does, so the fit also holds at lower speeds.
     """
     speed = float(speeds.max())
     distance = float(((speeds[1:] + speeds[:-1]) / 2).dot(np.diff(times)))
-    falling = np.maximum.accumulate(speeds[::-1])  # rising, with the noise taken out, back from the end
+    falling = np.maximum.accumulate(speeds[::-1])  # the speeds in reverse order, made monotonic to remove noise
     passed_at = np.interp(_SLOPE_LEVELS * speed, falling, times[::-1])
     quickest = float((passed_at[_SLOPE_SPAN:] - passed_at[:-_SLOPE_SPAN]).min())
     slope = speed * float(_SLOPE_LEVELS[0] - _SLOPE_LEVELS[_SLOPE_SPAN]) / max(quickest, 1e-3)

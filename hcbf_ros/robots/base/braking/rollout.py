@@ -1,7 +1,7 @@
 """Kernel: a base's motion from its measured state, through the commands in flight, to rest.
 
-Drivers differ, so the motion is worked out once for each *law* by which a driver may follow commands. A kind of drive
-gives its laws in a subclass of `Rollout`. Lengths are in metres, angles in radians and times in seconds.
+Motor drivers differ in how they ramp to a command, so the motion is worked out once for each *ramp model*. A kind of
+drive gives its ramp models in a subclass of `Rollout`. Lengths are in metres, angles in radians and times in seconds.
 """
 
 import cython
@@ -19,17 +19,17 @@ _TIME_ROUNDING = cython.declare(cython.double, 1e-9)  # of a step, so that a who
 
 @cython.cclass
 class Rollout:
-    """What is known at one tick. No call changes that, so the same arguments always give the same answer.
+    """Predicts a base's motion from what is known at one tick. The same arguments always give the same answer.
 
     `measured` is `x, y, yaw, vx, vy, ω`. `in_flight` has a row `seconds, vx, vy, ω` for each command that acts between
-    the measurement and the *start*, at which a new command takes effect. NaN stands for a time in which nothing of ours
-    acts, and the base carries on.
+    the measurement and the *start*, at which a new command takes effect. NaN stands for a time in which no command of
+    the filter acts, and the base keeps its twist.
     """
 
     ramp_models: cython.Py_ssize_t
     measured: cython.double[::1]
     in_flight: cython.double[:, ::1]
-    # The state that is being worked out, and under which law. Each call begins it anew.
+    # The working state, and the ramp model that it follows. Each call resets them.
     ramp_model: cython.Py_ssize_t
     time: float
     x: float
@@ -43,28 +43,28 @@ class Rollout:
         self.ramp_models, self.measured, self.in_flight = ramp_models, measured, in_flight
 
     def start(self) -> tuple[float, complex, float, tuple[float, float, float]]:
-        """The time, position, yaw and twist at the start, under law 0."""
+        """Return the time, position, yaw and twist at the start, under ramp model 0."""
         _run_to_start(self, 0)
         return self.time, complex(self.x, self.y), self.yaw, (self.vx, self.vy, self.turn)
 
     def stopping_paths(self, vx: float, vy: float, turn: float, hold: float, timed: bool) -> tuple[Array, Array, Array]:
-        """From the start on: this command for `hold`, and then zero until every law has brought the base to rest.
+        """Return the paths from the start: this command for `hold`, then zero until rest under every ramp model.
 
-        Gives the times since the measurement, shape (samples,); and positions and yaws, shape (samples, laws).
-        Braking in a straight line is a single leg, unless `timed`.
+        The result is the times since the measurement, shape (samples,); and positions and yaws, shape (samples, ramp
+        models). Braking in a straight line is a single segment, unless `timed`.
         """
         braking, is_straight = _longest_braking(self, vx, vy, turn, hold)
-        braking_legs = 1 if is_straight and not timed else max(_steps_in(braking), 1)
-        samples = 1 + _steps_in(hold) + braking_legs
+        braking_steps = 1 if is_straight and not timed else max(_steps_in(braking), 1)
+        samples = 1 + _steps_in(hold) + braking_steps
         times, yaws = np.empty(samples), np.empty((samples, self.ramp_models))
         positions = np.empty((samples, self.ramp_models), dtype=complex)
-        _trace_stops(self, vx, vy, turn, hold, braking / braking_legs, times, positions, yaws)
+        _trace_stops(self, vx, vy, turn, hold, braking / braking_steps, times, positions, yaws)
         return times, positions, yaws
 
     @cython.cfunc
     @cython.nogil
     def begin(self) -> cython.void:
-        """Fill in what odometry does not tell, as the present law supposes."""
+        """Set the part of the state that odometry does not measure, as the present ramp model assumes it."""
 
     @cython.cfunc
     @cython.nogil
@@ -74,20 +74,20 @@ class Rollout:
     @cython.cfunc
     @cython.nogil
     def stop_time(self) -> cython.double:
-        """How long a zero command takes to bring the base to rest from its present state."""
+        """Return how long a zero command takes to bring the base to rest from the working state."""
         return 0.0
 
     @cython.cfunc
     @cython.nogil
     def stops_straight(self) -> cython.bint:
-        """Whether it does so in a straight line."""
+        """Return whether a zero command stops the base in a straight line from the working state."""
         return False
 
 
 @cython.cfunc
 @cython.nogil
 def advance(rollout: Rollout, dt: float, ahead: float, aside: float, turned: float) -> cython.bint:
-    """Cover these distances in the base's own turning frame. The chord of an arc is `1 − θ²/24` of its length."""
+    """Move the pose by distances in the base's own turning frame. The chord of an arc is `1 − θ²/24` of its length."""
     midway, chord = rollout.yaw + turned / 2, 1 - turned * turned / 24
     along_x, along_y = chord * cos(midway), chord * sin(midway)
     rollout.x += ahead * along_x - aside * along_y
@@ -101,7 +101,7 @@ def advance(rollout: Rollout, dt: float, ahead: float, aside: float, turned: flo
 @cython.nogil
 @cython.exceptval(check=False)
 def ramp(speed: float, target: float, accel: float, decel: float, dt: float) -> tuple[cython.double, cython.double]:
-    """The speed after `dt` and the distance covered, at the rate `accel` away from rest and `decel` towards it."""
+    """Return the speed after `dt` and the distance covered. The rate is `accel` away from rest, `decel` towards it."""
     covered = 0.0
     if speed * target < 0 and abs(speed) < decel * dt:  # it passes through rest within this step
         to_rest = abs(speed) / decel
@@ -132,6 +132,7 @@ def _hold(rollout: Rollout, vx: float, vy: float, turn: float, duration: float) 
 @cython.cfunc
 @cython.nogil
 def _run_to_start(rollout: Rollout, ramp_model: cython.Py_ssize_t) -> cython.bint:
+    """Reset the working state to the measurement, and follow the commands in flight."""
     rollout.ramp_model, rollout.time = ramp_model, 0.0
     rollout.x, rollout.y, rollout.yaw = rollout.measured[0], rollout.measured[1], rollout.measured[2]
     rollout.vx, rollout.vy, rollout.turn = rollout.measured[3], rollout.measured[4], rollout.measured[5]
@@ -149,7 +150,7 @@ def _run_to_start(rollout: Rollout, ramp_model: cython.Py_ssize_t) -> cython.bin
 def _longest_braking(
     rollout: Rollout, vx: float, vy: float, turn: float, hold: float
 ) -> tuple[cython.double, cython.bint]:
-    """After the hold: the longest stop of any law, and whether all are straight."""
+    """Return the longest time to stop after the hold under any ramp model, and whether all stops are straight."""
     longest: float = 0.0
     is_straight: cython.bint = True
     for ramp_model in range(rollout.ramp_models):
@@ -173,13 +174,14 @@ def _trace_stops(
     positions: cython.doublecomplex[:, ::1],
     yaws: cython.double[:, ::1],
 ) -> cython.void:
-    held_legs = _steps_in(hold)
+    """Fill `times`, `positions` and `yaws` with the hold and the braking, under each ramp model."""
+    hold_steps = _steps_in(hold)
     for ramp_model in range(rollout.ramp_models):
         _run_to_start(rollout, ramp_model)
         for sample in range(len(times)):
-            if sample > held_legs:
+            if sample > hold_steps:
                 rollout.step(0.0, 0.0, 0.0, braking_step)
             elif sample > 0:
-                rollout.step(vx, vy, turn, hold / held_legs)
+                rollout.step(vx, vy, turn, hold / hold_steps)
             times[sample] = rollout.time
             positions[sample, ramp_model], yaws[sample, ramp_model] = rollout.x + 1j * rollout.y, rollout.yaw

@@ -1,4 +1,4 @@
-"""Kernel: the three ways in which the driver of a differential or a holonomic base ramps its speeds."""
+"""Kernel: the three ways in which the motor driver of a differential or a holonomic base ramps its speeds."""
 
 import cython
 import numpy as np
@@ -14,8 +14,9 @@ _WHEEL_RAMP_MODELS = cython.declare(cython.Py_ssize_t, 3)  # under the third, al
 @cython.final
 @cython.cclass
 class Wheels:
-    """Wheel `i` has the rim speed `vx + side[i]·vy + lever[i]·ω`. The twist is the least-squares fit to all wheels.
+    """The kinematics of a base's wheels, and its limits on acceleration.
 
+    Wheel `i` has the rim speed `vx + side[i]·vy + lever[i]·ω`. The twist is the least-squares fit to all wheels.
     `accel` and `decel` are positive, for x, y and θ.
     """
 
@@ -29,13 +30,15 @@ class Wheels:
         self.side, self.lever, self.accel, self.decel, self.rims = side, lever, accel, decel, np.zeros(len(side))
 
     def longest_stop(self, vx: float, vy: float, turn: float) -> float:
-        """Seconds, whether an axis or a wheel sets the pace."""
+        """Return the seconds to stop from this twist: those of the axis or the wheel that needs longest."""
         return _longest_stop(self, vx, vy, turn)
 
 
 @cython.final
 @cython.cclass
 class WheelRollout(Rollout):
+    """The rollout of a differential or a holonomic base, under its three ramp models."""
+
     wheels: Wheels
 
     def __init__(self, wheels: Wheels, measured: Array, in_flight: Array) -> None:
@@ -120,9 +123,9 @@ def _step_by_wheels(rollout: Rollout, wheels: Wheels, vx: float, vy: float, turn
 @cython.cfunc
 @cython.nogil
 def _step_together(rollout: Rollout, wheels: Wheels, vx: float, vy: float, turn: float, dt: float) -> cython.bint:
-    """The twist moves in a straight line to the command, at the pace of the axis that needs longest.
+    """Move the twist in a straight line towards the command, at the rate of the axis that needs longest.
 
-    A wheel may set the pace instead. Such a stop keeps its arc, so the longer one covers both.
+    In a stop, a wheel may set the rate instead. The base keeps its arc either way, so the longer stop covers both.
     """
     needed: float = max(
         _time_to_reach(wheels, 0, rollout.vx, vx),
@@ -132,17 +135,21 @@ def _step_together(rollout: Rollout, wheels: Wheels, vx: float, vy: float, turn:
     if vx == 0 and vy == 0 and turn == 0:
         needed = _longest_stop(wheels, rollout.vx, rollout.vy, rollout.turn)
     # The share of the change that is left at the end of this step, and on average over it.
-    left, mean_left = 0.0, 0.0
+    remaining, mean_remaining = 0.0, 0.0
     if needed > dt:
-        left, mean_left = 1 - dt / needed, 1 - dt / needed / 2
+        remaining, mean_remaining = 1 - dt / needed, 1 - dt / needed / 2
     elif needed > 0:
-        mean_left = needed / dt / 2
-    off_x, off_y, off_turn = rollout.vx - vx, rollout.vy - vy, rollout.turn - turn
-    rollout.vx, rollout.vy, rollout.turn = vx + left * off_x, vy + left * off_y, turn + left * off_turn
+        mean_remaining = needed / dt / 2
+    error_x, error_y, error_turn = rollout.vx - vx, rollout.vy - vy, rollout.turn - turn
+    rollout.vx, rollout.vy, rollout.turn = (
+        vx + remaining * error_x,
+        vy + remaining * error_y,
+        turn + remaining * error_turn,
+    )
     ahead, aside, turned = (
-        (vx + mean_left * off_x) * dt,
-        (vy + mean_left * off_y) * dt,
-        (turn + mean_left * off_turn) * dt,
+        (vx + mean_remaining * error_x) * dt,
+        (vy + mean_remaining * error_y) * dt,
+        (turn + mean_remaining * error_turn) * dt,
     )
     return advance(rollout, dt, ahead, aside, turned)
 

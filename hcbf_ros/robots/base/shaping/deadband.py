@@ -8,19 +8,22 @@ from hcbf_ros.settings.parameters import Settings
 
 
 class Deadband:
+    """Rounds each speed of a command out of the band in which the base would ignore it."""
+
     def __init__(self, settings: Settings) -> None:
         self._band = as_twist(settings.deadband_velocity)
 
     def cut(self, command: Twist) -> Twist:
-        """What the base makes of a command."""
+        """Return the command as the base follows it: each speed within the band is zero."""
         if not any(self._band):
             return command
         return as_twist([speed if abs(speed) >= band else 0.0 for speed, band in zip(command, self._band, strict=True)])
 
     def nearest(self, command: Twist, proposal: Twist, limited_command: Twist, bounds: Bounds) -> Twist:
-        """A speed within the band is raised to its edge if the proposal is nearer to that than to zero, else cut.
+        """Return the command with each speed that is within the band raised to the band's edge, or cut to zero.
 
-        Travel is never raised above that of `limited_command`, and no speed above the limits.
+        It is raised if the proposal is nearer to the edge than to zero. Travel is never raised above that of
+        `limited_command`, and no speed above the bounds.
         """
         if not any(self._band):
             return command
