@@ -10,7 +10,10 @@ from hcbf_ros.sim.plants.kinds import build_plant
 
 
 def cross(config, walkers, with_velocities=True):
-    """Along x: the least clearance, and the least at which it moved towards a walker not yet touched."""
+    """Drive along x through walkers.
+
+    Return the least clearance, and the least at which the robot moved towards a walker that it had not yet touched.
+    """
     agv = config == "double_integrator"
     changes = {"robot_radius": 0.22, "margin": 0.05, "solver": "daqp"}
     safety, plant = SafetyFilter.from_config(config, **changes), build_plant(load(config, **changes))
@@ -39,7 +42,7 @@ def test_a_crossing_walker_is_hit_only_if_taken_as_static(config):
 
 
 @pytest.mark.parametrize("config", ["double_integrator", "diff_drive", "omni"])
-def test_it_never_moves_into_anyone_in_a_crowd(config):
+def test_the_robot_never_moves_into_anyone_in_a_crowd(config):
     for seed in range(3):
         rng = np.random.default_rng(seed)
         velocities = rng.uniform(0.5, 1.5, 25) * np.exp(1j * rng.uniform(0, 7, 25))
@@ -49,7 +52,8 @@ def test_it_never_moves_into_anyone_in_a_crowd(config):
 
 
 @pytest.mark.parametrize("turn", [1e-7, 1e-5, -1e-4])
-def test_a_hair_of_a_turn_does_not_send_a_dodge_to_decimal_arithmetic(turn):
+def test_a_dodge_with_a_tiny_turn_is_solved_without_the_fallback_to_decimal_arithmetic(turn):
     safety = SafetyFilter.from_config("omni", solver="daqp")
     result = safety.step([0, 0, 0, 0.5, 0, 0], [0.5, 0, turn], [[1.5, 0.1, 0.25, -1, 0], [1.5, -0.9, 0.25, -1, 0.4]])
-    assert result.status == "filtered" and result.finished_by == "daqp"
+    assert result.status == "filtered"
+    assert result.finished_by == "daqp"

@@ -21,7 +21,7 @@ CHEAP = {
     for name, value in flatten(load("cheap_lidar")).items()
     if name.startswith(("sim_scan", "sim_beams", "sim_twist"))
 }
-SHARPEST = math.tan(0.4) / 0.33
+MAX_CURVATURE = math.tan(0.4) / 0.33
 REST = [0, 0, 0, 0, 0]
 
 
@@ -35,13 +35,14 @@ def test_reckless_commands_touch_nothing_and_only_followable_ones_go_out(name, s
     car, _, size, clear = CARS[name]
     seed = len(at_rest) + steer
     settings = load("ackermann", steer=steer, sim_steering_at_rest=at_rest, **car | lidar)
-    driver, sharpest = Reckless(settings, seed), math.tan(settings.max_steering_angle) / settings.wheelbase
+    planner, max_curvature = Reckless(settings, seed), math.tan(settings.max_steering_angle) / settings.wheelbase
     run = drive(
-        settings, furnished(np.random.default_rng(seed), size, clear), lambda plant: driver.command(plant.time), 12
+        settings, furnished(np.random.default_rng(seed), size, clear), lambda plant: planner.command(plant.time), 12
     )
-    assert run.clearance.min() > (0.01 if lidar else MARGIN - 0.01) and abs(run.state[:, 3]).mean() > 0.05
-    assert (abs(run.sent[:, 1]) <= abs(run.sent[:, 0]) * sharpest * (1 + 1e-8)).all()
-    curvature = np.clip(run.asked[:, 1] / run.asked[:, 0], -sharpest, sharpest)
+    assert run.clearance.min() > (0.01 if lidar else MARGIN - 0.01)
+    assert abs(run.state[:, 3]).mean() > 0.05
+    assert (abs(run.sent[:, 1]) <= abs(run.sent[:, 0]) * max_curvature * (1 + 1e-8)).all()
+    curvature = np.clip(run.asked[:, 1] / run.asked[:, 0], -max_curvature, max_curvature)
     assert steer or run.sent[:, 1] == pytest.approx(curvature * run.sent[:, 0], abs=1e-9)
 
 
@@ -63,14 +64,15 @@ def test_a_door_with_fifteen_centimetres_spare_is_passed_in_time(name, steer, li
     )
 
 
-@pytest.mark.parametrize("command", [[1.3, 0.7], [-0.4, 0.4 * SHARPEST], [0.1, -0.1 / 3], [0, 0]])
+@pytest.mark.parametrize("command", [[1.3, 0.7], [-0.4, 0.4 * MAX_CURVATURE], [0.1, -0.1 / 3], [0, 0]])
 def test_a_command_within_the_limits_passes_bit_for_bit(command):
     result = SafetyFilter.from_config("ackermann").step(REST, command, [[30, 0, 1]])
-    assert result.status == "passed" and result.u.tolist() == command
+    assert result.status == "passed"
+    assert result.u.tolist() == command
 
 
-@pytest.mark.parametrize(("asked", "sent"), [([0, 1], [0, 0]), ([-1, 5], [-1, SHARPEST]), ([4, 2], [2, 1])])
-def test_other_commands_are_brought_to_the_lock_and_slowed_along_their_arc(asked, sent):
+@pytest.mark.parametrize(("asked", "sent"), [([0, 1], [0, 0]), ([-1, 5], [-1, MAX_CURVATURE]), ([4, 2], [2, 1])])
+def test_a_command_beyond_the_limits_is_cut_to_the_maximum_steering_angle_and_slowed_along_its_arc(asked, sent):
     assert SafetyFilter.from_config("ackermann").step(REST, asked).u == pytest.approx(sent)
 
 
@@ -85,7 +87,9 @@ def test_the_swing_of_the_far_end_is_protected(direction):
 
 def test_the_shipped_car_is_steered_through_the_clutter():
     summary = simulate(load("ackermann")).summary()
-    assert summary["arrival"] and summary["least_clearance"] >= MARGIN and summary["ticks"]["filtered"] > 10
+    assert summary["arrival"]
+    assert summary["least_clearance"] >= MARGIN
+    assert summary["ticks"]["filtered"] > 10
 
 
 def test_a_car_without_a_wheelbase_is_refused():

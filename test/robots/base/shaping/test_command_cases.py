@@ -1,4 +1,4 @@
-"""Commands that used to be rough, or to trap the base. All is judged by the simulator's geometry."""
+"""Cases in which the output could be rough, or could trap the base. All is judged by the simulator's geometry."""
 
 import math
 
@@ -34,12 +34,12 @@ TICK = 0.02
 
 
 def variation(values):
-    """The mean rate of change."""
+    """Return the mean absolute rate of change, per second."""
     return abs(np.diff(values)).mean() / TICK
 
 
 def changes_of_trend(values, least=0.005):
-    """How often a rise turns into a fall or back, by more than `least`."""
+    """Return how often a rise turns into a fall or back, by more than `least`."""
     count, trend, extreme = 0, 0, values[0]
     for value in values:
         if trend * (value - extreme) > 0:
@@ -50,13 +50,13 @@ def changes_of_trend(values, least=0.005):
 
 
 def added_turn(run):
-    """The part of each turn that is outside the range from zero to what was asked."""
+    """Return the part of each sent turn that is outside the range from zero to the commanded turn."""
     asked, sent = run.asked[:, -1], run.sent[:, -1]
     return sent - np.clip(sent, np.minimum(asked, 0), np.maximum(asked, 0))
 
 
 def among_walkers(settings, command, seconds):
-    """A run, and the least distance from the base's origin to the edge of a leg."""
+    """Return a run, and the least distance from the base's origin to the edge of a leg."""
     run = drive(settings, room(walls=box(-4, -4, 7.5, 4)), command, seconds)
     legs = np.array([run.plant.movers(time) for time in run.time])
     offsets = legs[:, :, :2].dot([1, 1j]) - run.state[:, :2].dot([1, 1j])[:, None]
@@ -72,12 +72,14 @@ def test_someone_who_crosses_ahead_does_not_make_the_output_flip(start, side, li
     run, _ = among_walkers(settings, [0.5, 0], 8)
     standing = ~run.sent.any(axis=1)
     most_flips = 4 if lidar else 2  # with noise the track may be lost for a moment, in which the base starts again
-    assert np.count_nonzero(np.diff(standing)) <= most_flips and variation(run.sent[:, 1]) < 4 and run.state[-1, 0] > 2
+    assert np.count_nonzero(np.diff(standing)) <= most_flips
+    assert variation(run.sent[:, 1]) < 4
+    assert run.state[-1, 0] > 2
 
 
 @EITHER_LIDAR
 @pytest.mark.parametrize("seed", range(3))
-def test_the_speed_does_not_saw_in_a_slalom(seed, lidar):
+def test_the_speed_does_not_oscillate_in_a_slalom(seed, lidar):
     aside = np.random.default_rng(seed).uniform(0.26, 0.30, 7) * (-1.0) ** np.arange(7)
     posts = [[1.2 + 0.9 * index, y + math.copysign(0.05, y), 0.05] for index, y in enumerate(aside)]
     weaving = [complex(x, -0.08 * np.sign(y)) for x, y, _ in posts]
@@ -86,7 +88,8 @@ def test_the_speed_does_not_saw_in_a_slalom(seed, lidar):
         base("oblong", sim_seed=seed, **lidar), room(posts), planner, 30, until=lambda plant: plant.state[0] > 7.5
     )
     taken = run.asked[:, 0] - run.sent[:, 0]
-    assert run.state[-1, 0] > 7.5 and changes_of_trend(taken) / run.time[-1] < 2
+    assert run.state[-1, 0] > 7.5
+    assert changes_of_trend(taken) / run.time[-1] < 2
     assert changes_of_trend(run.sent[:, 0]) / run.time[-1] < 2
 
 
@@ -99,9 +102,9 @@ def test_a_controller_that_slows_in_steps_to_stop_short_of_a_post_is_not_steered
         return [0.026 * math.floor(min((2 - plant.state[0]) / horizon, 0.5) / 0.026), 0]
 
     run = drive(base(name, **NOISY), room([[2 + FRONT[name] + 0.2, aside, 0.1]]), sampling, 14)
-    assert (
-        abs(np.diff(run.sent[:, 1])).max() < 0.1 and abs(run.state[-1, 0] - 2) < 0.08 and abs(run.state[-1, 1]) < 0.02
-    )
+    assert abs(np.diff(run.sent[:, 1])).max() < 0.1
+    assert abs(run.state[-1, 0] - 2) < 0.08
+    assert abs(run.state[-1, 1]) < 0.02
 
 
 @EITHER_BASE
@@ -110,7 +113,8 @@ def test_what_steering_adds_for_a_walker_ramps_at_max_accel(name, walker):
     settings = base(name, sim_walkers=[walker], **NOISY)
     run, _ = among_walkers(settings, like_nav2(settings, along([0, 12], 0.5), "wavering", 0), 9)
     growth = np.diff(abs(added_turn(run))) - abs(np.diff(run.asked[:, 1]))
-    assert abs(added_turn(run)).max() > 0.02 and growth.max() <= settings.max_accel[2] * TICK + 1e-6
+    assert abs(added_turn(run)).max() > 0.02
+    assert growth.max() <= settings.max_accel[2] * TICK + 1e-6
 
 
 @EITHER_BASE
@@ -122,11 +126,14 @@ def test_a_walker_who_comes_head_on_is_passed_on_the_far_side_though_the_command
     before_they_meet = run.state[:, 0] < 6.5 - run.time
     aside = side * run.state[before_they_meet, 1]
     # A leg would come to 0.14 m from the origin of a base that kept its line.
-    assert aside.max() < 0.05 and aside[-1] < -0.03 and least > 0.17 and run.state[-1, 0] > 2.5
+    assert aside.max() < 0.05
+    assert aside[-1] < -0.03
+    assert least > 0.17
+    assert run.state[-1, 0] > 2.5
 
 
 def from_the_measured_velocity(planner):
-    """Like MPPI, which asks for little more than the base does already, and smooths that over a few commands."""
+    """Return a planner like MPPI: it asks for little more than the base does already, smoothed over a few commands."""
     most_change, smoothing, command = np.array([0.1, 0.175]), 0.2, np.zeros(2)
 
     def echoing(plant):
@@ -143,7 +150,8 @@ def test_a_planner_that_asks_again_for_what_steering_adds_is_not_spun(name, spee
     walkers = [[2.0, 2.6, 2.2, -2.6, speed], [6.0, 0.7, -0.5, 0.7, 1.0]]
     settings = base(name, sim_walkers=walkers, **NOISY)
     run, _ = among_walkers(settings, from_the_measured_velocity(along([0, 12], 0.5)), 10)
-    assert abs(added_turn(run)).max() > 0.02 and abs(run.state[:, 2]).max() < math.radians(50)
+    assert abs(added_turn(run)).max() > 0.02
+    assert abs(run.state[:, 2]).max() < math.radians(50)
 
 
 @pytest.mark.parametrize("degrees", [90, -90, 180, 45])
@@ -154,12 +162,15 @@ def test_a_holonomic_base_is_steered_square_to_its_travel_and_never_back(degrees
     settings = load("omni", sim_walkers=[[start.real, start.imag, end.real, end.imag, 0.7]])
     run, least = among_walkers(settings, [0.5 * way.real, 0.5 * way.imag, 0], 6)
     travel = run.sent[:, :2].dot([1, 1j]) / way
-    assert travel.real.min() >= -1e-9 and abs(travel).max() <= 0.5 + 1e-9 and abs(travel.imag).max() > 0.1
-    assert (complex(*run.state[-1, :2]) / way).real > 1.5 and least > settings.robot_radius
+    assert travel.real.min() >= -1e-9
+    assert abs(travel).max() <= 0.5 + 1e-9
+    assert abs(travel.imag).max() > 0.1
+    assert (complex(*run.state[-1, :2]) / way).real > 1.5
+    assert least > settings.robot_radius
 
 
 def with_a_board_put_down(settings, y, command, seconds, until=None):
-    """The base has stood in the open for a second. The board's face is at `y`."""
+    """Return a run in which a board appears with its face at `y`, after the base has stood in the open for a second."""
     before = drive(settings, room(), np.zeros(2), 1)
     middle = y + math.copysign(HALF_WALL, y)
     before.plant.world = room(walls=[[-0.8, middle, 1.0, middle]])
@@ -173,7 +184,8 @@ def with_a_board_put_down(settings, y, command, seconds, until=None):
 @pytest.mark.parametrize("command", [[0.3, 0.5], [0.5, 0.1], [-0.3, -0.3]], ids=str)
 def test_a_round_base_curves_away_from_a_board_that_is_put_down_beside_it(command, side, lidar):
     run = with_a_board_put_down(base("round", steer=False, **lidar), -side * 0.25, [command[0], side * command[1]], 4)
-    assert run.clearance[-1] > 0.15 and run.clearance.min() > 0.03 - 0.003
+    assert run.clearance[-1] > 0.15
+    assert run.clearance.min() > 0.03 - 0.003
 
 
 @pytest.mark.sampled
@@ -187,7 +199,8 @@ def test_a_car_leaves_a_board_that_is_put_down_beside_it(speed, car, half_width,
 
     settings = load("ackermann", sim_steering_at_rest=at_rest, **car)
     run = with_a_board_put_down(settings, side * (half_width + 0.045), [speed, 0], 14, past_the_board)
-    assert abs(run.state[-1, 0]) > 2 and run.clearance.min() > 0.045 - 0.003
+    assert abs(run.state[-1, 0]) > 2
+    assert run.clearance.min() > 0.045 - 0.003
 
 
 @pytest.mark.parametrize("steer", [True, False])
@@ -205,7 +218,9 @@ def test_a_long_tail_does_not_keep_the_base_from_a_goal_by_a_post(aside, steer):
 def test_a_glint_that_slides_along_a_pane_is_not_steered_round(name, speed, held):
     settings = base(name, sim_scan_max_incidence=math.radians(3), sim_scan_incidence_edge=0.0)
     run = drive(settings, room(walls=[wall_ahead(2.5)]), [speed, 0] if held else along([0, 9], speed), 14)
-    assert run.clearance.min() > 0.03 and abs(run.state[-1, 3:]).max() < 0.02 and abs(run.state[:, 1]).max() < 0.4
+    assert run.clearance.min() > 0.03
+    assert abs(run.state[-1, 3:]).max() < 0.02
+    assert abs(run.state[:, 1]).max() < 0.4
 
 
 @pytest.mark.sampled
@@ -219,19 +234,20 @@ def test_a_base_that_ignores_small_commands_gets_past_a_post(model, aside, speed
     follow = plant.command
     plant.command = lambda command: follow(command * (abs(command) >= band))
     run = drive(settings, None, [speed, 0, 0][: len(band)], 12, plant=plant)
-    assert run.state[-1, 0] > 2.5 and run.clearance.min() > MARGIN
-    assert ((run.sent == 0) | (abs(run.sent) >= band)).all() and run.sent[:, 0].max() <= speed
+    assert run.state[-1, 0] > 2.5
+    assert run.clearance.min() > MARGIN
+    assert ((run.sent == 0) | (abs(run.sent) >= band)).all()
+    assert run.sent[:, 0].max() <= speed
 
 
-def test_a_command_within_the_deadband_is_sent_as_the_zero_that_it_is():
+def test_a_speed_within_the_deadband_is_sent_as_zero():
     safety = SafetyFilter.from_config("diff_drive", deadband_velocity=[0.3, 0, 0.3])
-    assert (
-        safety.step([0] * 5, [0.4, 0.2]).u.tolist() == [0.4, 0] and safety.step([0] * 5, [0.3, -0.3]).status == "passed"
-    )
+    assert safety.step([0] * 5, [0.4, 0.2]).u.tolist() == [0.4, 0]
+    assert safety.step([0] * 5, [0.3, -0.3]).status == "passed"
 
 
 @pytest.mark.parametrize(("unseen_speed", "said"), [(0.1, True), (0.3, False), (0.0, False)])
-def test_check_says_if_unseen_speed_lies_within_the_deadband(unseen_speed, said):
+def test_the_settings_report_says_if_unseen_speed_lies_within_the_deadband(unseen_speed, said):
     lines = dict(implications(base("round", deadband_velocity=[0.3, 0, 0.3], unseen_speed=unseen_speed)))
     assert ("unseen_speed" in lines["deadband"]) == said
 

@@ -1,4 +1,4 @@
-"""Steering helps the base past what can be passed, and takes it nowhere that its driver did not mean to go."""
+"""Steering helps the base past what can be passed, and takes it nowhere that the planner or teleop did not intend."""
 
 import math
 
@@ -34,30 +34,37 @@ from hcbf_ros.sim.world import box
 
 @EITHER_BASE
 @pytest.mark.parametrize(("degrees", "lidar"), [(5, {}), (-18, NOISY), (30, {}), (-30, NOISY)])
-def test_held_straight_at_a_wall_it_stops_on_its_line(name, degrees, lidar):
+def test_a_base_driven_straight_at_a_wall_stops_on_its_line(name, degrees, lidar):
     run = drive(base(name, **lidar), room(walls=[wall_ahead(1.5, degrees)]), [0.5, 0], 5)
-    assert abs(run.state[:, 1]).max() < 0.05 and abs(run.state[-1, 3]) < 0.02 and 0.04 < run.clearance[-1] < 0.08
+    assert abs(run.state[:, 1]).max() < 0.05
+    assert abs(run.state[-1, 3]) < 0.02
+    assert 0.04 < run.clearance[-1] < 0.08
 
 
-def test_a_dead_end_gets_no_turn():
+def test_steering_adds_no_turn_in_a_dead_end():
     run = drive(base("round"), room(walls=box(-1, -0.7, 1.5, 0.9)), [0.5, 0], 4)
-    assert not run.sent[:, 1].any() and run.clearance[-1] < 0.06
+    assert not run.sent[:, 1].any()
+    assert run.clearance[-1] < 0.06
 
 
 @EITHER_BASE
-def test_glancing_off_a_wall_takes_it_only_so_far_from_its_line(name):
+def test_a_base_that_glances_off_a_wall_stops_within_three_lanes_of_its_line(name):
     run = drive(base(name), room(walls=[wall_ahead(1.5, 55)]), [0.5, 0], 12)
     lane = 2 * (SIDE[name] + MARGIN)
-    assert 0.3 < abs(run.state[:, 1]).max() < 3 * lane and abs(run.state[-1, 3]) < 0.02
+    assert 0.3 < abs(run.state[:, 1]).max() < 3 * lane
+    assert abs(run.state[-1, 3]) < 0.02
     assert abs(run.state[:, 2]).max() < math.radians(60)
 
 
 @EITHER_BASE
 @pytest.mark.parametrize("aside", [0.0, 0.1, -0.2])
-def test_it_passes_a_post_and_gives_the_heading_back(name, aside):
+def test_the_base_passes_a_post_and_returns_to_the_commanded_heading(name, aside):
     run = drive(base(name), room([[1.5, aside, 0.1]]), [0.5, 0], 10)
-    assert run.state[-1, 0] > 3.5 and abs(run.state[-1, 2]) < math.radians(1) and abs(run.state[-1, 1]) < 0.7
-    assert run.last.state == "passed" and run.clearance.min() > MARGIN
+    assert run.state[-1, 0] > 3.5
+    assert abs(run.state[-1, 2]) < math.radians(1)
+    assert abs(run.state[-1, 1]) < 0.7
+    assert run.last.state == "passed"
+    assert run.clearance.min() > MARGIN
 
 
 @EITHER_BASE
@@ -92,15 +99,16 @@ def test_along_a_wall_with_two_centimetres_spare_noise_costs_no_time(name, steer
 
 
 @EITHER_BASE
-def test_noise_does_not_make_it_twitch_in_a_corridor_or_a_door(name):
+def test_noise_does_not_make_the_base_twitch_in_a_corridor_or_a_door(name):
     half = SIDE[name] + MARGIN + 0.05 + HALF_WALL
     world = room(walls=[[-2, half, 1, half], [-2, -half, 1, -half], *door(2.2, half - HALF_WALL)])
     run = drive(base(name, **NOISY), world, [TOP[name], 0], 10, until=past_three_metres)
-    assert run.state[-1, 0] > 3 and abs(np.diff(run.sent[:, 1])).sum() < 0.5
+    assert run.state[-1, 0] > 3
+    assert abs(np.diff(run.sent[:, 1])).sum() < 0.5
 
 
 @pytest.mark.parametrize("steer", [True, False])
-def test_inside_its_margin_it_slides_along_a_wall_and_gets_no_closer(steer):
+def test_a_base_inside_its_margin_slides_along_a_wall_and_gets_no_closer(steer):
     settings, world = base("round", steer=steer), alongside("round", MARGIN - 0.02)
     run = drive(settings, world, [0.5, 0], 14, until=past_three_metres)
     assert run.time[-1] <= 2 * unfiltered_time(settings, world, [0.5, 0], past_three_metres)
@@ -115,23 +123,25 @@ def test_noise_does_not_eat_the_margin(name, steer):
 
 @EVERY_BASE
 @pytest.mark.parametrize("speed", [0.05, 0.5])
-def test_with_a_creep_speed_it_docks_at_no_more_than_that(name, steer, speed):
+def test_the_base_docks_at_no_more_than_creep_speed(name, steer, speed):
     world = room(walls=[wall_ahead(FRONT[name] + 1.5 * speed + 0.05)])
     run = drive(base(name, steer=steer, creep_speed=0.05), world, [speed, 0], 8)
-    assert run.clearance[-1] <= 0 and abs(run.state[run.clearance < 0.04, 3]).max() <= 0.05 + 1e-9
+    assert run.clearance[-1] <= 0
+    assert abs(run.state[run.clearance < 0.04, 3]).max() <= 0.05 + 1e-9
 
 
-def test_it_does_not_creep_into_someone_who_is_moving():
+def test_the_base_does_not_creep_into_someone_who_is_moving():
     safety = SafetyFilter.from_config("diff_drive", creep_speed=0.05, steer=False)
     assert not safety.step([0, 0, 0, 0, 0], [0.05, 0], [[0.5, 0, 0.2, -0.5, 0]]).u.any()
 
 
 def test_a_base_that_is_told_to_stand_stands_though_steering_had_turned_it():
     run = drive(base("round"), room([[1.0, 0.1, 0.1]]), lambda plant: [0.5 * (plant.time < 1.5), 0], 3)
-    assert abs(run.state[-1, 2]) > 0.1 and not run.sent[run.time >= 1.5].any()
+    assert abs(run.state[-1, 2]) > 0.1
+    assert not run.sent[run.time >= 1.5].any()
 
 
-def test_a_vanishing_turn_gets_an_answer():
+def test_a_vanishingly_small_turn_gives_a_finite_command():
     assert np.isfinite(SafetyFilter.from_config("diff_drive").step([0] * 5, [0, 1e-11], [[0.3, 0]]).u).all()
 
 
@@ -163,7 +173,9 @@ def test_any_finite_input_gives_a_command_within_the_limits_or_an_input_error(co
             u = safety.step(state, nominal, [row[:columns] for row in rows]).u
         except InputError:
             continue
-        assert (np.take(limits.min_velocity, axes) <= u).all() and (u <= np.take(limits.max_velocity, axes)).all()
+        assert (np.take(limits.min_velocity, axes) <= u).all()
+        assert (u <= np.take(limits.max_velocity, axes)).all()
         if not limits.back_out_speed:
             wanted = np.clip(nominal, np.take(limits.min_velocity, axes), np.take(limits.max_velocity, axes))[:-1]
-            assert u[:-1].dot(wanted) >= -1e-9 and math.hypot(*u[:-1]) <= math.hypot(*wanted) * (1 + 1e-9)
+            assert u[:-1].dot(wanted) >= -1e-9
+            assert math.hypot(*u[:-1]) <= math.hypot(*wanted) * (1 + 1e-9)
