@@ -26,7 +26,7 @@ from hcbf_ros import SafetyFilter
 from hcbf_ros.report.implications import implications
 from hcbf_ros.settings.files import load
 from hcbf_ros.sim.plants.kinds import PLANTS
-from hcbf_ros.sim.world import box
+from hcbf_ros.sim.world import box, outline_distance
 
 EITHER_LIDAR = pytest.mark.parametrize("lidar", [{}, NOISY], ids=["clean", "noisy"])
 EITHER_SIDE = pytest.mark.parametrize("side", [1, -1], ids=["left", "right"])
@@ -117,19 +117,37 @@ def test_what_steering_adds_for_a_walker_ramps_at_max_accel(name, walker):
     assert growth.max() <= settings.max_accel[2] * TICK + 1e-6
 
 
+def gap_to_the_legs(run, tick, later=0.0):
+    """Return the true gap from the footprint to the nearest leg, after `later` seconds of the base's own motion."""
+    (x, y, yaw, speed, turn), legs = run.state[tick], run.plant.movers(run.time[tick])
+    position = complex(x, y) + later * speed * np.exp(1j * yaw)
+    distances = outline_distance(legs[:, :2].dot([1, 1j]), position, yaw + later * turn, run.plant.settings)
+    return (distances - legs[:, 2]).min()
+
+
 @EITHER_BASE
 @SEEDS
-def test_a_walker_who_comes_head_on_is_passed_on_the_far_side_though_the_command_wavers(name, seed):
+def test_the_base_gives_way_to_the_far_side_of_a_head_on_walker_and_does_not_move_into_them(name, seed):
+    """The command wavers, and the walker gives way to nobody.
+
+    The round base gets clear. The oblong one may not: as it turns away, its tail swings into the walker's path.
+    """
     side = (-1) ** seed
     settings = base(name, sim_walkers=[[6.5, 0.3 * side, -9, 0.3 * side, 1.0]], sim_seed=seed, **NOISY)
-    run, least = among_walkers(settings, like_nav2(settings, along([0, 12], 0.5), "wavering", seed), 9)
+    run, origin_to_leg = among_walkers(settings, like_nav2(settings, along([0, 12], 0.5), "wavering", seed), 9)
     before_they_meet = run.state[:, 0] < 6.5 - run.time
-    aside = side * run.state[before_they_meet, 1]
-    # A leg would come to 0.14 m from the origin of a base that kept its line.
-    assert aside.max() < 0.05
-    assert aside[-1] < -0.03
-    assert least > 0.17
+    towards_the_walker = side * run.state[before_they_meet, 1]
+    assert towards_the_walker.max() < 0.05
+    assert towards_the_walker[-1] < -0.03
+    assert origin_to_leg > 0.17  # it would be 0.14 m for a base that kept its line
     assert run.state[-1, 0] > 2.5
+
+    gaps = np.array([gap_to_the_legs(run, tick) for tick in range(len(run.time))])
+    if name == "round":
+        assert gaps.min() > 0
+    contact_or_nearest, instant = np.maximum(gaps, 0).argmin(), 1e-4
+    closing_speed = (gaps[contact_or_nearest] - gap_to_the_legs(run, contact_or_nearest, instant)) / instant
+    assert closing_speed < 0.01
 
 
 def from_the_measured_velocity(planner):
