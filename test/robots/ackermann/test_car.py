@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from scenes import MARGIN, TUGGER, door, drive, room, unfiltered_time
+from scenes import HALF_WALL, MARGIN, TUGGER, door, drive, room, unfiltered_time
 
 from hcbf_ros import InputError, SafetyFilter
 from hcbf_ros.settings.files import load
@@ -83,6 +83,17 @@ def test_the_swing_of_the_far_end_is_protected(direction):
     )
     run = drive(settings, room(walls=[[-6, -0.57, 6, -0.57]]), [0.8 * direction, 0.8 * direction], 5)
     assert MARGIN - 0.005 < run.clearance.min() < 0.08
+
+
+@pytest.mark.parametrize("side", [1, -1], ids=["left", "right"])
+def test_a_car_beside_a_wall_is_not_held_by_a_turn_that_its_tail_has_no_room_for(side):
+    """Steering turns away from a post that juts out of the wall. The full turn would swing the tail into the wall."""
+    half_width = CARS["racer"][1]
+    wall = side * (half_width + MARGIN + 0.01 + HALF_WALL)
+    world = room([[1.5, side * (half_width + 0.06), 0.05]], [[-3, wall, 2, wall]])
+    run = drive(load("ackermann"), world, [0.6, 0], 8, until=lambda plant: plant.state[0] > 2.5)
+    assert run.state[-1, 0] > 2.5
+    assert run.clearance.min() > MARGIN
 
 
 def test_the_shipped_car_is_steered_through_the_clutter():
