@@ -144,7 +144,7 @@ class Suggester:
         """
         nearby, margin = situation.nearby, self._gate.margin
         is_inside = nearby.nearest >= 0 and nearby.clearances[nearby.nearest] < margin
-        if not (is_inside and nearby.clearances[limiting] < self.envelope.aimed):
+        if not (is_inside and nearby.clearances[limiting] < self.envelope.stop_clearance):
             return False
         return static_blocker(self._gate.sweep(situation, command), nearby, margin, may_slide=False) < 0
 

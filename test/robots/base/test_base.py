@@ -1,5 +1,7 @@
 """Bases. Clearance is judged by the simulator's geometry, never by the filter's."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from helpers import RECTANGLE, run, wall
@@ -53,14 +55,16 @@ def pen(seed, size):
 @pytest.mark.parametrize("steer", [True, False])
 @pytest.mark.parametrize("model", ["diff_drive", "omni"])
 @pytest.mark.parametrize(("name", "size"), [("small disc", 0.3), ("fast rectangle", 1), ("cart with weak brakes", 1.5)])
-def test_reckless_commands_keep_the_margin_and_the_rules(name, size, model, steer):
+def test_reckless_commands_keep_the_margin_and_are_never_reversed_or_sped_up(name, size, model, steer):
     for seed, solver in enumerate(["daqp", "osqp"]):
         settings = robot(name, model, steer=steer, solver=solver)
         _, asked, sent, clearance = drive(settings, pen(seed, size), Reckless(settings, seed).command, 20)
         assert clearance.min() > settings.margin - 0.005
-        assert (sent != asked).any(axis=1).mean() > 0.2 and abs(sent).mean() > 0.02
+        assert (sent != asked).any(axis=1).mean() > 0.2
+        assert abs(sent).mean() > 0.02
         travel, wanted = (commands[:, :-1].dot([1, 1j][: len(settings.axes) - 1]) for commands in (sent, asked))
-        assert ((travel / wanted).real >= -1e-9).all() and (abs(travel / wanted) <= 1 + 1e-9).all()
+        assert ((travel / wanted).real >= -1e-9).all()
+        assert (abs(travel / wanted) <= 1 + 1e-9).all()
         share = sent[:, :1] / asked[:, :1]
         assert steer or sent == pytest.approx(share * asked, abs=1e-12)
 
@@ -73,19 +77,21 @@ def test_a_base_that_is_brisker_than_its_limits_does_not_touch(stronger):
 
 
 @pytest.mark.parametrize("model", ["diff_drive", "omni"])
-def test_steering_slides_past_what_slowing_stops_at(model):
+def test_with_steering_the_base_passes_a_post_at_which_it_would_stop_without(model):
     command = [0.5, 0, 0][: 2 + (model == "omni")]
     ends = [drive(load(model, steer=steer), [[1.5, 0.1, 0.1]], lambda _: command, 10)[0] for steer in (True, False)]
-    assert ends[0].state[0] > 2 and ends[1].clearance() == pytest.approx(0.05, abs=0.01)
+    assert ends[0].state[0] > 2
+    assert ends[1].clearance() == pytest.approx(0.05, abs=0.01)
 
 
 @pytest.mark.parametrize("steer", [True, False])
-def test_it_draws_up_at_the_margin_of_a_wall(steer):
+def test_the_base_stops_at_the_margin_of_a_wall(steer):
     _, _, sent, clearance = drive(load("diff_drive", steer=steer), [[102, 0, 100]], lambda _: [0.5, 0], 8)
-    assert 0.05 <= clearance[-1] < 0.06 and not sent[-1].any()
+    assert 0.05 <= clearance[-1] < 0.06
+    assert not sent[-1].any()
 
 
-def test_it_drives_through_a_narrow_door():
+def test_the_base_drives_through_a_narrow_door():
     jambs = [[1.5, side * 0.49, 0.2] for side in (1, -1)]
     assert drive(load("diff_drive"), jambs, lambda _: [0.5, 0], 8)[0].state[0] > 2.2
 
@@ -94,7 +100,9 @@ def test_corners_are_protected_when_turning_on_the_spot():
     plant, _, sent, clearance = drive(
         load("diff_drive", footprint=RECTANGLE), [[0, 100.32, 100]], lambda _: [0, 2.5], 3
     )
-    assert clearance.min() >= 0.05 and 0.1 < plant.state[2] < 0.5 and not sent[:, 0].any()
+    assert clearance.min() >= 0.05
+    assert 0.1 < plant.state[2] < 0.5
+    assert not sent[:, 0].any()
 
 
 @pytest.mark.parametrize("steer", [True, False])
@@ -106,15 +114,26 @@ def test_inside_the_margin_only_motion_away_is_allowed(steer, footprint, gap):
         safety = SafetyFilter.from_config("diff_drive", steer=steer, footprint=footprint)
         return safety.step(REST, command, wall([front, -1], [front, 1]))
 
-    assert step([0.5, 0]).u[0] == 0 and step([0.5, 0]).limiting is not None
+    assert step([0.5, 0]).u[0] == 0
+    assert step([0.5, 0]).limiting is not None
     assert step([-0.3, 0]).status == step([0, 0]).status == "passed"
 
 
 @pytest.mark.parametrize("footprint", [[], RECTANGLE])
-def test_leaving_a_wall_alongside_passes(footprint):
+def test_a_command_that_leads_away_from_a_wall_inside_the_margin_passes(footprint):
     side = (0.2 if footprint else 0.22) + 0.02
     safety = SafetyFilter.from_config("diff_drive", footprint=footprint)
     assert safety.step(REST, [0.4, 0], wall([-0.3, side - 0.01], [3, side + 0.1], 661)).status == "passed"
+
+
+@pytest.mark.parametrize("steer", [True, False])
+def test_a_base_may_curve_round_a_post_that_is_inside_its_margin_beside_its_axle(steer):
+    """The flank first moves towards the post, so the post's linear barrier bars the command. The true arc leaves it."""
+    settings, command, post = load("diff_drive", footprint=RECTANGLE, steer=steer), [0.4, -0.5], [0.03, -0.23]
+    safety = SafetyFilter.from_config("diff_drive", footprint=RECTANGLE, steer=steer)
+    assert safety.step([0, 0, 0, *command], command, [post]).status == "passed"
+    _, _, _, clearance = drive(replace(settings, sim_start=(0, 0, 0, *command)), [[*post, 0.001]], lambda _: command, 2)
+    assert clearance.min() > 0.028
 
 
 def test_a_wall_too_near_alongside_does_not_shrink_the_margin_ahead():
@@ -123,10 +142,11 @@ def test_a_wall_too_near_alongside_does_not_shrink_the_margin_ahead():
     assert 1.5 - plant.state[0] - 0.3 == pytest.approx(0.055, abs=0.006)
 
 
-def test_backing_out_is_an_option():
+def test_the_base_leaves_its_margin_unasked_only_with_a_back_out_speed():
     off, on = (drive(load("diff_drive", back_out_speed=v), [[1.23, 0, 1]], lambda _: [0, 0], 3) for v in (0, 0.1))
     assert not off[2].any()
-    assert 0.05 <= on[3][-1] < 0.07 and abs(on[2]).max() <= 0.1
+    assert 0.05 <= on[3][-1] < 0.07
+    assert abs(on[2]).max() <= 0.1
 
 
 def test_measured_speed_counts_though_the_command_is_slow():
@@ -135,7 +155,8 @@ def test_measured_speed_counts_though_the_command_is_slow():
         return safety.step([0, 0, 0, speed, 0], [0.1, 0], [[0.9, 0]])
 
     assert step(0.1).status == "passed"
-    assert step(2.0).status == "relaxed" and not step(2.0).u.any()
+    assert step(2.0).status == "relaxed"
+    assert not step(2.0).u.any()
 
 
 @pytest.mark.parametrize(("steer", "expected"), [(True, [0.5, 2.5]), (False, [0.5, 0.25])])
@@ -156,10 +177,13 @@ def test_distances_match_dense_sampling(footprint):
     least = distance[:1] - [overshoot(sweep, point, 0, margin=9.0) for sweep in sweeps]
     clear = sampled.min(axis=0) > 1e-3
     assert distance == pytest.approx(sampled[[0, -1]], abs=1e-9)
-    assert least[0, clear] == pytest.approx(sampled.min(axis=0)[clear], abs=1e-3) and (least[0, ~clear] < 1e-3).all()
+    assert least[0, clear] == pytest.approx(sampled.min(axis=0)[clear], abs=1e-3)
+    assert (least[0, ~clear] < 1e-3).all()
 
 
 @pytest.mark.parametrize("config", ["diff_drive", "omni"])
 def test_the_blind_planner_is_brought_through_the_clutter(config):
     summary = run(config).summary()
-    assert summary["arrival"] and summary["least_clearance"] >= 0.05 and summary["ticks"]["filtered"] > 50
+    assert summary["arrival"]
+    assert summary["least_clearance"] >= 0.05
+    assert summary["ticks"]["filtered"] > 50

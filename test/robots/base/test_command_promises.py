@@ -22,7 +22,7 @@ TICK = 0.02
 
 
 def random_robot(rng, model):
-    """Parameters."""
+    """Return the parameters of a random robot of this model."""
     if model == "ackermann":
         return (TUGGER if rng.random() < 0.3 else {}) | {"sim_steering_at_rest": rng.choice(["centre", "hold"]).item()}
     sideways, (front, rear, side) = float(model == "omni"), rng.uniform([0.15, 0.15, 0.15], [0.45, 0.7, 0.3])
@@ -58,7 +58,7 @@ def wandering(rng, settings):
 
 @SEEDS
 @EVERY_MODEL
-def test_smooth_a_slowly_changing_command_gives_a_slowly_changing_output_but_for_braking(model, seed):
+def test_a_slowly_changing_command_gives_a_slowly_changing_output_but_for_braking(model, seed):
     rng = np.random.default_rng(seed)
     walkers = [[-4, 1.2, 4, 0.5, 0.6]] if seed % 3 == 0 else []
     lidar = NOISY if seed % 2 else CLEAN
@@ -72,12 +72,13 @@ def test_smooth_a_slowly_changing_command_gives_a_slowly_changing_output_but_for
     if settings.holonomic:  # steering turns the travel, and with it the driver's change
         drivers[:, :2] = np.hypot(*drivers[:, :2].T)[:, None]
     assert (growth <= drivers + np.take(settings.max_accel, settings.axes) * TICK + 1e-9).all()
-    assert (run.sent != run.asked).any() and run.clearance.min() > 0.03
+    assert (run.sent != run.asked).any()
+    assert run.clearance.min() > 0.03
 
 
 @SEEDS
 @EVERY_MODEL
-def test_smooth_steering_keeps_the_side_that_it_chose(model, seed):
+def test_steering_keeps_the_side_that_it_chose(model, seed):
     """A post stands right on the path, so that either side would do, and the command wavers."""
     rng = np.random.default_rng(seed)
     settings = load(model, **random_robot(rng, model), **NOISY, sim_seed=seed)
@@ -88,7 +89,8 @@ def test_smooth_steering_keeps_the_side_that_it_chose(model, seed):
     added = (run.sent - run.asked)[:, 1]  # the turn, or a holonomic base's sideways speed
     first = np.sign(added[abs(added) > 0.05][:1]).sum()
     since = run.state[(abs(added) > 0.05).argmax() :, 1]
-    assert run.state[-1, 0] > distance and (not first or (first * (since - since[0])).min() > -0.03)
+    assert run.state[-1, 0] > distance
+    assert not first or (first * (since - since[0])).min() > -0.03
 
 
 def true_stop(settings, twist, command):
@@ -108,14 +110,14 @@ def true_stop(settings, twist, command):
 
 @SEEDS
 @EVERY_MODEL
-def test_a_way_out_is_open(model, seed):
+def test_the_gate_admits_any_command_that_truly_leads_out_of_the_margin(model, seed):
     """Discs inside the margin and just outside it, a base that is moving, and random commands."""
     rng, ways_out = np.random.default_rng(seed), 0
     parameters = random_robot(rng, model) | {"latency": 0.0}
     settings = load(model, **parameters)
-    laws = {"sim_steering_at_rest": ["centre", "hold", "carry_on"]}
-    laws = laws if settings.wheelbase else {"sim_drive": ["axes", "wheels", "scaled"]}
-    truths = [load(model, **parameters | {name: law}) for name, values in laws.items() for law in values]
+    ramps = {"sim_steering_at_rest": ["centre", "hold", "carry_on"]}
+    ramps = ramps if settings.wheelbase else {"sim_drive": ["axes", "wheels", "scaled"]}
+    truths = [load(model, **parameters | {name: ramp}) for name, values in ramps.items() for ramp in values]
     top = np.take(settings.max_velocity, settings.axes)
     for _ in range(60):
         command = 0.6 * rng.uniform(-top, top)
@@ -162,7 +164,7 @@ def errand(rng, settings):
 
 @SEEDS
 @EVERY_MODEL
-def test_steering_does_no_harm(model, seed):
+def test_steering_never_adds_speed_and_arrives_wherever_slowing_alone_does(model, seed):
     rng = np.random.default_rng(seed)
     parameters = random_robot(rng, model) | (NOISY if seed % 2 else CLEAN) | {"sim_seed": seed}
     world, goal = errand(rng, load(model, **parameters))
@@ -181,7 +183,8 @@ def test_steering_does_no_harm(model, seed):
 
     slowed, steered = run(False), run(True)
     asked, sent = travel(steered.asked), travel(steered.sent)
-    assert ((sent * asked.conj()).real >= -1e-9).all() and (abs(sent) <= abs(asked) + 1e-9).all()
+    assert ((sent * asked.conj()).real >= -1e-9).all()
+    assert (abs(sent) <= abs(asked) + 1e-9).all()
     assert steered.clearance.min() > 0.03
     if slowed.time[-1] < 24:
         assert steered.time[-1] < 24

@@ -52,7 +52,7 @@ class Unseen:
         )
 
     def _is_entered_too_fast(self, command: Twist) -> bool:
-        """Whether that happens on the stop after a tick of this command, under any law; and more than on a stop now."""
+        """Return whether a stopping path enters unknown space too fast, and faster than it would after a zero."""
         if not self.may_matter(command, self._start.twist):
             return False
 

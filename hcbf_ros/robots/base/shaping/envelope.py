@@ -23,7 +23,7 @@ class Envelope:
     def __init__(self, settings: Settings, footprint: Footprint, drive: Drive, margin: float) -> None:
         """`margin` is the gate's."""
         self._settings, self._reach, self._drive = settings, footprint.reach, drive
-        self.margin, self.aimed = margin, margin + _BUFFER
+        self.margin, self.stop_clearance = margin, margin + _BUFFER
         self.reaction = settings.latency + HOLD_TICKS * settings.period
         self.braking = drive.braking
         origin_outside_by = max(float(footprint.nearest(np.zeros(1, dtype=complex))[0][0]), 0.0)
@@ -45,13 +45,13 @@ class Envelope:
         side = speed / math.sqrt(2) if settings.holonomic else 0.0  # a diagonal asks most of the wheels
         stop = speed * (self.reaction + self._drive.coast_time((side or speed, side, turn)).travel)
         driven_past = abs(start.position - measured.position)
-        return stop + self._swept_by_a_turn + driven_past + _MARGINS_KEPT * self.aimed
+        return stop + self._swept_by_a_turn + driven_past + _MARGINS_KEPT * self.stop_clearance
 
     def rows(self, command: Twist, situation: Situation) -> SafetyRows:
         """Return the barriers' rows for a command."""
         nearby = situation.nearby
         rows = SafetyRows(nearby, *command, self.reaction, *self._drive.coast_time(command))
-        rows.add_fixed(nearby, self.aimed, self.margin, situation.effective_margin, self._reach)
+        rows.add_static(nearby, self.stop_clearance, self.margin, situation.effective_margin, self._reach)
         if nearby.moving:
-            rows.add_moving(nearby, self.aimed, self.braking, situation.forecast.start.time)
+            rows.add_moving(nearby, self.stop_clearance, self.braking, situation.forecast.start.time)
         return rows

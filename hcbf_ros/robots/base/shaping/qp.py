@@ -63,7 +63,9 @@ class BarrierQp:
         nearby, settings, envelope = situation.nearby, self._settings, self._envelope
         if not settings.back_out_speed or nearby.nearest < 0 or nearby.clearances[nearby.nearest] >= settings.margin:
             return Proposal(limited_command)
-        speed = min((envelope.aimed - nearby.clearances[nearby.nearest]) / envelope.reaction, settings.back_out_speed)
+        speed = min(
+            (envelope.stop_clearance - nearby.clearances[nearby.nearest]) / envelope.reaction, settings.back_out_speed
+        )
         centre, normal = nearby.place_of(nearby.nearest)
         leaving = -np.array([[normal.real, normal.imag, cross(centre, normal)]])
         unasked = settings.back_out_speed * np.array([1.0, settings.holonomic, 0.0])

@@ -62,7 +62,7 @@ class SafetyRows:
         self.table = np.empty((nearby.count, 5))
         self.rows, self.count, self.share, self.limiting = self.table, 0, 1.0, -1
 
-    def add_fixed(
+    def add_static(
         self, nearby: Nearby, stop_clearance: float, margin: float, effective_margin: float, reach: float
     ) -> None:
         """Add a row for each static obstacle.

@@ -57,7 +57,7 @@ class Steering:
         self._settings, self._footprint, self._drive, self._envelope = settings, footprint, drive, envelope
         self._course = Course(heading_tolerance=max(_HEADING_TOLERANCE, settings.deadband_velocity[2] * _TURN_TIME / 2))
         self._static_avoidance = StaticAvoidance(footprint, self._course, envelope.margin)
-        passing_distance = _PASSING_DISTANCE * footprint.reach + envelope.aimed
+        passing_distance = _PASSING_DISTANCE * footprint.reach + envelope.stop_clearance
         self._moving_avoidance = MovingAvoidance(passing_distance, 0.0 if settings.holonomic else footprint.reach)
         self._turn_room = TurnRoom(footprint, drive, envelope)
         self._swerving_distance = (footprint.support(LEFT) + footprint.support(-LEFT)) / 2 + drive.swerving_distance

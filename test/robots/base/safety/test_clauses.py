@@ -8,6 +8,7 @@ import math
 import numpy as np
 import pytest
 from helpers import RECTANGLE, Rig, wall
+from scenes import cloud
 
 from hcbf_ros import InputError, SafetyFilter
 from hcbf_ros.geometry.plane import STILL, as_twist
@@ -142,6 +143,23 @@ def test_of_two_obstacles_the_one_that_is_approached_most_is_named():
     assert Trial().at(FORWARD, obstacles).refusal(FORWARD).obstacle == 1
 
 
+def test_a_point_that_touches_the_footprint_does_not_lower_the_margin_for_others():
+    obstacles = [[-0.2205, 0], [STOPS_AT + 0.046, 0]]
+    assert Trial().at(FORWARD, obstacles).refusal(FORWARD) == Refusal(Clause.MARGIN, 1)
+
+
+@pytest.mark.parametrize(("ahead", "admitted"), [(0.047, True), (0.043, False)])
+def test_with_one_point_inside_the_margin_the_base_may_come_as_near_to_the_next_but_no_nearer(ahead, admitted):
+    trial = Trial().at(FORWARD, beside(0.5))
+    assert trial.at(FORWARD, [*beside(0.045), [STOPS_AT + ahead, 0]]).admits(FORWARD) == admitted
+
+
+def test_a_place_is_as_far_from_an_obstacle_as_from_the_nearest_one_that_is_not_tentative():
+    nearby = Trial().at(STILL, [[1, 0, 0.1], [2, 0, 0.1]], tentative=np.array([0])).situation.nearby
+    assert nearby.room_at(0.5 + 0j) == pytest.approx(1.4)
+    assert nearby.place_of(1) == (2, 1)
+
+
 @pytest.mark.parametrize("gap", [0.02, 0.0])
 def test_from_inside_the_margin_the_base_may_leave_but_not_come_nearer(gap):
     inside = Trial().at(STILL, [[0.22 + gap, 0]])
@@ -234,6 +252,11 @@ def test_the_base_may_drive_away_from_a_walker_who_will_catch_it_up(distance):
     assert Trial().at(FORWARD, [[-distance, 0, 0.2, 1.5, 0]]).admits(FORWARD)
 
 
+@pytest.mark.parametrize("distance", [0.45, 0.55])
+def test_the_base_may_drive_away_from_a_walker_who_stands_close_behind_it(distance):
+    assert Trial(obstacle_speed_error=2).at(FORWARD, [[-distance, 0, 0.2, -0.01, 0]]).admits(FORWARD)
+
+
 def test_close_by_the_base_may_approach_no_part_of_a_walkers_circle():
     """Its centre is behind the base's, but its front is not."""
     assert Trial().at(FORWARD, [[-0.05, 0.47, 0.2, -0.01, 0]]).refusal(FORWARD) == Refusal(Clause.MOVING_OBSTACLES, 0)
@@ -286,6 +309,23 @@ def test_a_stop_must_end_within_the_sensors_range(range_max, admitted):
 def test_a_corner_swings_into_unknown_space_no_faster_than_unseen_speed(degrees, turn, admitted):
     """The rear corners are 0.36 m from the origin."""
     assert after_a_scan((0, 0, turn), degrees, footprint=RECTANGLE).admits([0, turn]) == admitted
+
+
+def test_on_a_gentle_curve_the_rear_swings_out_slowly_enough():
+    trial = after_a_scan((0.5, 0, 0.1), 180, footprint=RECTANGLE)
+    assert trial.admits([0.5, 0.1])
+
+
+def test_without_a_field_of_view_clouds_are_taken_to_see_everywhere():
+    rig, trial = Rig("diff_drive", **{"scan.type": "pointcloud"}), Trial()
+    rig.odometry()
+    rig.send("scan", cloud(rig.now, "base_link", [[1.0, 0, 0.2]]))
+    state, scene = rig.inputs.snapshot(rig.now)
+    trial.situation = trial.gate.assess(state, [], scene)
+    assert (
+        trial.situation.unseen.entering_speeds(trial.situation.forecast.stopping_paths(FORWARD, True), FORWARD).max()
+        == 0
+    )
 
 
 # The tick round the gate.
