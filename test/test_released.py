@@ -6,7 +6,19 @@ import json
 
 import pytest
 from helpers import ROOT
-from surface import demo_keys, json_keys, launch_arguments, outputs, surface, watch_nodes
+from surface import (
+    OPTIONAL_TYPES,
+    demo_keys,
+    file_of,
+    guard_inputs,
+    is_installed,
+    json_keys,
+    launch_arguments,
+    optional_type_of,
+    outputs,
+    surface,
+    watch_nodes,
+)
 
 from hcbf_ros.settings.files import ParameterFile, load
 from hcbf_ros.settings.validation import flatten
@@ -14,7 +26,7 @@ from hcbf_ros.settings.validation import flatten
 with contextlib.suppress(ImportError):  # the fixtures skip these tests without ROS
     from diagnostic_msgs.msg import DiagnosticStatus
 
-FOLDERS = {release: ROOT / "test" / "released" / release for release in ("0523162", "25fc20b")}
+FOLDERS = {release: ROOT / "test" / "released" / release for release in ("0523162", "25fc20b", "2dea672")}
 RELEASED = {name: json.loads((path / "surface.json").read_text(encoding="utf-8")) for name, path in FOLDERS.items()}
 NOW = surface()
 
@@ -61,6 +73,21 @@ def each(group):
     return pytest.mark.parametrize(("release", "name"), names)
 
 
+def with_json_of(command):
+    """Runs a test for each release that has frozen the JSON keys of a command."""
+    releases = [release for release, frozen in RELEASED.items() if command in frozen.get("json", ())]
+    assert releases
+    return pytest.mark.parametrize("release", releases)
+
+
+def missing_wiring(graph, release, case, lines):
+    """Those of the frozen lines that the nodes do not show, after waiting for them."""
+    wiring = watch_nodes(graph, FOLDERS[release], case)
+    with contextlib.suppress(AssertionError):  # the caller says what is missing
+        graph.until(lambda: wiring() >= lines)
+    return lines - wiring()
+
+
 @each("calls")
 def test_a_released_call_still_binds(release, name):
     def positional(arguments):
@@ -90,14 +117,20 @@ def test_parameters_keep_their_defaults_and_accept_what_they_did(release):
 
 
 @pytest.mark.parametrize(
-    "path", sorted(SAVED.parent.glob("*/config/*.yaml")), ids=lambda path: f"{path.parts[-3]}-{path.stem}"
+    "path", sorted(SAVED.parent.glob("**/*.yaml")), ids=lambda path: str(path.relative_to(SAVED.parent))
 )
 def test_a_released_parameter_file_opens_whole(path):
     opened = json.loads(json.dumps(flatten(load(path))))
     for name, value in ParameterFile(path).values_for().items():
         is_a_table = isinstance(value, str) and value.startswith("[")  # ROS's files hold no nested list
         assert opened[name] == (json.loads(value) if is_a_table else value)
-    assert load(path.stem).model == opened["model"]
+    if path.parent.name == "config":  # it was shipped, so its name still opens it
+        assert load(path.stem).model == opened["model"]
+
+
+@each("inputs")
+def test_the_guard_takes_its_released_inputs(release, name):
+    assert guard_inputs(file_of(FOLDERS[release], name)).items() >= RELEASED[release]["inputs"][name].items()
 
 
 @pytest.mark.parametrize("config", CSV_HEADS)
@@ -160,17 +193,31 @@ def test_frozen_json_keys_and_csv_columns(tmp_path, release, name):
     assert new["csv"][: len(old["csv"])] == old["csv"]
 
 
-def test_frozen_json_keys_of_replay(record):
-    assert set(json_keys("replay", record())) >= set(RELEASED["25fc20b"]["json"]["replay"])
+@with_json_of("replay")
+def test_frozen_json_keys_of_replay(record, release):
+    assert set(json_keys("replay", record())) >= set(RELEASED[release]["json"]["replay"])
 
 
-def test_frozen_json_keys_of_the_demo(domain):
-    assert set(demo_keys(FOLDERS["25fc20b"] / "config" / "diff_drive.yaml")) >= set(RELEASED["25fc20b"]["json"]["demo"])
+@with_json_of("demo")
+def test_frozen_json_keys_of_the_demo(domain, release):
+    assert set(demo_keys(file_of(FOLDERS[release], "diff_drive"))) >= set(RELEASED[release]["json"]["demo"])
 
 
 @each("wiring")
 def test_frozen_topics_services_and_status_keys(graph, release, name):
-    wiring, frozen = watch_nodes(graph, FOLDERS[release], name), set(RELEASED[release]["wiring"][name])
-    with contextlib.suppress(AssertionError):  # the next line says what is missing
-        graph.until(lambda: wiring() >= frozen)
-    assert frozen - wiring() == set()
+    """A line whose type is not installed is left out, and the next test says so."""
+    absent = [kind for kind in OPTIONAL_TYPES if not is_installed(kind)]
+    lines = {line for line in RELEASED[release]["wiring"][name] if optional_type_of(line) not in absent}
+    assert missing_wiring(graph, release, name, lines) == set()
+
+
+@pytest.mark.parametrize("kind", OPTIONAL_TYPES)
+@pytest.mark.parametrize(
+    "release", [name for name, frozen in RELEASED.items() if "managed" in frozen.get("wiring", ())]
+)
+def test_frozen_topics_and_services_of_an_optional_type(graph, release, kind):
+    if not is_installed(kind):
+        pytest.skip(f"{kind} is not installed")
+    lines = {line for line in RELEASED[release]["wiring"]["managed"] if optional_type_of(line) == kind}
+    assert lines
+    assert missing_wiring(graph, release, "managed", lines) == set()

@@ -1,13 +1,15 @@
 """What users can write against, as plain data. Each folder of `released/` holds this for one release.
 
-To freeze a release, put its configs and launch files in a new folder there. Then, with ROS and `launch_ros`, and with
-that release's package and `test/support/` on the path: `python test/support/surface.py test/released/COMMIT`.
+To freeze a release, put its configs and launch files in a new folder there, and copy the last release's other files.
+Then, with ROS, `launch_ros` and every type in `OPTIONAL_TYPES`, and with that release's package on the path:
+`python test/support/surface.py test/released/COMMIT`.
 """
 
 import argparse
 import ast
 import contextlib
 import dataclasses
+import importlib
 import inspect
 import io
 import json
@@ -21,7 +23,7 @@ from pathlib import Path
 
 import hcbf_ros
 from hcbf_ros.cli.main import main, parser
-from hcbf_ros.settings.monitor import Zone
+from hcbf_ros.settings.monitor import SubPolygon, Zone
 from hcbf_ros.settings.parameters import Settings, Source
 from hcbf_ros.settings.spec import specs_of
 
@@ -32,6 +34,16 @@ DECISION = ("command", "state", "reason", "warnings")
 TALLIES = ("ticks", "seconds", "solver_share")
 # rclpy adds more services, and which depends on its release.
 OF_RCLPY = ("get_type_description", "get_logger_levels", "set_logger_levels")
+# The wheels lack these packages, and only some releases of Nav2 have `Toggle`. The nodes run without them.
+OPTIONAL_TYPES = (
+    "bond/msg/Status",
+    "nav2_msgs/msg/CollisionMonitorState",
+    "nav2_msgs/srv/Toggle",
+    "tf2_msgs/msg/TFMessage",
+)
+# The shipped configs that are run with the simulator, and the users' own files that are run without it.
+SIMULATED = ("diff_drive", "omni", "ackermann", "walkers", "clouds", "agv", "double_integrator", "acc")
+USERS_FILES = ("monitor", "managed")
 
 
 def signature(function):
@@ -83,6 +95,7 @@ def fields():
 def parameters():
     specs = specs_of(Settings) | {f"<source>.{name}": spec for name, spec in specs_of(Source).items()}
     specs |= {f"<zone>.{name}": spec for name, spec in specs_of(Zone).items()}
+    specs |= {f"<zone>.<sub_polygon>.{name}": spec for name, spec in specs_of(SubPolygon).items()}
     keys = ("default", "kind", "unit", "low", "high", "choices", "sizes", "models", "live")
     return {name: {key: getattr(spec, key) for key in keys} for name, spec in specs.items()}
 
@@ -133,6 +146,15 @@ def demo_keys(config):
     return keys_of(json.loads(subprocess.run(command, stdout=subprocess.PIPE, timeout=120).stdout))
 
 
+def file_of(saved, case):
+    return saved / f"{case}.yaml" if case in USERS_FILES else saved / "config" / f"{case}.yaml"
+
+
+def guard_inputs(path):
+    """The names that `Guard.receive` takes, with the type of each."""
+    return {name: port.type for name, port in hcbf_ros.Guard.from_config(path).ports.items()}
+
+
 def launch_arguments(path):
     description = runpy.run_path(str(path))["generate_launch_description"]()
     return {
@@ -141,29 +163,66 @@ def launch_arguments(path):
     }
 
 
+def is_installed(kind):
+    module, _, name = kind.replace("/", ".").rpartition(".")
+    try:
+        return hasattr(importlib.import_module(module), name)
+    except ImportError:
+        return False
+
+
+def optional_type_of(line):
+    """The one of `OPTIONAL_TYPES` that a line of the wiring needs, or None."""
+    return next((word for word in line.split() if word in OPTIONAL_TYPES), None)
+
+
+def manage(graph):
+    """Does what makes the filter open its last topics: it forms a bond once activated, and reads TF once it must."""
+    from lifecycle_msgs.msg import Transition
+
+    graph.robot(frame="laser")
+    assert graph.transition(Transition.TRANSITION_CONFIGURE) == (True, "inactive")
+    assert graph.transition(Transition.TRANSITION_ACTIVATE) == (True, "active")
+
+
+def promises_of_subscriber(graph, node, topic):
+    """The publishers that it can hear. A later release may hear more of them."""
+    from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
+
+    for info in graph.node.get_subscriptions_info_by_topic(topic):
+        if info.node_name == node:
+            if info.qos_profile.reliability == ReliabilityPolicy.BEST_EFFORT:
+                yield "hears best effort"
+            yield (
+                "hears latched" if info.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL else "hears volatile"
+            )
+
+
 def watch_nodes(graph, saved, case):
     """Starts the nodes on a saved file. Returns a function that lists their topics, services and status keys so far."""
-    if case == "custom":
-        graph.start(None, model="custom", system=f"{saved}/custom.py:cart")
-    elif case == "monitor":
-        graph.start(saved / "monitor.yaml")
-    else:
-        for node in ("filter_node", "simulator_node"):
-            graph.start(saved / "config" / f"{case}.yaml", node=node)
     from diagnostic_msgs.msg import DiagnosticStatus
 
-    names = ["safety_filter"] if case in ("custom", "monitor") else ["safety_filter", "simulator"]
+    if case == "custom":
+        graph.start(None, model="custom", system=f"{saved}/custom.py:cart")
+    else:
+        graph.start(file_of(saved, case))
+    if case in SIMULATED:
+        graph.start(file_of(saved, case), node="simulator_node")
+    names = ["safety_filter", "simulator"] if case in SIMULATED else ["safety_filter"]
     statuses = {name: graph.listen(DiagnosticStatus, f"{name}/status") for name in names}
     graph.until(lambda: all(statuses.values()) and set(names) <= set(graph.node.get_node_names()))
+    if case == "managed":
+        manage(graph)
 
     def wiring():
         found = {f"{name} reports {pair.key}" for name, heard in statuses.items() for pair in heard[0].values}
         for node in names:
             for role in ("subscriber", "publisher", "service"):
                 for name, (kind, *_) in getattr(graph.node, f"get_{role}_names_and_types_by_node")(node, "/"):
-                    # What needs a package that the wheels lack is left to the tests of that package.
-                    if not name.endswith(OF_RCLPY) and not kind.startswith(("tf2_msgs", "nav2_msgs", "bond")):
-                        found.add(f"{node} {role} {name} {kind}")
+                    if not name.endswith(OF_RCLPY):
+                        found.add(line := f"{node} {role} {name} {kind}")
+                    if role == "subscriber":
+                        found |= {f"{line} {promise}" for promise in promises_of_subscriber(graph, node, name)}
         return found
 
     return wiring
@@ -175,18 +234,21 @@ def freeze(saved, folder):
 
     from hcbf_ros.ros.isolation import local_only
 
+    if missing := [kind for kind in OPTIONAL_TYPES if not is_installed(kind)]:
+        sys.exit(f"the surface would be incomplete without {', '.join(missing)}")
     frozen = surface() | {
+        "inputs": {case: guard_inputs(file_of(saved, case)) for case in (*SIMULATED, *USERS_FILES)},
         "outputs": {path.stem: outputs(path, folder) for path in sorted(saved.glob("config/*.yaml"))},
         "launch": {path.name: launch_arguments(path) for path in sorted(saved.glob("launch/*.py"))},
         "json": {"replay": json_keys("replay", record.__wrapped__(folder)())},
         "wiring": {},
     }
-    cases = ("diff_drive", "omni", "ackermann", "walkers", "agv", "double_integrator", "acc", "monitor", "custom")
-    for domain, case in enumerate(cases, 201):
+    for domain, case in enumerate((*SIMULATED, *USERS_FILES, "custom"), 201):
         os.environ.update(local_only(), ROS_DOMAIN_ID=str(domain))
         with Graph(folder) as graph:
             wiring = watch_nodes(graph, saved, case)
-            time.sleep(3)  # for discovery to finish
+            discovered = time.monotonic() + 3
+            graph.until(lambda: time.monotonic() > discovered)  # noqa: B023
             frozen["wiring"][case] = sorted(wiring())
     frozen["json"]["demo"] = demo_keys(saved / "config" / "diff_drive.yaml")
     groups = (
