@@ -1,13 +1,17 @@
 """The base's shape, and exact distances to it in the base frame."""
 
+import functools
+import math
+
 import numpy as np
 
 from hcbf_ros.arrays import Array
 from hcbf_ros.geometry.distances import Shape
-from hcbf_ros.geometry.plane import Points, cross
+from hcbf_ros.geometry.plane import LEFT, Points, cross, direction_of, headings
 from hcbf_ros.settings.parameters import Settings
 
 _ROUNDING = 1e-12  # m
+_EDGE_SPACING = 0.05  # m between the points of the edge: the width of the finest cells of the map
 
 
 class Footprint:
@@ -21,6 +25,19 @@ class Footprint:
         self.reach = float(np.abs(self.corners).max()) + self.radius
         """The distance from the origin to the farthest part."""
         self.shape = Shape(self.corners, self.radius)
+
+    @functools.cached_property
+    def edge(self) -> tuple[Points, Points]:
+        """Return points all round the edge, and the outward unit normal at each. A corner comes once for each side."""
+        if self.round:
+            normals = headings(np.linspace(0, math.tau, math.ceil(math.tau * self.radius / _EDGE_SPACING) + 8, False))
+            return self.radius * normals, normals
+        sides = [
+            np.linspace(start, end, math.ceil(abs(end - start) / _EDGE_SPACING) + 1)
+            for start, end in zip(self.corners, np.roll(self.corners, -1), strict=True)
+        ]
+        outwards = [np.full(len(side), -LEFT * direction_of(side[-1] - side[0])) for side in sides]
+        return np.concatenate(sides), np.concatenate(outwards)
 
     def support(self, direction: complex) -> float:
         """Return how far the shape extends along a unit direction."""

@@ -35,16 +35,16 @@ class Scene:
     """All that was sent lately, for a base."""
     now: float = 0.0
     """The time of this tick, on the clock of `sent`."""
-    sight: Array | None = None
-    """How far the sensors see, in equal sectors anticlockwise from straight ahead. None: everywhere."""
     local_map: Any = None
-    """The `LocalMap` of a robot with range sensors, which tells what has never been seen."""
+    """The `LocalMap` of a robot with range sensors, which tells what has been seen to be empty."""
+    sources: list[Any] = field(default_factory=list)
+    """The `SourceState` of each of those sensors that is enabled."""
+    state_topic: str = "odom"
+    """Where the state comes from, for the status."""
     sensed: slice = field(default_factory=lambda: slice(0, 0))
     """The rows of `obstacles` that are points of that map."""
     tentative: Array | None = None
     """The rows of `obstacles` that are kept clear of, but are too doubtful to steer for."""
-    second_look: float = 0.0
-    """Seconds until a thing that has come into sight has been seen twice."""
     noise: float = 0.0
     """σ of the sensors' ranges, in metres."""
     speed_limits: tuple[float, float] = (math.inf, math.inf)

@@ -1,11 +1,8 @@
 """All range sources together: each message goes through its sensor to the map and the tracker."""
 
-import functools
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-
-import numpy as np
 
 from hcbf_ros.arrays import Array
 from hcbf_ros.errors import InputError
@@ -16,11 +13,13 @@ from hcbf_ros.perception.local_map.local_map import LocalMap
 from hcbf_ros.perception.localization.pose_history import PoseHistory
 from hcbf_ros.perception.localization.tf_tree import Transforms
 from hcbf_ros.perception.sensors.cloud.reader import WORST_BLIND_ZONE
-from hcbf_ros.perception.sensors.reading import SECTORS
-from hcbf_ros.perception.sensors.sensor import Sensor
+from hcbf_ros.perception.sensors.sensor import Sensor, SourceState
 from hcbf_ros.perception.tracking.tracker import Tracker
 from hcbf_ros.settings.names import input_of
 from hcbf_ros.settings.parameters import Settings
+
+_STRAIGHT = 0.1  # rad/s; a base that turns more slowly drives into what lay straight ahead of its sensors
+_SHAPING_THE_VIEW = "masked_sectors", "field_of_view", "ignored_area", "obstacle_min_range", "no_return"
 
 
 class RangeSources:
@@ -55,6 +54,8 @@ class RangeSources:
                 top = new.max_height if new.max_height < old.max_height else math.inf
                 self.map.forget_outside(sensor.number, bottom, top)
             self.sensors[name] = self._new_sensor(name, sensor.number)
+            if all(getattr(old, field) == getattr(new, field) for field in _SHAPING_THE_VIEW):
+                self.sensors[name].take_view_from(sensor)
         if not settings.track_motion:
             self.tracker.clear()
         if not settings.obstacle_memory:
@@ -64,6 +65,7 @@ class RangeSources:
         """Forget the messages, whose stamps no longer mean anything. Confirmed points stay in the map."""
         self.sensors = {name: self._new_sensor(name, number) for number, name in enumerate(self._settings.sources)}
         self.map.expire(math.inf)
+        self.map.free_space.forget_times()
         self.map.frame.forget_standing()
         self.tracker.clear()
         self._warnings = None
@@ -86,7 +88,7 @@ class RangeSources:
                 self._lapsed.append(
                     f"{fault.cause}, but the robot keeps driving, because {sensor.name}.source_timeout is 0"
                 )
-                sensor.go_blind()
+                sensor.view.go_blind()
                 self.map.forget_latest(sensor.number)
                 fault = None
             faults.append(fault)
@@ -113,20 +115,9 @@ class RangeSources:
         topic = list(self.sensors.values())[int(self.picked.sources[row])].feed.topic
         return topic if self.picked.latest[row] else f"{topic} (remembered)"
 
-    def sight(self) -> Array | None:
-        """Return how far any source sees, by sector. None if no source reports that.
-
-        No source makes up for one that is blinded, as it may look at another height.
-        """
-        sights = [sensor.sight() for sensor in self.sensors.values() if sensor.source.enabled]
-        told = [sight for sight in sights if sight is not None]
-        blinded = [sensor for sensor in self.sensors.values() if sensor.is_blinded]
-        if not told and not blinded:
-            return None
-        sight = functools.reduce(np.maximum, told) if told else np.full(SECTORS, math.inf)
-        for sensor in blinded:
-            sight = np.where(sensor.field_of_view(), 0.0, sight)
-        return sight
+    def states(self, now: float) -> list[SourceState]:
+        """Return the state of each enabled source."""
+        return [sensor.state(now) for sensor in self.sensors.values() if sensor.source.enabled]
 
     def _warnings_of_sensors(self) -> Iterator[str]:
         for sensor in self.sensors.values():
@@ -165,6 +156,8 @@ class RangeSources:
             if not self._settings.obstacle_memory:
                 returns.make_transient()
             self.map.take_in(view, returns, sensor.earlier, base, sensor.interval)
+            if abs(robot.twist[2]) < _STRAIGHT:
+                self.map.excuse_blind_spots(view, sensor.view, base)
             sensor.earlier.append(view)
             if self._settings.track_motion and sensor.source.type != "range":
                 for beams in self.tracker.update(sensor.number, view, returns, base.yaw):
@@ -191,6 +184,6 @@ class RangeSources:
         if not self.map.points.holds_any_near(origin, blind):
             return False
         sensor.is_blinded = bool(sensor.source.source_timeout)
-        sensor.go_blind()
+        sensor.view.go_blind()
         self.map.forget_latest(sensor.number)
         return True

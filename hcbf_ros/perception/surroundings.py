@@ -138,7 +138,8 @@ class Surroundings:
         if robot is None:
             return Views({}, Pose(0j, 0.0))
         points = {name: sensor.latest_points() for name, sensor in self.sources.sensors.items() if sensor.has_measured}
-        return Views(points, self.sources.map.frame.to_map(Pose(robot.position, robot.yaw)))
+        newest = max([robot.stamp, *(sensor.measured_at for sensor in self.sources.sensors.values())])
+        return Views(points, self.sources.map.frame.pose_at(newest))  # so fresh points count while odometry is late
 
     def latest_returns(self) -> dict[str, Points]:
         """Return the points of each source's latest view, in the base frame."""

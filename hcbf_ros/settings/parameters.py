@@ -20,6 +20,10 @@ MAX_CORNERS = 64
 MAX_COORDINATE = 1e12
 """Larger numbers are taken for garbage; smaller ones can be squared and summed without overflow."""
 
+LATE = 0.5
+"""s after which odometry or a source is late, and a base slows to `unseen_speed`. It is the default `source_timeout`,
+so a longer timeout delays only the full stop."""
+
 # fmt: off
 
 
@@ -192,14 +196,14 @@ class Settings(MonitorSettings, SimulatorSettings):
         """Of the node's and its sources' own."""
         return max([self.source_timeout, *(source.source_timeout for source in self.sources.values())])
 
-    @property
-    def stopping_reach(self) -> float:
-        """A bound on how far from its origin a base can matter: its margin at the end of its longest stop."""
+    def stopping_reach(self, data_age: float) -> float:
+        """A bound on how far from its origin a base can matter: its margin at the end of its longest stop, if that
+        begins on data which is `data_age` seconds old."""
         forward, side, turn = self.top_speeds
         fastest_wheel = forward + self.holonomic * side + turn * self.track / 2
         braking = min(-self.max_decel[axis] for axis in self.axes[:-1])
         stop_time = max(fastest_wheel / braking, turn / -self.max_decel[2])
-        delay = self.latency + self.longest_timeout
+        delay = self.latency + data_age
         return math.hypot(forward, self.holonomic * side) * (delay + stop_time / 2) + self.reach + self.margin
 
     @functools.cached_property

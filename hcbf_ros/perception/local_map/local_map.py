@@ -8,23 +8,27 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from hcbf_ros.arrays import Array
-from hcbf_ros.geometry.distances import Sweep
 from hcbf_ros.geometry.footprint import Footprint
-from hcbf_ros.geometry.plane import Points, Pose, heading
+from hcbf_ros.geometry.plane import Points, Pose
 from hcbf_ros.perception.local_map.free_space import FreeSpace
 from hcbf_ros.perception.local_map.points import ObstaclePoints
 from hcbf_ros.perception.local_map.update import add_empty_evidence, take_in
 from hcbf_ros.perception.localization.map_frame import MapFrame
 from hcbf_ros.perception.localization.pose_history import PoseHistory
+from hcbf_ros.perception.sensors.field_of_view import FieldOfView
 from hcbf_ros.perception.sensors.returns import Returns
 from hcbf_ros.perception.sensors.view import View
-from hcbf_ros.settings.parameters import Settings
+from hcbf_ros.settings.parameters import LATE, Settings
 
 MAX_ENTRIES = 6000
-"""The most points that the map holds. Beyond this the furthest are forgotten."""
+"""The most points that the map holds. Beyond this, neighbouring points are merged into larger ones."""
 
 _MOST_RETURNS = 12_000  # of one message: 720 beams with 16 layers each
+_THINNED = 0.8  # the share of MAX_ENTRIES that merging leaves, so that it is not needed again at once
+_FINEST_MERGE = 0.02  # m for each metre from the base; the width of the cells whose points are merged first
 _REMEMBERED = 5.0  # m from the base, or twice the distance at which an obstacle can matter if that is more
 _LOOK_AHEAD = 4.0  # times the footprint's reach, beyond the stopping distance, in which steering looks for a way past
 _PICK_SLACK = 0.25  # m that the base may travel before the obstacles near it are picked anew
@@ -46,38 +50,26 @@ class Obstacles(NamedTuple):
     """The indices of the rows that are small, and seen so seldom that they may yet turn out to be nothing."""
 
 
-class Lane(NamedTuple):
-    """A strip along the unit vector `ahead` of the odometry frame, from `right` to `left` of a path's start, in m."""
-
-    ahead: complex
-    right: float
-    left: float
-
-
 class LocalMap:
     """The obstacle points and the observed free space round the base, in a frame that odometry's jumps do not move."""
 
     def __init__(self, settings: Settings, poses: PoseHistory) -> None:
         self.frame = MapFrame(poses)
         self.points = ObstaclePoints(MAX_ENTRIES + _MOST_RETURNS if settings.sources else 0)
-        self._free_space = FreeSpace(_CELL, _CELLS)
+        self.free_space = FreeSpace(len(settings.sources), _CELL, _CELLS)
         self.configure(settings)
 
     def __len__(self) -> int:
         return len(self.points)
 
-    @property
-    def cell(self) -> float:
-        return float(self._free_space.cell)
-
     def configure(self, settings: Settings) -> None:
-        self._footprint, self._near = Footprint(settings), settings.stopping_reach
+        self._footprint, self._near = Footprint(settings), settings.stopping_reach(settings.longest_timeout)
         self._horizon = self._near + _LOOK_AHEAD * settings.reach
-        radius = self._near + _SEEN_AHEAD
+        radius = settings.stopping_reach(LATE) + _SEEN_AHEAD
         cell = _CELL * math.ceil(radius / (_CELLS * _CELL))
-        if cell != self.cell:
-            self._free_space = FreeSpace(cell, _CELLS)
-        self._free_space.radius = radius
+        if cell != self.free_space.cell:
+            self.free_space = FreeSpace(len(settings.sources), cell, _CELLS)
+        self.free_space.radius = radius
         self._picked: tuple[Obstacles, complex, Pose] | None = None
 
     def take_in(self, view: View, returns: Returns, earlier: Sequence[View], base: Pose, interval: float) -> None:
@@ -91,10 +83,16 @@ class LocalMap:
         kept, revisit_time = max(_REMEMBERED, 2 * self._horizon), max(_REVISIT_TIME, _REVISIT_MESSAGES * interval)
         take_in(self.points, view, returns, base.position, self._near, kept, revisit_time)
         self.points.drive_over(self._footprint.shape, *base)
-        self.points.bound(base.position, MAX_ENTRIES)
-        self._free_space.follow(base.position)
-        self._free_space.mark(view.fan, self._footprint.shape, *base, self._footprint.reach)
+        if len(self.points) > MAX_ENTRIES:
+            self._thin_out(base.position)
+        self.free_space.follow(base.position)
+        self.free_space.mark(view.source, view.stamp, view.fan, self._footprint.shape, *base, self._footprint.reach)
         self._picked = None
+
+    def excuse_blind_spots(self, view: View, field: FieldOfView, base: Pose) -> None:
+        """Let a base that drives straight on pass the blind spots beside a narrow field of view."""
+        if facing := field.facing:
+            self.free_space.excuse_blind_spots(view.source, view.stamp, field, facing, self._footprint.shape, *base)
 
     def confirm(self, returns: Returns, beams: tuple[int, int]) -> None:
         """Confirm the points just added from the first to the last of these beams, for a caller that knows them to be
@@ -120,30 +118,12 @@ class LocalMap:
             self._picked = Obstacles(rows, sources, latest, is_tentative.nonzero()[0]), position, odometry
         return self._picked[0]
 
-    def has_unseen_near(self, position: complex, radius: float, doubted_only: bool) -> bool:
-        """Return whether a place within `radius` of a position of the odometry frame may count as never seen."""
-        centre = self.frame.odometry.place(position)
-        if doubted_only:
-            return bool(self._free_space.doubts_any(self.points, centre, radius))
-        return not self._free_space.is_complete(self.points, centre, radius)
-
     def unseen_near(self, position: complex, radius: float) -> Points:
         """Return the places within `radius` of a position that count as never seen, in the odometry frame."""
         odometry = self.frame.odometry
-        return odometry.local(self._free_space.unseen_near(self.points, odometry.place(position), radius))
-
-    def entering_speeds(
-        self, measured: complex, measured_yaw: float, times: Array, positions: Array, yaws: Array, exempt: Lane
-    ) -> Array:
-        """Return, for each leg of some paths, how fast any part of the footprint enters a place that counts as never
-        seen. The result is in m/s, with shape (samples − 1,). `positions` and `yaws` are in the odometry frame, with
-        shape (samples, paths).
-        """
-        odometry = self.frame.odometry
-        frame = odometry.local(0j), -odometry.yaw
-        sweep = Sweep(self._footprint.shape, *frame, measured, measured_yaw, times, positions, yaws)
-        ahead = exempt.ahead * heading(odometry.yaw)
-        return self._free_space.entering_speeds(self.points, sweep, ahead, exempt.right, exempt.left)
+        centre, expired = odometry.place(position), self.points.expired_places()
+        cells = self.free_space.never_seen_near(centre, radius)
+        return odometry.local(np.append(cells, expired[np.abs(expired - centre) < radius]))
 
     def forget_source(self, source: int) -> None:
         self.points.forget_source(source)
@@ -161,3 +141,10 @@ class LocalMap:
     def forget_remembered(self) -> int:
         self._picked = None
         return self.points.forget_remembered()
+
+    def _thin_out(self, position: complex) -> None:
+        """A full map loses detail, and never an obstacle."""
+        width = _FINEST_MERGE
+        while len(self.points) > _THINNED * MAX_ENTRIES:
+            self.points.merge(position, width)
+            width *= 2

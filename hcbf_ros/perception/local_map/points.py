@@ -22,6 +22,9 @@ CONFIRMED = cython.declare(cython.uchar, 4)  # more messages have detected it
 
 # Detections after which even a small object is worth steering round.
 ESTABLISHED_DETECTIONS = cython.declare(cython.Py_ssize_t, 3)
+# How many values each part of a merged point's key may take: its cell in x, y and two heights, the cell's size, the
+# source, the state, and whether it is transient.
+_KEY_SIZES = 256, 256, 1024, 1024, 64, 1024, 8, 2
 
 
 @cython.final
@@ -94,12 +97,27 @@ class ObstaclePoints:
         """Expire the unconfirmed points that are due. A source's latest returns stay, however slow that source is."""
         _expire(self, now)
 
-    def bound(self, centre: complex, most: int) -> None:
-        """If there are more than `most` points, forget the furthest, until a fifth of that is free again."""
-        if self.used > most and len(self) > most:
-            state, places = np.asarray(self.state), np.asarray(self.x) + 1j * np.asarray(self.y)
-            order = np.where(state == UNUSED, np.inf, np.abs(places - centre)).argsort(kind="stable")
-            state[order[most * 4 // 5 :]] = UNUSED
+    def merge(self, centre: complex, width: float) -> None:
+        """Of the points that share a cell, their heights, their source and their state, keep one that covers the rest.
+
+        Cells are `width` metres wide within 1 m of `centre`, and twice as wide at each doubling of the distance.
+        """
+        slots = np.flatnonzero(self.state)
+        slots = slots[np.argsort(np.asarray(self.latest)[slots] == 0, kind="stable")]  # the latest is kept, if any is
+        offsets = np.asarray(self.x)[slots] + 1j * np.asarray(self.y)[slots] - centre
+        doublings = np.ceil(np.log2(np.maximum(np.abs(offsets), 1.0)))
+        lengths = np.array([offsets.real, offsets.imag, np.asarray(self.low)[slots], np.asarray(self.high)[slots]])
+        cells = np.floor(lengths / (width * 2**doublings) + 0.5)
+        kinds = np.asarray(self.source)[slots], np.asarray(self.state)[slots], np.asarray(self.is_transient)[slots]
+        keys = np.ravel_multi_index(np.vstack((cells, doublings, kinds)).astype(np.intp), _KEY_SIZES, mode="wrap")
+        _, firsts, groups = np.unique(keys, return_index=True, return_inverse=True)
+        kept, radius = firsts[groups], np.asarray(self.radius)
+        np.maximum.at(radius, slots[kept], np.abs(offsets - offsets[kept]) + radius[slots])
+        np.asarray(self.state)[slots[slots != slots[kept]]] = UNUSED
+
+    def expired_places(self) -> Array:
+        is_expired = np.asarray(self.state) == EXPIRED
+        return np.asarray(np.asarray(self.x)[is_expired] + 1j * np.asarray(self.y)[is_expired])
 
     def forget_source(self, source: int) -> None:
         np.asarray(self.state)[np.asarray(self.source) == source] = UNUSED

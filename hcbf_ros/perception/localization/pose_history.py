@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Callable
 from typing import NamedTuple
 
 from hcbf_ros.geometry.plane import Pose, Twist, as_twist, exceeds, heading, midway
@@ -12,7 +13,9 @@ _IMPLAUSIBLE_FACTOR = 3.0  # times its limit: no speed or acceleration of a real
 _POSITION_NOISE = 0.02  # m; a step of the pose, beyond what the twist explains, that is no jump
 _YAW_NOISE = 0.05  # rad; likewise
 _TWIST_ERROR_SHARE = 0.5  # the share of the motion between two samples that their twists may fail to explain
-_AT_ORIGIN = 0.01  # m; after a long gap, a pose this near the origin means that the driver has restarted
+_GAP = 0.1  # s; over a longer time between two samples, a constant twist is a poor guess
+_COMMAND_ERROR_SHARE = 0.25  # of the motion that was commanded, by which a base may go further or to one side
+_AT_ORIGIN = 0.01  # m; after a gap, a pose this near the origin means that the driver has restarted
 
 
 class MotionBounds(NamedTuple):
@@ -20,6 +23,24 @@ class MotionBounds(NamedTuple):
 
     speeds: Twist
     accelerations: Twist
+
+
+class Reckoned(NamedTuple):
+    """Where the commands sent since a sample of odometry have taken a base."""
+
+    pose: Pose
+    travelled: float
+    """m along its path."""
+    turned: float
+    """rad, to and fro."""
+    is_complete: bool
+    """Whether we commanded it all that time. While we were silent, someone else may have."""
+
+    def explains(self, last: Odometry, sample: Odometry) -> bool:
+        """Return whether `sample` lies between `last` and the reckoned pose: the base may also have been held up."""
+        halfway = Pose((last.position + self.pose.position) / 2, (last.yaw + self.pose.yaw) / 2)
+        share = 0.5 + _COMMAND_ERROR_SHARE
+        return _is_near(sample, halfway, share * self.travelled, share * self.turned)
 
 
 class Implausible(Exception):
@@ -32,6 +53,8 @@ class PoseHistory:
     def __init__(self, bounds: MotionBounds, timeout: float) -> None:
         self._samples: deque[Odometry] = deque()
         self._last_was_spike = False
+        self.reckon: Callable[[Odometry, float], Reckoned] | None = None
+        """For a base: gives its pose at a stamp, from an earlier sample and the commands sent since."""
         self.configure(bounds, timeout)
 
     def configure(self, bounds: MotionBounds, timeout: float) -> None:
@@ -50,19 +73,24 @@ class PoseHistory:
     def add(self, sample: Odometry) -> Pose | None:
         """Take a sample. If the pose has jumped, returns the motion that takes the old frame to the new one."""
         last = self.latest
-        if last is None or abs(sample.stamp - last.stamp) > self._keep:
-            return self._start_anew(last, sample)
+        if last is None:
+            self._start_anew(sample)
+            return None
+        if abs(sample.stamp - last.stamp) > self._keep:
+            self._start_anew(sample)
+            true_pose = self._pose_if_jumped(last, sample)
+            return None if true_pose is None else _between(true_pose, sample)
+
         dt = max(sample.stamp - last.stamp, 1e-9)
         sample = self._without_spike(last, sample, dt)
-
-        mean = midway(last.twist, sample.twist)
-        expected = _coast(last, mean, dt)
+        true_pose = self._pose_if_jumped(last, sample)
+        expected = true_pose or _coast(last, midway(last.twist, sample.twist), dt)
         yaw_error = math.remainder(sample.yaw - expected.yaw, math.tau)
         if abs(sample.yaw - expected.yaw) > math.pi:  # unwrapped, so that it can be interpolated
             sample = sample._replace(yaw=expected.yaw + yaw_error)
         jump = None
-        if self._is_jump(abs(sample.position - expected.position), yaw_error, mean, dt):
-            jump = _between(expected, sample)
+        if true_pose is not None:
+            jump = _between(true_pose, sample)
             self._samples = deque(
                 old._replace(position=jump.place(old.position), yaw=old.yaw + yaw_error) for old in self._samples
             )
@@ -70,12 +98,17 @@ class PoseHistory:
         return jump
 
     def pose_at(self, stamp: float) -> Pose:
-        """Return the pose at a time: interpolated, or outside the samples extrapolated with the nearest one's twist."""
+        """Return the pose at a time, interpolated between the samples.
+
+        Just outside them the nearest one's twist is held. Longer after the last, the commands sent tell the pose.
+        """
         before, after, share = self._around(stamp)
-        if after is before:
-            return _coast(before, before.twist, stamp - before.stamp)
-        position = before.position + share * (after.position - before.position)
-        return Pose(position, before.yaw + share * (after.yaw - before.yaw))
+        if after is not before:
+            position = before.position + share * (after.position - before.position)
+            return Pose(position, before.yaw + share * (after.yaw - before.yaw))
+        if self.reckon is not None and stamp - before.stamp > _GAP:
+            return self.reckon(before, stamp).pose
+        return _coast(before, before.twist, stamp - before.stamp)
 
     def attitude_at(self, stamp: float) -> tuple[float, Up]:
         """Return z and the tilt at a time: interpolated; or, outside the samples, the nearest one's."""
@@ -100,17 +133,31 @@ class PoseHistory:
             later = sample
         return sample, sample, 0.0
 
-    def _start_anew(self, last: Odometry | None, sample: Odometry) -> Pose | None:
-        """Restart the history with this sample, and return the jump, if there was one.
-
-        After a long gap, only a return to the very origin is taken for a jump.
-        """
+    def _start_anew(self, sample: Odometry) -> None:
         if exceeds(sample.twist, self._fastest):
             raise Implausible
         self._samples = deque([sample])
-        if last is None or abs(sample.position) > _AT_ORIGIN or abs(last.position) < 2 * _AT_ORIGIN:
+
+    def _pose_if_jumped(self, last: Odometry, sample: Odometry) -> Pose | None:
+        """Return where the robot really is in the frame of `last`, if `sample` has jumped. Else return None.
+
+        After a gap in which only we have commanded a base, it is where its twists or our commands can have taken it.
+        After any other gap it may be wherever it can accelerate to. A return to the very origin is always a restart.
+        """
+        dt = max(sample.stamp - last.stamp, 1e-9)
+        is_long_gap = abs(sample.stamp - last.stamp) > self._keep
+        reckoned = self.reckon(last, sample.stamp) if self.reckon is not None and dt > _GAP else None
+        has_restarted = abs(sample.position) <= _AT_ORIGIN and abs(last.position) >= 2 * _AT_ORIGIN
+        if reckoned is not None and reckoned.is_complete:
+            is_explained = reckoned.explains(last, sample) or (
+                not is_long_gap and self._twists_explain(last, sample, dt, _GAP)
+            )
+            return reckoned.pose if has_restarted or not is_explained else None
+        if is_long_gap:
+            return Pose(last.position, last.yaw) if has_restarted else None
+        if self._twists_explain(last, sample, dt, dt) and not (has_restarted and reckoned is not None):
             return None
-        return _between(Pose(last.position, last.yaw), sample)
+        return _coast(last, midway(last.twist, sample.twist), dt)
 
     def _without_spike(self, last: Odometry, sample: Odometry, dt: float) -> Odometry:
         """Return the sample, with the previous twist in place of a single spike.
@@ -126,11 +173,13 @@ class PoseHistory:
         self._last_was_spike = wild and not self._last_was_spike
         return sample._replace(twist=last.twist) if self._last_was_spike else sample
 
-    def _is_jump(self, position_error: float, yaw_error: float, twist: Twist, dt: float) -> bool:
-        """Return whether a pose is further from where its twist leads than noise and acceleration explain."""
-        speed_error = _TWIST_ERROR_SHARE * math.hypot(twist[0], twist[1]) + max(self._accel[:2]) * dt
-        turn_error = _TWIST_ERROR_SHARE * abs(twist[2]) + self._accel[2] * dt
-        return position_error > _POSITION_NOISE + dt * speed_error or abs(yaw_error) > _YAW_NOISE + dt * turn_error
+    def _twists_explain(self, last: Odometry, sample: Odometry, dt: float, accelerating: float) -> bool:
+        """Return whether a pose is where the two twists lead, but for noise and for `accelerating` seconds of that."""
+        twist = midway(last.twist, sample.twist)
+        expected = _coast(last, twist, dt)
+        travel_error = _TWIST_ERROR_SHARE * math.hypot(twist[0], twist[1]) * dt + max(self._accel[:2]) * accelerating**2
+        turn_error = _TWIST_ERROR_SHARE * abs(twist[2]) * dt + self._accel[2] * accelerating**2
+        return _is_near(sample, expected, travel_error, turn_error)
 
     def _append(self, sample: Odometry) -> None:
         while self._samples and self._samples[-1].stamp >= sample.stamp:
@@ -138,6 +187,12 @@ class PoseHistory:
         self._samples.append(sample)
         while self._samples[0].stamp < sample.stamp - self._keep:
             self._samples.popleft()
+
+
+def _is_near(sample: Odometry, expected: Pose, travel_error: float, turn_error: float) -> bool:
+    """Return whether a sample is within these errors, and its own noise, of a pose."""
+    is_near = abs(sample.position - expected.position) <= _POSITION_NOISE + travel_error
+    return is_near and abs(math.remainder(sample.yaw - expected.yaw, math.tau)) <= _YAW_NOISE + turn_error
 
 
 def _between(old: Pose, new: Odometry) -> Pose:

@@ -13,6 +13,9 @@ THINNEST = cython.declare(cython.double, 0.02)
 # m; two ranges that differ by no more than this, and by no more than so many σ of noise on top, are of one surface.
 _SAME_DEPTH = cython.declare(cython.double, 0.02)
 _SAME_DEPTH_SIGMAS = cython.declare(cython.double, 3.0)
+WIDEST_BEAM = cython.declare(cython.double, 0.35)  # rad; a beam speaks for no direction that is over 10° from it
+# rad; a run of beams that show nothing, up to 5° wide, is taken for dropouts rather than for a covered sector.
+WIDEST_GAP = cython.declare(cython.double, 0.0873)
 _LEAST_STEP = cython.declare(cython.double, 1e-9)  # rad; the least `step`, which must not be 0 because it is a divisor
 
 # For `bearing`, in single precision. A plain number would turn the arithmetic into double precision.
@@ -46,6 +49,10 @@ class Fan:
     rise: cython.double[::1]  # m of height for each m of length
     length: cython.double[::1]  # to the nearest obstacle; +Inf where the beam had no return, NaN where nothing is known
     observed_range: cython.double[::1]  # how far along it space was seen
+    # The evidence for speed, which is stricter: only the part of a beam that could have met a low obstacle counts.
+    free_range: cython.double[::1]  # how far along it space was seen to be empty
+    view_range: cython.double[::1]  # how far that would be with nothing in the way; 0 if the beam shows nothing
+    bearing: cython.double[::1]  # rad; its direction in the base frame
     trusts_no_return: cython.uchar[::1]  # whether "no return" on this beam means that nothing is there
 
     blind = cython.declare(cython.double, visibility="public")  # nothing nearer than this returns
@@ -67,13 +74,18 @@ class Fan:
         self.step = self.spacing = max(abs(step), _LEAST_STEP)
         self.closed, self.handed, self.plane = abs(step) * (beams + 0.5) >= 2 * PI, 1.0, UNKNOWN
         self.noise, self.tolerance = 0.0, _SAME_DEPTH
-        numbers: cython.double[:, ::1] = np.zeros((7, beams))
+        numbers: cython.double[:, ::1] = np.zeros((10, beams))
         self.x, self.y, self.dx, self.dy = numbers[0], numbers[1], numbers[2], numbers[3]
         self.rise, self.length, self.observed_range = numbers[4], numbers[5], numbers[6]
+        self.free_range, self.view_range, self.bearing = numbers[7], numbers[8], numbers[9]
         self.trusts_no_return = np.zeros(beams, dtype=np.uint8)
 
     def set_noise(self, noise: float) -> None:
         self.noise, self.tolerance = noise, _SAME_DEPTH + _SAME_DEPTH_SIGMAS * noise
+
+    def bridge_gaps(self) -> None:
+        """Let each narrow run of beams that show nothing vouch for as much as the lesser of its two neighbours."""
+        _bridge_gaps(self)
 
     def origin(self) -> complex:
         return complex(self.x[self.beams // 2], self.y[self.beams // 2])
@@ -130,6 +142,21 @@ def neighbour(fan: Fan, beam: cython.Py_ssize_t, offset: cython.Py_ssize_t) -> c
     if 0 <= other < fan.beams:
         return other
     return other % fan.beams if fan.closed else fan.beams
+
+
+@cython.cfunc
+@cython.nogil
+def _bridge_gaps(fan: Fan) -> cython.void:
+    widest = index_below(WIDEST_GAP / fan.step, fan.beams)
+    for beam in range(fan.beams):
+        for width in range(widest + 1 if fan.view_range[beam] > 0 else 0):
+            beyond = neighbour(fan, beam, width + 1)
+            if beyond < fan.beams and fan.view_range[beyond] > 0:
+                for offset in range(1, width + 1):
+                    inside = neighbour(fan, beam, offset)
+                    fan.free_range[inside] = min(fan.free_range[beam], fan.free_range[beyond])
+                    fan.view_range[inside] = min(fan.view_range[beam], fan.view_range[beyond])
+                break
 
 
 @cython.cfunc

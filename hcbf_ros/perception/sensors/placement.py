@@ -131,6 +131,16 @@ def mounted(placement: Placement, axis: cython.Py_ssize_t, x: float, y: float, z
 
 @cython.cfunc
 @cython.nogil
+def share_above_band(source_filter: SourceFilter, height: float) -> cython.double:
+    """Return the share of a ray from this height to the floor that is high enough to meet an obstacle.
+
+    A very low sensor also has level rays, which never reach the floor. So it gets half at least.
+    """
+    return 1 - source_filter.kerb / max(height - source_filter.floor, 2 * source_filter.kerb, 1e-9)
+
+
+@cython.cfunc
+@cython.nogil
 def is_masked(source_filter: SourceFilter, angle: float) -> cython.bint:
     for sector in range(len(source_filter.masked)):
         if (angle - source_filter.masked[sector, 0]) % (2 * PI) <= source_filter.masked[sector, 1]:

@@ -15,22 +15,18 @@ from hcbf_ros.perception.sensors.placement import SourceFilter
 from hcbf_ros.perception.sensors.returns import Returns
 from hcbf_ros.settings.parameters import Source
 
-SECTORS = 36
-"""How far a sensor sees is told in this many equal sectors, anticlockwise from straight ahead."""
+LOST_SECTOR = math.radians(15)
+"""rad of a source's view that show nothing, from which the user is warned."""
 
 KERB = 0.05
 """m; where the height band begins below the base frame, the floor is taken to lie this far below the band."""
 
 
 class Reading(NamedTuple):
-    """What a reader makes of one message: its beams and returns in the map, and how far it sees."""
+    """What a reader makes of one message: its beams and returns in the map."""
 
     fan: Fan
     returns: Returns
-    sight: Array | None
-    """m from the base's origin, by sector. NaN where this message does not look; None if the sensor does not report
-    that.
-    """
     points: Callable[[], Points]
     """Returns all the points that the message shows, in the map, for zones to count."""
     is_piece: bool

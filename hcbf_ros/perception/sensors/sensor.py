@@ -4,6 +4,7 @@ import functools
 import math
 from collections import deque
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,21 +17,39 @@ from hcbf_ros.perception.localization.map_frame import MapFrame, plausible_up, t
 from hcbf_ros.perception.localization.pose_history import PoseHistory
 from hcbf_ros.perception.localization.tf_tree import Transforms, inverse, mount_matrix
 from hcbf_ros.perception.sensors.cloud.reader import CloudReader
+from hcbf_ros.perception.sensors.field_of_view import FieldOfView
 from hcbf_ros.perception.sensors.placement import Placement
-from hcbf_ros.perception.sensors.reading import SECTORS, Reading, source_filter_of
+from hcbf_ros.perception.sensors.reading import LOST_SECTOR, Reading, source_filter_of
 from hcbf_ros.perception.sensors.returns import Returns
 from hcbf_ros.perception.sensors.scan.reader import ScanReader, sweep_of
 from hcbf_ros.perception.sensors.view import View
-from hcbf_ros.settings.parameters import Settings
+from hcbf_ros.settings.parameters import LATE, Settings
 
 _TF_WAIT = 0.1  # s for which a moving mount's transform at the stamp is awaited, before a still one's will do
 _MOST_WAITING = 64  # messages
-_PIECE_LIFE = 0.3  # s for which a piece (a message with only a part of the view) counts as seeing its directions
-_FULL_VIEW_TIME = 0.2  # s in which such pieces are taken to have covered the view
+_FULL_VIEW_TIME = 0.2  # s in which pieces (messages with only a part of the view) are taken to have covered the view
 _SMOOTHING = 0.25  # the weight of each message in the running means of the noise and of the time between messages
 _MOST_NOISE = 0.05  # m; a rougher surface is real
 _SCAN_TIME = 0.1  # s of clouds that count as much as one scan. A cloud does not say whether it is the whole view
 _MOVED = 2e-3  # m between two messages, from which beams pass a place at other distances than before
+_LATE_MESSAGES = 2.5  # intervals without a message, after which a slow source is late
+_SAME_MOUNT = 0.03  # m or rad; a mount that changes by less only vibrates
+
+
+class SourceState(NamedTuple):
+    """One enabled source at one tick, as the gate sees it."""
+
+    topic: str
+    number: int
+    """Its layer of the map's free space."""
+    view: FieldOfView
+    interval: float
+    """s between its messages."""
+    is_late: bool
+    is_required: bool
+    """Whether the base is slowed if it fails. It is not with a `source_timeout` of 0, nor for a sonar."""
+    is_sonar: bool
+    """Whether it is a Range, or a scan in an upright plane. Neither shows a whole area to be empty."""
 
 
 class _Piece:
@@ -64,10 +83,9 @@ class Sensor:
         self.earlier: deque[View] = deque(maxlen=2)
         """Its last two views. One would not do, as it may have missed an object."""
         self._pieces: list[_Piece] = []
-        self._sees_itself = False
-        self._sight: Array | None = np.zeros(SECTORS)
-        self._sighted_at = np.full(SECTORS, -math.inf)
-        self._ever_seen = np.zeros(SECTORS, dtype=bool)
+        self._sees_itself, self._is_sonar = False, self.source.type == "range"
+        self.view = FieldOfView(0j)
+        self._mount_of_view = np.full((4, 4), math.inf)  # at which that view was learnt
         self.is_blinded = False
         """Its latest message held no measurement, with an obstacle so near that this may be the cause."""
 
@@ -136,17 +154,19 @@ class Sensor:
         x, y, yaw = poses[0].tolist()
         base, (odometry_z, up) = Pose(complex(x, y), yaw), self._attitude(data)
         tilt, z = tilt_matrix(up), frame.climb_to(base, odometry_z, up)
+        mount = to_base
         if isinstance(self._reader, CloudReader):
             assert isinstance(data, Cloud)
             viewpoint = self._reader.viewpoint(data, to_base, self._is_in_own_frame(data))
-            to_map = mount_matrix(x, y, z, 0.0, 0.0, yaw)
+            mount, to_map = viewpoint.mount, mount_matrix(x, y, z, 0.0, 0.0, yaw)
             to_map[:3, :3] = to_map[:3, :3].dot(tilt)
-            reading = self._reader.read(data, viewpoint, Placement(viewpoint.mount, tilt, z, poses), base, to_map)
+            reading = self._reader.read(data, viewpoint, Placement(mount, tilt, z, poses), base, to_map)
         elif isinstance(data, Arc):
             reading = self._reader.read_arc(data, Placement(to_base, tilt, z, poses))
         else:
             assert isinstance(data, Scan)
             reading = self._reader.read(data, Placement(to_base, tilt, z, poses))
+        self._learn_view(reading, mount, data.stamp)
         return self._view_of(reading, data.stamp, duration), reading.returns, base
 
     def is_piece(self, data: Ranging) -> bool:
@@ -155,17 +175,16 @@ class Sensor:
             return self._reader.is_piecewise
         return isinstance(data, Scan) and self._reader.is_piece(data)
 
-    def sight(self) -> Array | None:
-        """Return how far the sensor sees in each sector, in metres; or None if it does not report that."""
-        return self._sight
+    def state(self, now: float) -> SourceState:
+        """Return what the gate needs to know of this source."""
+        is_late = self.feed.silent(now, max(LATE, _LATE_MESSAGES * self.interval))
+        is_required = bool(self.source.source_timeout) and not self._is_sonar
+        return SourceState(self.feed.topic, self.number, self.view, self.interval, is_late, is_required, self._is_sonar)
 
-    def go_blind(self) -> None:
-        if self._sight is not None:
-            self._sight = np.zeros(SECTORS)
-
-    def field_of_view(self) -> Array:
-        """Return whether the sensor covers each sector. One that has never reported any is taken to cover all."""
-        return self._ever_seen if self._ever_seen.any() else np.ones(SECTORS, dtype=bool)
+    def take_view_from(self, earlier: "Sensor") -> None:
+        """Go on covering what the source did under its earlier parameters, though it may show nothing there now."""
+        self.view, self._mount_of_view = earlier.view, earlier._mount_of_view
+        self.view.go_blind()
 
     def position(self, data: Ranging, to_base: Array) -> complex:
         """Return the sensor's position in the base frame. A cloud's frame may have its origin far from there."""
@@ -191,6 +210,16 @@ class Sensor:
                 f"{topic} has no valid data. An obstacle may be in its blind zone, or the sensor has failed. "
                 "Travel in the directions that it covers is limited to unseen_speed"
             )
+        elif self.source.type == "pointcloud" and self.has_measured and not self.view.is_learnt:
+            yield (
+                f"{topic} has shown nothing yet, so no space counts as free. Check that nothing covers it, and its "
+                f"mount. If its clouds hold only obstacles, set {name}.no_return: clear"
+            )
+        elif self.source.type == "pointcloud" and self.view.lost_angle() >= LOST_SECTOR:
+            yield (
+                f"{topic} shows nothing over a sector where it has shown the floor, so that sector counts as unknown "
+                "space. Check that nothing covers the sensor, or stands in its blind zone"
+            )
         if self._sees_itself:
             yield (
                 f"{topic} sees points inside the footprint, which count as obstacles. "
@@ -209,10 +238,7 @@ class Sensor:
 
         if 0 < elapsed < self.timeout:
             self.interval += (_SMOOTHING if self.interval else 1.0) * (elapsed - self.interval)
-        self._note_sight(reading, stamp)
         self.is_blinded = False
-        if self._sight is not None:
-            self._ever_seen |= self._sight > 0
         self._pieces = [
             piece for piece in self._pieces if reading.is_piece and 0 <= stamp - piece.stamp < _FULL_VIEW_TIME
         ]
@@ -222,13 +248,13 @@ class Sensor:
         weight = 1.0 if reading.image is None else min(max(elapsed, 0.0) / _SCAN_TIME, 1.0)
         return View(fan, reading.image, self.number, stamp, duration, reading.is_piece, weight, has_moved)
 
-    def _note_sight(self, reading: Reading, stamp: float) -> None:
-        if reading.sight is None or self._sight is None or not reading.is_piece:
-            self._sight = None if reading.sight is None else np.fmax(reading.sight, 0.0)
-            return
-        looked = ~np.isnan(reading.sight)
-        self._sighted_at[looked] = stamp
-        self._sight = np.where(looked, reading.sight, np.where(self._sighted_at < stamp - _PIECE_LIFE, 0, self._sight))
+    def _learn_view(self, reading: Reading, mount: Array, stamp: float) -> None:
+        """A sensor that has moved on the robot has another field of view."""
+        if np.abs(mount - self._mount_of_view).max() > _SAME_MOUNT:
+            self.view, self._mount_of_view = FieldOfView(complex(mount[0, 3], mount[1, 3])), mount
+        reading.fan.bridge_gaps()
+        self.view.update(reading.fan, stamp, reading.is_piece, reading.image is not None)
+        self._is_sonar = reading.fan.reach == 0
 
     def _is_in_own_frame(self, cloud: Cloud) -> bool:
         """Return whether the cloud's frame is the sensor's, or is taken to be."""

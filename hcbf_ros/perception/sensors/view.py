@@ -16,7 +16,7 @@ class View:
     fan = cython.declare(Fan, visibility="readonly")
     image: RangeImage  # of a cloud; else None
     is_cloud: cython.bint
-    source: cython.Py_ssize_t
+    source = cython.declare(cython.Py_ssize_t, visibility="readonly")
     stamp = cython.declare(cython.double, visibility="readonly")  # s
     duration = cython.declare(cython.double, visibility="readonly")  # s from its first beam to its last
     is_piece = cython.declare(cython.bint, visibility="readonly")  # it is only a part of the sensor's whole view

@@ -13,6 +13,8 @@ from hcbf_ros.perception.localization.pose_history import MotionBounds
 from hcbf_ros.perception.localization.tf_tree import Transforms
 from hcbf_ros.perception.localization.twist_check import TwistCheck
 from hcbf_ros.robots.base.braking.braking_watch import BrakingWatch
+from hcbf_ros.robots.base.braking.dead_reckoning import DeadReckoning
+from hcbf_ros.robots.base.braking.drive import Drive
 from hcbf_ros.robots.interface import Robot
 from hcbf_ros.robots.odometric import PlanarInputs
 
@@ -22,14 +24,22 @@ _UPRIGHT = 0.95  # the cosine of the tilt up to which odometry's child frame is 
 class BaseInputs(PlanarInputs):
     """Odometry, markers and range sources, with checks of the reported twist and of how the base brakes."""
 
-    def __init__(self, robot: Robot, topics: Mapping[str, str], transforms: Transforms) -> None:
+    def __init__(
+        self, robot: Robot, topics: Mapping[str, str], transforms: Transforms, drive_type: type[Drive]
+    ) -> None:
         super().__init__(robot, topics, transforms)
+        self._drive_type, self._reckoning = drive_type, DeadReckoning(drive_type(robot.settings))
+        self.poses.reckon = self._reckoning.reckon
         self._transforms, self._twists, self._braking = transforms, TwistCheck(), BrakingWatch()
         self._top_speeds, self._frame_warning = as_twist(robot.settings.top_speeds), ""
 
     def configure(self, robot: Robot) -> None:
         super().configure(robot)
-        self._top_speeds = as_twist(robot.settings.top_speeds)
+        self._top_speeds, self._reckoning.drive = as_twist(robot.settings.top_speeds), self._drive_type(robot.settings)
+
+    def drop(self) -> None:
+        super().drop()
+        self._reckoning.forget()
 
     def on_odometry(self, sample: Odometry, now: float) -> None:
         super().on_odometry(sample, now)
@@ -39,6 +49,7 @@ class BaseInputs(PlanarInputs):
 
     def note_sent(self, command: Array | None, now: float) -> None:
         self._braking.note_sent(command, now)
+        self._reckoning.note_sent(command, now, now if self.odometry is None else self.odometry.stamp)
         self.surroundings.sources.map.frame.note_sent(command)
 
     def snapshot(self, now: float) -> tuple[Array | None, Scene]:
@@ -46,10 +57,10 @@ class BaseInputs(PlanarInputs):
         if state is None:
             return state, scene
         sources = self.surroundings.sources
-        scene.sight, scene.local_map = sources.sight(), sources.map if sources.sensors else None
+        scene.local_map, scene.sources = sources.map if sources.sensors else None, sources.states(now)
+        scene.state_topic = self.state_feed.topic
         scene.tentative, scene.sensed = self.surroundings.tentative, self.surroundings.returns
         for sensor in sources.sensors.values():
-            scene.second_look = max(scene.second_look, 2 * sensor.interval)
             scene.noise = max(scene.noise, sensor.noise or 0.0)
         return state, scene
 

@@ -49,7 +49,7 @@ class BaseRobot(Robot):
         }
 
     def make_inputs(self, topics: Mapping[str, str], transforms: Transforms) -> BaseInputs:
-        return BaseInputs(self, topics, transforms)
+        return BaseInputs(self, topics, transforms, self.drive_type)
 
     def take_over_from(self, earlier: Robot) -> None:
         if isinstance(earlier, BaseRobot):

@@ -10,11 +10,13 @@ from hcbf_ros.geometry.footprint import Footprint
 from hcbf_ros.geometry.plane import STILL, Twist, as_twist, scaled
 from hcbf_ros.methods.interface import Scene
 from hcbf_ros.robots.base.braking.drive import Drive
+from hcbf_ros.robots.base.safety.evidence import Cap
 from hcbf_ros.robots.base.safety.gate import Clause, Gate, Refusal, Situation
 from hcbf_ros.robots.base.safety.nearby import only_within
 from hcbf_ros.robots.base.safety.stopping import static_blocker
 from hcbf_ros.robots.base.shaping.deadband import Deadband
 from hcbf_ros.robots.base.shaping.envelope import Envelope
+from hcbf_ros.robots.base.shaping.lacking_evidence import explain_cap, explain_cells
 from hcbf_ros.robots.base.shaping.qp import BarrierQp, Proposal
 from hcbf_ros.robots.base.shaping.search import Search
 from hcbf_ros.robots.base.shaping.smoother import Smoother, Tick
@@ -23,7 +25,6 @@ from hcbf_ros.robots.base.steering.steering import Steered, Steering
 from hcbf_ros.settings.parameters import Settings
 
 _LIMITS = "the speed limits"
-_UNKNOWN_SPACE = "the speed limit for space that the sensors do not see"
 
 
 class Suggestion(NamedTuple):
@@ -60,25 +61,30 @@ class Suggester:
 
         within_limits = caps.within_limits(nominal, situation)
         outside_deadband = self._deadband.cut(within_limits)
-        limited = self._limited_command = caps.within_range(outside_deadband, situation)
+        limited, cap = caps.within_caps(outside_deadband, situation)
+        self._limited_command = limited
         horizon = self.envelope.horizon(limited, situation.forecast)
         near = situation._replace(nearby=only_within(situation.nearby, horizon))
         steered = self._steered(limited, near, elapsed)
         proposal = self._proposal(steered, near)
-        slowed = caps.before_unknown_space(proposal.command, situation)
+        slowed, lacking = caps.before_unknown_space(proposal.command, situation)
         self._tick = Tick(limited, steered.command, slowed, situation.forecast.start.twist, elapsed)
         smoothed = self._smoother.smoothed(self._tick)
         shaped = self._deadband.nearest(smoothed, slowed, limited, situation.limits.bounds)
-        command = shaped if shaped == limited else self._capped(shaped, situation)  # it may point another way by now
+        command, later_cap = (
+            (shaped, None) if shaped == limited else self._capped(shaped, situation)
+        )  # it may have turned
 
         cause = "the deadband"
-        if limited != outside_deadband or slowed != proposal.command or command != shaped:
-            cause = _UNKNOWN_SPACE
+        if binding := later_cap or cap:
+            cause = explain_cap(binding, situation.evidence.sources, scene.state_topic)
+        elif slowed != proposal.command:
+            cause = explain_cells(lacking, situation.evidence.sources)
         elif smoothed != slowed or steered.share < 1:
             cause = "the gradual return to the commanded speed"
         elif steered.command != limited:
             cause = "the turn back to the commanded heading"
-        elif within_limits != nominal:
+        elif within_limits != nominal or command != shaped:
             cause = _LIMITS
         return self._or_creeping(Suggestion(self._sendable(command), proposal.limiting, cause), situation)
 
@@ -88,11 +94,11 @@ class Suggester:
         def is_admitted(tried: Twist) -> bool:
             return self._gate.admits(situation, self._sendable(tried))
 
-        command = self._capped(refused, situation) if all(map(math.isfinite, refused)) else STILL
+        command = self._capped(refused, situation)[0] if all(map(math.isfinite, refused)) else STILL
         if command == refused or not is_admitted(command):
             search = Search(command, situation.forecast.start.twist, self._drive, self._footprint.reach)
             command = search.nearest(is_admitted)
-        cause = _LIMITS if refusal.clause is Clause.LIMITS else _UNKNOWN_SPACE
+        cause = _LIMITS if refusal.clause is Clause.LIMITS else explain_cells(None, situation.evidence.sources)
         return self._or_creeping(Suggestion(self._sendable(command), refusal.obstacle, cause), situation)
 
     def note_sent(self, command: Twist, is_for_a_moving_obstacle: bool) -> None:
@@ -115,8 +121,8 @@ class Suggester:
         period = self._settings.period
         return period if scene.sent is None else min(max(scene.now - scene.sent.last_time, 0.0), period)
 
-    def _capped(self, command: Twist, situation: Situation) -> Twist:
-        return self._caps.within_range(self._caps.within_limits(command, situation), situation)
+    def _capped(self, command: Twist, situation: Situation) -> tuple[Twist, Cap | None]:
+        return self._caps.within_caps(self._caps.within_limits(command, situation), situation)
 
     def _steered(self, limited: Twist, situation: Situation, elapsed: float) -> Steered:
         leaving = self._qp.backing_out(limited, situation)

@@ -10,7 +10,7 @@ import numpy as np
 from cython.cimports.libc.math import cos, sin
 
 from hcbf_ros.arrays import Array
-from hcbf_ros.geometry.distances import INFINITY
+from hcbf_ros.geometry.distances import INFINITY, PI
 from hcbf_ros.perception.sensors.cloud.levelling import NonGroundPoints
 from hcbf_ros.perception.sensors.cloud.projection import Frames, Pixels
 from hcbf_ros.perception.sensors.cloud.range_image import COLUMNS, PIXEL, RangeImage
@@ -117,6 +117,7 @@ def _aim_beams(layers: Layers, placement: Placement, fan: Fan) -> cython.void:
     for beam in range(COLUMNS):
         unit = facing * layers.beam_units[beam]
         fan.x[beam], fan.y[beam], fan.dx[beam], fan.dy[beam] = sensor.real, sensor.imag, unit.real, unit.imag
+        fan.bearing[beam] = beam * PIXEL - PI
 
 
 @cython.cfunc

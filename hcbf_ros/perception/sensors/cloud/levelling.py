@@ -62,12 +62,16 @@ class NonGroundPoints:
     bottom: float  # the least and the greatest of those heights
     top: float
     furthest: cython.double[::1]  # by beam: the level distance of its furthest point of any kind; 0 if it has none
+    furthest_low: cython.double[::1]  # the same, of the points that are floor or are in the band and below the sensor
+    nearest_floor: cython.double[::1]  # by beam: that of its nearest point below the band; +Inf if it has none
+    sensor_height: float  # above the base's origin
     batch: LevelBatch
 
     def __init__(self) -> None:
         self.ground, self.batch, self.count, self.furthest = Ground(), LevelBatch(), 0, np.zeros(COLUMNS)
         self.pixel, self.beam, self.bin = np.zeros((3, ROWS * COLUMNS), dtype=np.intc)
         self.length, self.height = np.zeros((2, ROWS * COLUMNS))
+        self.furthest_low, self.nearest_floor = np.zeros((2, COLUMNS))
 
     def find(
         self,
@@ -82,6 +86,7 @@ class NonGroundPoints:
 
         `image` and `pixels` have been drawn from `points`. The image learns which of its pixels are floor.
         """
+        self.sensor_height = levelled(placement, 2, placement.mount[0, 3], placement.mount[1, 3], placement.mount[2, 3])
         _level(self, points, frames, image, pixels, source_filter)
         _drop_floor(self, image, pixels, source_filter, placement)
 
@@ -97,7 +102,7 @@ def _level(
     source_filter: SourceFilter,
 ) -> cython.void:
     non_ground.count = 0
-    non_ground.furthest[:] = 0.0
+    non_ground.furthest[:], non_ground.furthest_low[:], non_ground.nearest_floor[:] = 0.0, 0.0, INFINITY
     empty_bins(non_ground.ground)
     for number in range((pixels.count + BATCH - 1) // BATCH):
         first = number * BATCH
@@ -140,6 +145,8 @@ def _put_in_bins(
         bin = put_in_bin(non_ground.ground, beam * DIRECTIONS // COLUMNS, non_ground.batch.ring[one], length, height)
         if non_ground.batch.base_z[one] < source_filter.min_height:
             image.is_floor[pixels.pixel[first + one]] = True
+            non_ground.furthest_low[beam] = max(non_ground.furthest_low[beam], length)
+            non_ground.nearest_floor[beam] = min(non_ground.nearest_floor[beam], length)
             continue
         new = non_ground.count
         non_ground.pixel[new], non_ground.beam[new], non_ground.bin[new] = first + one, beam, bin
@@ -162,7 +169,11 @@ def _drop_floor(
     kept: cython.Py_ssize_t = 0
     for index in range(non_ground.count):
         height, bin = non_ground.height[index], non_ground.bin[index]
-        if height - non_ground.ground.floor[bin] < least_rise:
+        is_floor: cython.bint = height - non_ground.ground.floor[bin] < least_rise
+        if is_floor or height <= non_ground.sensor_height:
+            beam = non_ground.beam[index]
+            non_ground.furthest_low[beam] = max(non_ground.furthest_low[beam], non_ground.length[index])
+        if is_floor:
             image.is_floor[pixels.pixel[non_ground.pixel[index]]] = True
             continue
         non_ground.pixel[kept], non_ground.beam[kept], non_ground.bin[kept] = (

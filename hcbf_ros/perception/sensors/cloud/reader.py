@@ -12,12 +12,14 @@ from hcbf_ros.errors import InputError
 from hcbf_ros.geometry.plane import Points, Pose, heading, headings
 from hcbf_ros.perception.data import Cloud, DeadSensorError
 from hcbf_ros.perception.localization.tf_tree import inverse, mount_matrix
+from hcbf_ros.perception.sensors.cloud.free_range import FreeRanges
 from hcbf_ros.perception.sensors.cloud.layers import Layers
+from hcbf_ros.perception.sensors.cloud.optical_mount import OPTICAL_TO_BODY, OpticalMount
 from hcbf_ros.perception.sensors.cloud.projection import Frames, Pixels, points_in_band
 from hcbf_ros.perception.sensors.cloud.range_image import Coverage, RangeImage
 from hcbf_ros.perception.sensors.cloud.ray_cache import RayCache
 from hcbf_ros.perception.sensors.placement import Placement, SourceFilter, Transform
-from hcbf_ros.perception.sensors.reading import KERB, SECTORS, Reading, masked_sectors
+from hcbf_ros.perception.sensors.reading import KERB, Reading, masked_sectors
 from hcbf_ros.settings.parameters import Source
 
 WORST_BLIND_ZONE = 0.75
@@ -25,15 +27,13 @@ WORST_BLIND_ZONE = 0.75
 
 _BEAMS = 720
 _BEAM_UNITS = headings(np.arange(_BEAMS) * math.tau / _BEAMS - math.pi)
-_SECTOR_UNITS = headings((np.arange(SECTORS) + 0.5) * math.tau / SECTORS)
-_OPTICAL_TO_BODY = np.array([[0, 0, 1, 0], [-1, 0, 0, 0], [0, -1, 0, 0], [0, 0, 0, 1.0]])  # REP 103
-_LEVEL_AXIS = 0.2  # the sine of the slope up to which an axis is level
 _BEHIND_LENS = -0.05  # m along an optical frame's z: no camera sees there
-_SAMPLE = 2000  # points, or about so many, that tell whether a cloud lies behind the lens
+_SAMPLE = 2000  # points, or about so many, that tell which way a camera faces
 _LEVEL_SHARE = 0.9  # of a point's distance that is level, within 25° of the horizon
 _ONE_PLANE = math.radians(1.25)  # between the lowest and the highest row of a cloud that is a single scan
 _WIDEST_SPACING = math.radians(3)  # between rows or columns; a wider gap is one where nothing has returned yet
 _USUAL_GAP = 0.75  # the quantile of the gaps that is the spacing: a row that falls on two pixels adds small ones
+_SECTORS = 36  # by which two messages are compared, to tell whether they show different parts of the view
 _PIECEWISE = 0.3  # the share of messages that show nothing of what the one before did, in a sensor that sends pieces
 _SMOOTHING = 0.15  # the weight of each message in the running means of that share and of the floor's height
 _LOW_FLOOR = 0.12  # m below where it is taken to be, at which the floor is warned of
@@ -56,13 +56,16 @@ class CloudReader:
     """Reads the clouds of one source."""
 
     def __init__(self, source: Source, source_filter: SourceFilter) -> None:
-        self._source, self._rules = source, source_filter
+        self._source, self._filter = source, source_filter
         self._coverage = Coverage(source.min_range, WORST_BLIND_ZONE)
         self._pixels, self._rays, self._layers = Pixels(), RayCache(), Layers(_BEAM_UNITS)
         self._returns = self._layers.new_returns()
         self._body_axes = False  # whether the points have shown that they are not in an optical frame's axes
+        self._optical_mount = OpticalMount(mount_matrix(*source.mount), source_filter.floor) if source.mount else None
+        self._free_ranges = FreeRanges()
         self._middle_height: float | None = None
         self._occupied: Array | None = None
+        self._span = np.array([math.inf, -math.inf])  # rad; the least and the greatest bearing of its points so far
         self._disjoint_share, self._floor = 0.0, math.nan
 
     @property
@@ -70,7 +73,7 @@ class CloudReader:
         return self._disjoint_share > _PIECEWISE
 
     def set_source_filter(self, source_filter: SourceFilter) -> None:
-        self._rules = source_filter
+        self._filter = source_filter
 
     def viewpoint(self, cloud: Cloud, to_base: Array, carried: bool) -> Viewpoint:
         """Return where the sensor was that measured a cloud.
@@ -94,13 +97,13 @@ class CloudReader:
     def read(self, cloud: Cloud, viewpoint: Viewpoint, placement: Placement, base: Pose, to_map: Array) -> Reading:
         """Project a cloud into an image, a fan and its returns.
 
-        An empty cloud is clear. `to_map` is the base frame's 4×4 pose in the map.
+        `to_map` is the base frame's 4×4 pose in the map.
         """
         source, coverage = self._source, self._coverage
         to_sensor = inverse(viewpoint.mount).dot(viewpoint.to_base)
         frames = _frames(viewpoint, to_sensor, placement)
         image = RangeImage(coverage, Transform(inverse(to_map.dot(viewpoint.mount))))
-        batches = self._pixels.begin(cloud.points, frames, self._rules)
+        batches = self._pixels.begin(cloud.points, frames, self._filter)
         for number, rays in enumerate(self._rays.for_each(batches, to_sensor)):
             self._pixels.add(number, rays)
         self._pixels.finish(image)
@@ -109,28 +112,27 @@ class CloudReader:
         coverage.true_viewpoint = viewpoint.is_true
         if coverage.grew:
             _learn_spacings(coverage)
+            self._span = coverage.used_bearings()[[0, -1]] - math.pi
 
         turn = (viewpoint.to_base if viewpoint.own_axes else viewpoint.mount)[:2, :2]
         facing = heading(math.atan2(viewpoint.mount[1, 0], viewpoint.mount[0, 0]))
         masked = self._are_masked(_BEAM_UNITS, turn)
         looking = self._are_in_view(_BEAM_UNITS, facing) & ~masked if source.field_of_view else np.zeros(_BEAMS, bool)
         fan = self._layers.read(
-            cloud.points, frames, image, self._pixels, self._rules, placement, looking, masked, self._returns
+            cloud.points, frames, image, self._pixels, self._filter, placement, looking, masked, self._returns
         )
         fan.blind = source.min_range or min(coverage.nearest() * _LEVEL_SHARE, WORST_BLIND_ZONE)
         self._follow_pieces(fan.returning())
         self._follow_floor(self._layers.non_ground.ground.nearest_height())
 
-        sight = None
-        if source.field_of_view or source.masked_sectors:
-            sight = np.where(
-                self._are_in_view(_SECTOR_UNITS, facing) & ~self._are_masked(_SECTOR_UNITS, turn), np.inf, 0
-            )
-        in_band = functools.partial(_in_band, cloud.points, frames, self._rules, base)
-        return Reading(fan, self._returns, sight, in_band, self.is_piecewise, image, coverage.row_spacing)
+        in_view = looking if source.field_of_view else self._assumed_view(facing) & ~masked
+        self._free_ranges.fill(fan, self._layers.non_ground, in_view.view(np.uint8), self._filter)
+
+        in_band = functools.partial(_in_band, cloud.points, frames, self._filter, base)
+        return Reading(fan, self._returns, in_band, self.is_piecewise, image, coverage.row_spacing)
 
     def warnings(self, topic: str, name: str) -> Iterator[str]:
-        if self._floor < self._rules.floor - _LOW_FLOOR:
+        if self._floor < self._filter.floor - _LOW_FLOOR:
             lowest = round(self._floor + KERB, 2)
             yield (
                 f"{topic} shows the floor below the base frame, so low obstacles are under {name}.min_height and are "
@@ -138,15 +140,11 @@ class CloudReader:
             )
 
     def _in_own_frame(self, cloud: Cloud, to_base: Array) -> Viewpoint:
-        """Return the viewpoint of a cloud that is in its sensor's frame, which may be an optical one.
-
-        People give a camera's `mount` as that of its body, x ahead. Applied to an optical frame, that would have
-        it look at the ceiling.
-        """
+        """Return the viewpoint of a cloud that is in its sensor's frame, which may be an optical one."""
         if "optical" not in cloud.frame:
             return Viewpoint(to_base, to_base, True, True)
-        depths = cloud.points[2, :: cloud.points.shape[1] // _SAMPLE | 1]
-        self._body_axes |= bool(np.count_nonzero(depths < _BEHIND_LENS) > len(depths) / 10)
+        sample = cloud.points[:, :: cloud.points.shape[1] // _SAMPLE | 1]
+        self._body_axes |= bool(np.count_nonzero(sample[2] < _BEHIND_LENS) > sample.shape[1] / 10)
         if self._body_axes and not self._source.mount:
             raise InputError(
                 f"its frame '{cloud.frame}' is an optical frame (z forward), but points are behind the camera. "
@@ -154,13 +152,23 @@ class CloudReader:
             )
         if self._body_axes:
             return Viewpoint(to_base, to_base, True, True)
-        if self._source.mount and abs(to_base[2, 1]) < _LEVEL_AXIS < to_base[2, 2]:
-            return Viewpoint(to_base.dot(_OPTICAL_TO_BODY), to_base, True, True)
-        return Viewpoint(to_base, to_base.dot(_OPTICAL_TO_BODY.T), True, True)
+        if self._optical_mount and self._optical_mount.is_of_body(sample):
+            return Viewpoint(to_base.dot(OPTICAL_TO_BODY), to_base, True, True)
+        return Viewpoint(to_base, to_base.dot(OPTICAL_TO_BODY.T), True, True)
 
     def _are_in_view(self, directions: Points, facing: complex) -> Array:
         half = min(self._source.field_of_view or math.tau, math.tau) / 2
         return np.asarray((directions * facing.conjugate()).real >= math.cos(half) - 1e-9)
+
+    def _assumed_view(self, facing: complex) -> Array:
+        """Return, by beam, the view of a source without `field_of_view`: between the outermost points that it has had.
+
+        With `no_return: clear` it may never have any, so it is taken to see all round.
+        """
+        if self._source.no_return == "clear":
+            return np.ones(_BEAMS, dtype=bool)
+        angles = np.angle(_BEAM_UNITS * facing.conjugate())
+        return np.asarray((angles >= self._span[0]) & (angles <= self._span[1]))
 
     def _are_masked(self, directions: Points, turn: Array) -> Array:
         """Return which directions are masked. `turn` takes the frame of the masked sectors to that of `directions`."""
@@ -170,7 +178,7 @@ class CloudReader:
         return np.asarray(((np.arctan2(y, x)[:, None] - first) % math.tau <= width).any(axis=1))
 
     def _follow_pieces(self, returning: Array) -> None:
-        occupied = np.asarray(returning.reshape(SECTORS, -1).any(axis=1))
+        occupied = np.asarray(returning.reshape(_SECTORS, -1).any(axis=1))
         before, self._occupied = self._occupied, occupied
         if before is not None and (either := np.count_nonzero(occupied | before)):
             unlike = 3 * np.count_nonzero(occupied & before) < either  # neighbouring pieces share an edge
@@ -181,7 +189,7 @@ class CloudReader:
 
         After that, a lower floor is a way down, and no sign of a wrong `min_height`.
         """
-        if not (math.isnan(height) or abs(self._floor - self._rules.floor) < KERB):
+        if not (math.isnan(height) or abs(self._floor - self._filter.floor) < KERB):
             self._floor = height if math.isnan(self._floor) else self._floor + _SMOOTHING * (height - self._floor)
 
 

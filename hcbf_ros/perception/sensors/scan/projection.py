@@ -10,13 +10,20 @@ from cython.cimports.libc.math import cos, isnan, sin, sqrt
 from hcbf_ros.arrays import Array
 from hcbf_ros.geometry.distances import INFINITY, PI, exit_distance
 from hcbf_ros.perception.sensors.fan import UNKNOWN, Fan, bearing, cell_of, index_below
-from hcbf_ros.perception.sensors.placement import Placement, SourceFilter, is_ignored, is_masked, levelled, mounted
+from hcbf_ros.perception.sensors.placement import (
+    Placement,
+    SourceFilter,
+    is_ignored,
+    is_masked,
+    levelled,
+    mounted,
+    share_above_band,
+)
 from hcbf_ros.perception.sensors.returns import Returns, add_return, is_on_robot
 
 _ERROR_CODES = cython.declare(cython.double, 0.02)  # m; Hokuyo and SICK lidars report faults as ranges of up to this
 _LEVEL_PLANE = cython.declare(cython.double, 0.05)  # the slope up to which a scan's plane is level
 _UPRIGHT_PLANE = cython.declare(cython.double, 0.1)  # the cosine of the tilt below which it is a mere line from above
-_WIDEST_GAP = cython.declare(cython.Py_ssize_t, 2)  # sectors of sight on each side that a sparse beam may speak for
 
 
 @cython.final
@@ -35,21 +42,16 @@ class ScanProjector:
     returned: cython.Py_ssize_t  # how many degrees have ever returned
     looked: cython.Py_ssize_t  # how many degrees have ever had a valid range
     known = cython.declare(cython.Py_ssize_t, visibility="readonly")  # how many beams of the last scan were valid
+    widest_gap = cython.declare(cython.double, visibility="readonly")  # rad of it in a row that were not, nor masked
 
     def __init__(self, source_filter: SourceFilter) -> None:
         self.source_filter, self.returned, self.looked, self.known = source_filter, 0, 0, 0
         self.has_returned, self.has_looked, self.has_stood_in = np.zeros((3, 360), dtype=np.uint8)
-        self.sector_has_returned = np.zeros(36, dtype=np.uint8)
+        self.sector_has_returned, self.widest_gap = np.zeros(36, dtype=np.uint8), 0.0
 
-    def read(
-        self, ranges: Array, first: float, step: float, placement: Placement, fan: Fan, returns: Returns, sight: Array
-    ) -> None:
-        """Fill `fan`, `returns` and `sight`. Where the fan has fewer beams, each takes the nearest of a run of ranges.
-
-        `sight` is how far it sees from the base's origin, by equal sectors anticlockwise from straight ahead. Where it
-        does not look, that is left as it was, which is NaN.
-        """
-        _read_scan(self, ranges, first, step, placement, fan, returns, sight)
+    def read(self, ranges: Array, first: float, step: float, placement: Placement, fan: Fan, returns: Returns) -> None:
+        """Fill `fan` and `returns`. Where the fan has fewer beams, each takes the nearest of a run of ranges."""
+        _read_scan(self, ranges, first, step, placement, fan, returns)
 
     def never_returned(self) -> Array:
         """Return, by degree, where only finite stand-ins for "no return" have come, though most other directions have
@@ -69,7 +71,6 @@ def _read_scan(
     placement: Placement,
     fan: Fan,
     returns: Returns,
-    sight: cython.double[:],
 ) -> cython.void:
     max_range, pooled = fan.reach, (len(ranges) + fan.beams - 1) // fan.beams
     mount_x, mount_y, mount_z = placement.mount[0, 3], placement.mount[1, 3], placement.mount[2, 3]
@@ -78,6 +79,7 @@ def _read_scan(
     start_z = levelled(placement, 2, mount_x, mount_y, mount_z)
     fan.z, projector.known, returns.count = placement.z + start_z, 0, 0
     x, y, cos_yaw, sin_yaw = 0.0, 0.0, 1.0, 0.0
+    gap, projector.widest_gap = 0.0, 0.0
     for beam in range(fan.beams):
         given = _nearest_of_run(projector, ranges, first, step, beam * pooled, pooled, fan)
         angle = first + given * step
@@ -87,7 +89,7 @@ def _read_scan(
             else _normalized_range(projector.source_filter, ranges[given], fan)
         )
 
-        # In the base frame: what is too near to measure, what is the robot's own, and how far this sees.
+        # In the base frame: what is too near to measure, and what is the robot's own.
         in_plane_x, in_plane_y = cos(angle), sin(angle)
         base_x = mounted(placement, 0, in_plane_x, in_plane_y, 0.0)
         base_y = mounted(placement, 1, in_plane_x, in_plane_y, 0.0)
@@ -97,8 +99,8 @@ def _read_scan(
         if too_near:
             distance = _placed_too_near(projector.source_filter, distance, mount_x, mount_y, base_x, base_y)
         projector.known += not isnan(distance)
-        depth = max_range * sqrt(base_x * base_x + base_y * base_y) - sqrt(mount_x * mount_x + mount_y * mount_y)
-        _note_sight(sight, bearing(base_x, base_y), fan.step, UNKNOWN if isnan(distance) else depth)
+        gap = gap + fan.step if isnan(distance) and not is_masked(projector.source_filter, angle) else 0.0
+        projector.widest_gap = max(projector.widest_gap, gap)
         if distance < INFINITY and is_ignored(
             projector.source_filter, mount_x + distance * base_x, mount_y + distance * base_y
         ):
@@ -121,6 +123,9 @@ def _read_scan(
         fan.dy[beam] = (sin_yaw * level_x + cos_yaw * level_y) / run
         fan.rise[beam], fan.length[beam] = level_z / run, distance * run
         fan.observed_range[beam] = 0.0 if isnan(distance) else min(distance, max_range) * run
+        view_range = 0.0 if isnan(distance) else _view_range(projector.source_filter, mount_z, base_z, max_range) * run
+        fan.view_range[beam], fan.free_range[beam] = view_range, min(fan.observed_range[beam], view_range)
+        fan.bearing[beam] = bearing(base_x, base_y)
         if beam == fan.beams // 2:
             _orient(fan, placement, angle, step, cos_yaw, sin_yaw)
         returns.first[beam] = returns.count
@@ -245,20 +250,17 @@ def _swept(placement: Placement, axis: cython.Py_ssize_t, share: float) -> cytho
 
 @cython.cfunc
 @cython.nogil
-def _note_sight(sight: cython.double[:], angle: float, step: float, depth: float) -> cython.Py_ssize_t:
-    """Record in `sight` how far a beam sees, and return its sector. `depth` is NaN for an invalid beam."""
-    sectors = len(sight)
-    sector = cell_of(angle * (sectors / (2 * PI)) + 1e-3) % sectors
-    if isnan(depth):
-        sight[sector] = 0.0 if isnan(sight[sector]) else sight[sector]
-        return sector
-    sight[sector] = depth
-    sparseness = step * sectors / (2 * PI)  # sectors from one beam to the next
-    if sparseness > 1:
-        for shift in range(1, 1 + min(index_below(sparseness / 2, sectors) + 1, _WIDEST_GAP)):
-            sight[(sector + shift) % sectors] = depth
-            sight[(sector - shift) % sectors] = depth
-    return sector
+def _view_range(source_filter: SourceFilter, height: float, slope: float, reach: float) -> cython.double:
+    """Return how far along a beam it can meet an obstacle that stands on the floor.
+
+    The beam starts at `height` in the base frame, and rises by `slope` for each metre along it. A tilted one leaves the
+    height band. A level one counts at any height.
+    """
+    if slope > _LEVEL_PLANE:
+        return min(max(source_filter.max_height - height, 0.0) / slope, reach)
+    if slope < -_LEVEL_PLANE and height > source_filter.min_height:
+        return min(share_above_band(source_filter, height) * (height - source_filter.floor) / -slope, reach)
+    return reach
 
 
 @cython.cfunc

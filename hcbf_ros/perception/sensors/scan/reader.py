@@ -11,7 +11,7 @@ from hcbf_ros.geometry.plane import Points
 from hcbf_ros.perception.data import Arc, DeadSensorError, Scan, check_size
 from hcbf_ros.perception.sensors.fan import Fan
 from hcbf_ros.perception.sensors.placement import Placement, SourceFilter
-from hcbf_ros.perception.sensors.reading import SECTORS, Reading, masked_sectors
+from hcbf_ros.perception.sensors.reading import LOST_SECTOR, Reading
 from hcbf_ros.perception.sensors.returns import Returns
 from hcbf_ros.perception.sensors.scan.projection import ScanProjector
 from hcbf_ros.settings.parameters import Source
@@ -34,7 +34,6 @@ class ScanReader:
             ScanProjector(source_filter),
             Returns(_MOST_BEAMS, _MOST_BEAMS),
         )
-        self._masked_share = float(masked_sectors(source)[:, 1].sum()) / math.tau
         self._first_angle: float | None = None
         self._scans, self._many_unknown, self._never_returned = 0, False, False
 
@@ -49,18 +48,17 @@ class ScanReader:
         _check(scan)
         pooled, step = math.ceil(len(scan.ranges) / _MOST_BEAMS), scan.angle_increment or math.tau / _MOST_BEAMS
         blind, reach = self._source.min_range or scan.range_min, min(scan.range_max, _FARTHEST)
-        fan, sight = Fan(math.ceil(len(scan.ranges) / pooled), step * pooled, blind, reach), np.full(SECTORS, math.nan)
-        self._projector.read(scan.ranges, scan.angle_min % math.tau, step, placement, fan, self._returns, sight)
+        fan = Fan(math.ceil(len(scan.ranges) / pooled), step * pooled, blind, reach)
+        self._projector.read(scan.ranges, scan.angle_min % math.tau, step, placement, fan, self._returns)
         if not self._projector.known:
             raise DeadSensorError("every range is NaN, zero or masked, as from a dead sensor")
         is_piece, self._first_angle, self._scans = self.is_piece(scan), scan.angle_min, self._scans + 1
         if self._source.type == "scan":
-            unknown = np.count_nonzero(sight == 0) if self._source.no_return == "unknown" else 0
-            self._many_unknown = bool(unknown > SECTORS * self._masked_share)
+            self._many_unknown = self._source.no_return == "unknown" and self._projector.widest_gap >= LOST_SECTOR
             if self._scans % _CHECKED_EVERY == 0 and self._source.no_return == "unknown":
                 self._never_returned = bool(self._projector.never_returned().sum() >= _HIDDEN_DEGREES)
         points = fan.ends if pooled == 1 else functools.partial(self._every_point, scan, placement)
-        return Reading(fan, self._returns, sight, points, is_piece)
+        return Reading(fan, self._returns, points, is_piece)
 
     def read_arc(self, arc: Arc, placement: Placement) -> Reading:
         """Read a Range message as a scan across its cone.
@@ -84,8 +82,8 @@ class ScanReader:
     def warnings(self, topic: str, name: str) -> Iterator[str]:
         if self._many_unknown:
             yield (
-                f"{topic} reads NaN or 0 over whole sectors, which count as unknown space. If this sensor reports "
-                f"free space that way, set {name}.no_return: clear"
+                f"{topic} reads NaN or 0 over whole sectors, which count as unknown space. Check that nothing covers "
+                f"it. If this sensor reports free space that way, set {name}.no_return: clear"
             )
         if self._never_returned:
             yield (
@@ -101,7 +99,7 @@ class ScanReader:
         fan = Fan(count, scan.angle_increment, blind, min(scan.range_max, _FARTHEST))
         projector = ScanProjector(self._projector.source_filter)  # a new one, so that nothing is learnt twice
         angles = scan.angle_min % math.tau, scan.angle_increment
-        projector.read(scan.ranges, *angles, placement, fan, Returns(count, count), np.full(SECTORS, math.nan))
+        projector.read(scan.ranges, *angles, placement, fan, Returns(count, count))
         return fan.ends()
 
     def _arc_points(self, scan: Scan, width: float, placement: Placement) -> Points:

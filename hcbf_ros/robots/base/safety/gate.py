@@ -18,10 +18,10 @@ from hcbf_ros.methods.interface import Pending, Scene
 from hcbf_ros.robots.base.braking.drive import Drive, Forecast, Sample
 from hcbf_ros.robots.base.braking.rollout import STEP
 from hcbf_ros.robots.base.safety.effective_margin import EffectiveMargin
+from hcbf_ros.robots.base.safety.evidence import Evidence
 from hcbf_ros.robots.base.safety.limits import SAME_SPEED, Limits
 from hcbf_ros.robots.base.safety.nearby import Nearby
 from hcbf_ros.robots.base.safety.stopping import moving_blocker, static_blocker
-from hcbf_ros.robots.base.safety.unseen import Unseen
 from hcbf_ros.robots.interface import is_only_noise
 from hcbf_ros.settings.parameters import Settings
 
@@ -34,7 +34,7 @@ class Situation(NamedTuple):
 
     forecast: Forecast
     limits: Limits
-    unseen: Unseen
+    evidence: Evidence
     nearby: Nearby
     """Every obstacle, in the base frame at the instant when a new command takes effect."""
     effective_margin: float
@@ -93,8 +93,8 @@ class Gate:
         nearby, effective_margin = self._effective_margin.update(nearby, scene, is_standing)
 
         limits = Limits(settings, self._drive, *scene.speed_limits)
-        unseen = Unseen(settings, footprint, self._drive, scene, forecast)
-        return Situation(forecast, limits, unseen, nearby, effective_margin)
+        evidence = Evidence(settings, footprint, self._drive, scene, forecast)
+        return Situation(forecast, limits, evidence, nearby, effective_margin)
 
     def admits(self, situation: Situation, command: Twist) -> bool:
         """Return whether the command may go out."""
@@ -112,7 +112,7 @@ class Gate:
                 return Refusal(Clause.MARGIN, obstacle)
             if (obstacle := self._not_yielded_to(situation, command, sweep)) is not None:
                 return Refusal(Clause.MOVING_OBSTACLES, obstacle)
-        if not situation.unseen.allows(command):
+        if not situation.evidence.allows(command):
             return Refusal(Clause.FREE_SPACE)
         return None
 
