@@ -1,5 +1,6 @@
 """Messages as plain data, free of ROS types. Times are in seconds."""
 
+import math
 from typing import NamedTuple, TypeAlias
 
 from hcbf_ros.arrays import Array
@@ -11,6 +12,14 @@ Up: TypeAlias = tuple[float, float, float]
 """The unit vector that points up, in a body's own axes."""
 
 LEVEL: Up = (0.0, 0.0, 1.0)
+
+
+_ODOMETRY_NOISE = 0.1  # m/s at the footprint's edge that one sample of odometry may show of a robot that stands
+
+
+def is_only_noise(twist: Twist, reach: float) -> bool:
+    """Whether a robot that stands could show this twist. `reach` is in m, from its origin to its furthest part."""
+    return math.hypot(twist[0], twist[1], twist[2] * reach) < _ODOMETRY_NOISE
 
 
 class DeadSensorError(InputError):

@@ -1,16 +1,15 @@
 """What the rest of the package may ask of a kind of robot. Nothing outside `robots` asks for its name."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 from hcbf_ros.arrays import Array
-from hcbf_ros.geometry.plane import Pose, Twist
+from hcbf_ros.geometry.plane import Pose
 from hcbf_ros.messages.ports import Port
 from hcbf_ros.methods.interface import Controller, Scene
 from hcbf_ros.methods.reckoning import Reckoning
-from hcbf_ros.perception.data import Odometry
+from hcbf_ros.perception.data import Odometry, is_only_noise
 from hcbf_ros.perception.feed import Feed, Reason
 from hcbf_ros.perception.localization.tf_tree import Transforms
 from hcbf_ros.perception.surroundings import Surroundings
@@ -18,15 +17,9 @@ from hcbf_ros.settings.parameters import Settings
 
 AT_REST = 0.01
 """m/s or rad/s; slower than this counts as standing."""
-_ODOMETRY_NOISE = 0.1  # m/s at the footprint's edge that one sample of odometry may show of a robot that stands
 
 Stop: TypeAlias = tuple[Array | Reason, bool]
 """The command, or why none is known to be safe; and whether there is still motion to brake."""
-
-
-def is_only_noise(twist: Twist, reach: float) -> bool:
-    """Whether a robot that stands could show this twist. `reach` is in m, from its origin to its furthest part."""
-    return math.hypot(twist[0], twist[1], twist[2] * reach) < _ODOMETRY_NOISE
 
 
 class Inputs(ABC):

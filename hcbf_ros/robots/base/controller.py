@@ -56,7 +56,7 @@ class BaseController:
     def _result(self, nominal: Array, chosen: Suggestion, situation: Situation) -> Result:
         """Describe the chosen command for the status."""
         command, limiting, cause = chosen
-        barriers, finished_by = situation.nearby.clearances - self._margin, self.suggester.solver.finished_by
+        barriers, finished_by = situation.clearances - self._margin, self.suggester.solver.finished_by
         result = Result(nominal.copy(), Status.PASSED, barriers, np.zeros(len(barriers)), None, finished_by)
         if command == as_twist(nominal.tolist()):
             result.note = "an obstacle is inside the margin" if len(barriers) and least(barriers) < 0 else ""

@@ -15,6 +15,7 @@ from hcbf_ros.geometry.distances import Sweep
 from hcbf_ros.geometry.footprint import Footprint
 from hcbf_ros.geometry.plane import STILL, Twist, as_twist, exceeds
 from hcbf_ros.methods.interface import Pending, Scene
+from hcbf_ros.perception.data import is_only_noise
 from hcbf_ros.robots.base.braking.drive import Drive, Forecast, Sample
 from hcbf_ros.robots.base.braking.rollout import STEP
 from hcbf_ros.robots.base.safety.effective_margin import EffectiveMargin
@@ -22,7 +23,6 @@ from hcbf_ros.robots.base.safety.evidence import Evidence
 from hcbf_ros.robots.base.safety.limits import SAME_SPEED, Limits
 from hcbf_ros.robots.base.safety.nearby import Nearby
 from hcbf_ros.robots.base.safety.stopping import moving_blocker, static_blocker
-from hcbf_ros.robots.interface import is_only_noise
 from hcbf_ros.settings.parameters import Settings
 
 _ABSURD = 10.0  # a speed of this many times its limit, and this much more, is no measurement
@@ -39,6 +39,8 @@ class Situation(NamedTuple):
     """Every obstacle, in the base frame at the instant when a new command takes effect."""
     effective_margin: float
     """m; the clearance to keep from static obstacles: the margin, or less if something is already inside it."""
+    clearances: Array
+    """m, for the status: from the footprint to each obstacle at its full size."""
 
 
 class Clause(enum.Enum):
@@ -90,11 +92,11 @@ class Gate:
         )
         is_commanded = scene.previous is not None and any(scene.previous.tolist())
         is_standing = not is_commanded and is_only_noise(measured.twist, footprint.reach)
-        nearby, effective_margin = self._effective_margin.update(nearby, scene, is_standing)
+        checked, effective_margin = self._effective_margin.update(nearby, scene, is_standing)
 
         limits = Limits(settings, self._drive, *scene.speed_limits)
         evidence = Evidence(settings, footprint, self._drive, scene, forecast)
-        return Situation(forecast, limits, evidence, nearby, effective_margin)
+        return Situation(forecast, limits, evidence, checked, effective_margin, nearby.clearances)
 
     def admits(self, situation: Situation, command: Twist) -> bool:
         """Return whether the command may go out."""
