@@ -20,11 +20,16 @@ _ARRIVED = 0.3  # m from a goal
 _PATIENCE = 0.5  # s for which a base is rightly held before it gets a new plan
 _TRIES = 8  # plans drawn in search of one that starts freely
 _AIMING_RANGE = 8.0  # m within which things are run at
+_CHARGE_TIME = 9.0  # s for which a charge goes on, held or not
+_CHARGE_TARGETS = 6  # the nearest solids, of which a charge takes one
 _LOOK_AHEAD = 3.0  # wheelbases; a car steers as for a goal that is no further off
 
 
 class Planner:
-    def __init__(self, rng: np.random.Generator, settings: Settings, world: World) -> None:
+    """From the time `charge_at`, it runs at something near and keeps pushing, even if the base is rightly held."""
+
+    def __init__(self, rng: np.random.Generator, settings: Settings, world: World, charge_at: float = math.inf) -> None:
+        self._charge_at = charge_at
         self._rng, self._settings, self._world = rng, settings, world
         self._low, self._high = (np.take(top, settings.axes) for top in (settings.min_velocity, settings.max_velocity))
         self._plan: Plan = lambda _: np.zeros(len(settings.axes))
@@ -41,7 +46,10 @@ class Planner:
         """
         has_arrived = self._goal is not None and abs(self._goal - complex(*state[:2])) < _ARRIVED
         is_held = standing == "held" and now >= self._started + _PATIENCE
-        if has_arrived or is_held or (now >= self._until and standing != "refused"):
+        if self._charge_at <= now < self._charge_at + _CHARGE_TIME:
+            if self.manner != "charge":
+                self._aim(now, state, "charge")
+        elif has_arrived or is_held or (now >= self._until and standing != "refused"):
             for _ in range(_TRIES):
                 self._draw(now, state)
                 if not is_held or is_free(self._plan(state)):
@@ -55,13 +63,21 @@ class Planner:
             command = self._reckless_command()
             self._plan, self._until = lambda _: command, now + rng.uniform(0.5, 3.0)
             return
+        self._aim(now, state, self.manner)
+
+    def _aim(self, now: float, state: Array, manner: str) -> None:
+        """Head for a random place if the manner is `goal`, or else for a solid, preferably one that lies ahead."""
+        rng, self.manner = self._rng, manner
         goal, self._until = self._world.random_place(rng), now + rng.uniform(4.0, 9.0)
-        if self.manner == "aimed":
+        if manner != "goal":
             things = centres(self._world.solids)
             offsets = (things - complex(*state[:2])) * cmath.rect(1.0, -state[2])
             near = np.abs(offsets) < _AIMING_RANGE
             ahead = near & (offsets.real > np.abs(offsets.imag))
-            goal = pick(rng, things[ahead].tolist() or things[near].tolist() or [goal])
+            targets = things[ahead].tolist() or things[near].tolist() or [goal]
+            if manner == "charge":
+                targets = sorted(targets, key=lambda target: abs(target - complex(*state[:2])))[:_CHARGE_TARGETS]
+            goal = pick(rng, targets)
         self._goal, self._plan = goal, lambda state: self._towards(goal, state)
 
     def _towards(self, goal: complex, state: Array) -> Array:

@@ -1,5 +1,6 @@
 """What a run of the campaign is made of, and what is recorded of it."""
 
+import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -15,6 +16,8 @@ from campaign_worlds import World, random_world
 from hcbf_ros.arrays import Array
 
 DURATION = 30.0  # s
+_CHARGE_SHARE = 0.6  # of the faults begin while the planner charges at something
+_CHARGE_LEAD = 4.0  # s by which that charge may begin before the fault
 
 
 @dataclass
@@ -41,7 +44,10 @@ def random_scenario(seed: int) -> Scenario:
     settings = robot.settings
     world = random_world(of_world, settings.reach)
     crowd = Crowd(random_people(of_people, world, settings.reach), world, settings)
-    planner, fault = Planner(of_planner, settings, world), random_fault(of_fault, robot, DURATION)
+    fault = random_fault(of_fault, robot, DURATION)
+    # A fault does harm only if the base is heading for something, or is held by it. Chance alone seldom gives that.
+    charge_at = fault.start - of_fault.uniform(0.0, _CHARGE_LEAD) if of_fault.random() < _CHARGE_SHARE else math.inf
+    planner = Planner(of_planner, settings, world, charge_at)
     return Scenario(seed, robot, world, crowd, planner, fault, of_noise)
 
 
