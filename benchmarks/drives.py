@@ -82,9 +82,19 @@ def score(path: Path, filter_name: str) -> Score:
     drive = Recording(path)
     ours = ((decision.command, cause_of(decision)) for _, decision in decisions(drive, FILTERS[filter_name]))
     commands, causes = map(np.array, zip(*(by_the_rule(drive) if filter_name == RULE else ours), strict=True))
+    return score_of(drive, cuts(drive, commands), causes)
+
+
+def cuts(drive: Recording, commands: Array) -> Array:
+    """By tick: whether the filter's command cuts the recorded twist."""
     slowed = np.abs(commands[:, 0]) < CUT_SPEED * np.abs(drive.twists[:, 0])
     turned = np.abs(commands[:, 1] - drive.twists[:, 1]) > CUT_TURN
-    needless = np.flatnonzero((slowed | turned) & drive.was_clear())
+    return np.asarray(slowed | turned)
+
+
+def score_of(drive: Recording, cut: Array, causes: Array) -> Score:
+    """Group the needless ones among the cuts into episodes. `cut` and `causes` are by tick."""
+    needless = np.flatnonzero(cut & drive.was_clear())
     groups = np.split(needless, np.flatnonzero(np.diff(needless) >= SAME_EPISODE * RATE) + 1)
     episodes = [
         Episode(drive.times[ticks[0]], len(ticks) / RATE, str(Counter(causes[ticks]).most_common(1)[0][0]))
@@ -95,9 +105,13 @@ def score(path: Path, filter_name: str) -> Score:
 
 
 def plot(path: Path, filter_name: str, folder: Path) -> None:
+    plot_episodes(Recording(path), score(path, filter_name), FILTERS[filter_name], folder)
+
+
+def plot_episodes(drive: Recording, scored: Score, changes: dict[str, Any], folder: Path) -> None:
     """A picture for each needless episode, of its first tick."""
-    drive, episodes = Recording(path), {episode.start: episode for episode in score(path, filter_name).episodes}
-    for time, (guard, decision) in zip(drive.times, decisions(drive, FILTERS[filter_name]), strict=True):
+    episodes = {episode.start: episode for episode in scored.episodes}
+    for time, (guard, decision) in zip(drive.times, decisions(drive, changes), strict=True):
         if time in episodes:
             pose = Pose(*drive.pose_at(time))
             title = f"{drive.name}, {time:.2f} s, cut for {episodes[time].cut:.2f} s\n{decision.reason[:70]}"
@@ -130,7 +144,7 @@ def draw(axes: Any, drive: Recording, time: float, picture: Picture, centre: com
         axes.plot(circle.real, circle.imag, [x, x + vx], [y, y + vy], color="red", linewidth=1)
     half = 1 + drive.settings.reach + 1.5 * abs(picture.nominal[-1] - centre)
     axes.set(xlim=(centre.real - half, centre.real + half), ylim=(centre.imag - half, centre.imag + half), aspect=1)
-    axes.legend(fontsize="xx-small", markerscale=2)
+    axes.legend(fontsize="xx-small", markerscale=2, loc="upper left")
 
 
 def people(path: Path) -> None:

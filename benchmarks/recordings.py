@@ -21,8 +21,11 @@ _ERROR_CODES = 0.02  # m; Hokuyo lidars write faults as ranges of up to this
 
 
 class Recording:
+    source = "scan"
+    """The name of the range source in the parameter file."""
+
     def __init__(self, path: Path) -> None:
-        self.name, self.config, self.data = path.stem, path.with_suffix(".yaml"), dict(np.load(path))
+        self.name, self.config, self.data = path.stem, path.with_suffix(".yaml"), self._read(path)
         self.settings = load(self.config)
         data = self.data
         first = max(data["scan_arrival"][0], data["odom_arrival"][0])
@@ -32,12 +35,19 @@ class Recording:
         """v, ω."""
         self.moving = np.abs(self.twists[:, 0]) > MOVING
 
+    @staticmethod
+    def _read(path: Path) -> dict[str, Array]:
+        return dict(np.load(path))
+
     def ticks(self) -> Iterator[tuple[float, list[tuple[str, int, float]], Array]]:
         """Each tick's time; the topic, index and arrival of what came since the last; and the recorded twist."""
         arrivals = sorted(
-            (float(arrival), topic, index)
-            for topic in ("odom", "scan")
-            for index, arrival in enumerate(self.data[f"{topic}_arrival"])
+            (
+                (float(arrival), topic, index)
+                for topic, key in (("odom", "odom_arrival"), (self.source, "scan_arrival"))
+                for index, arrival in enumerate(self.data[key])
+            ),
+            key=lambda event: event[0],  # at the same instant, odometry stays first
         )
         ends = np.searchsorted([arrival for arrival, _, _ in arrivals], self.times, side="right")
         for time, start, end, twist in zip(self.times, np.append(0, ends), ends, self.twists, strict=False):
