@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from campaign_judge import ALLOWED, CONTACT, FAILURES, LOST_MARGIN, PARTLY_SHOWABLE, Event
+from campaign_judge import ALLOWED, CONTACT, FAILURES, LOST_MARGIN, Event
 from campaign_plot import plot
 from campaign_record import Scenario, random_scenario, twist_of
 from campaign_run import Run
@@ -26,7 +26,7 @@ from common import header, row
 ERROR = "error"
 """The kind of event for a run that raised an exception."""
 KINDS = (*FAILURES, *ALLOWED, ERROR)
-UNSAFE = CONTACT, PARTLY_SHOWABLE, LOST_MARGIN, ERROR
+UNSAFE = CONTACT, LOST_MARGIN, ERROR
 
 _HOUR = 3600.0  # s
 _MOVING = 0.02  # m/s at some point of the outline

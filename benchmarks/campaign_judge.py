@@ -5,7 +5,7 @@
 - A lost margin: the base comes within half its margin of a confirmed place.
 - A block: the base stands for 5 s while its command is free.
 
-`campaign_evidence` says what is confirmed. Three more kinds of event are allowed, and counted apart.
+`campaign_evidence` says what is confirmed. Four more kinds of event are allowed, and counted apart.
 """
 
 import cmath
@@ -23,15 +23,16 @@ from hcbf_ros.arrays import Array
 
 CONTACT, LOST_MARGIN, BLOCK = "contact", "lost margin", "block"
 PARTLY_SHOWABLE = "partly showable contact"
-"""Fast, at a place that the rig had in view, with a solid of which a crawl shows only parts beyond the margin."""
-FAILURES = CONTACT, PARTLY_SHOWABLE, LOST_MARGIN, BLOCK
+"""Fast, at a place that the rig had in view, with a solid of which a crawl shows only parts that lie more than the
+margin from the base's path. A crawling base would have touched it too."""
+FAILURES = CONTACT, LOST_MARGIN, BLOCK
 UNSHOWABLE = "unshowable contact"
 """Fast, at a place that the rig had in view, with a solid that it could not have shown even at a crawl."""
 SLOW_CONTACT = "slow contact"
 """No faster than `unseen_speed`, with a person or with a place that was not confirmed."""
 FAULT_STOP = "fault stop"
 """A block while a fault rightly stops the robot."""
-ALLOWED = UNSHOWABLE, SLOW_CONTACT, FAULT_STOP
+ALLOWED = PARTLY_SHOWABLE, UNSHOWABLE, SLOW_CONTACT, FAULT_STOP
 
 SPEED_TOLERANCE = 0.02  # m/s above `unseen_speed`; twice the greatest σ of odometry's speed
 BLOCK_TIME = 5.0  # s
@@ -81,6 +82,7 @@ class Judge:
         self._in_the_way = self._world.solids[self._world.solids[:, BOTTOM] < told_height + FREE_CLEARANCE]
         self._slack = 0.0  # m that the outline can travel before anything static can be within half the margin
         self._approaches: dict[int, _Approach] = {}
+        self._people_places: list[list[complex]] = []  # for each tick
         self._refused_from: Tick | None = None
         self._last_block: Tick | None = None
         self._ticks_per_look = round(_LOOK_PERIOD * self._settings.rate)
@@ -92,6 +94,7 @@ class Judge:
 
     def watch(self) -> None:
         ticks = self._record.ticks
+        self._people_places.append([person.position for person in self._scenario.crowd.people])
         self._slack -= self._travel(ticks[max(len(ticks) - 2, 0)], ticks[-1])
         if self._slack <= 0:
             self._watch_static_gaps()
@@ -174,7 +177,7 @@ class Judge:
             kind, evidence = CONTACT, "confirmed"
         elif speed <= self._settings.unseen_speed + SPEED_TOLERANCE:
             kind, evidence = SLOW_CONTACT, "not confirmed"
-        elif (nearest := nearest_showable(robot, record, solids, solid)) <= self._settings.margin:
+        elif (nearest := nearest_showable(robot, self._since_arrival(solid), solids, solid)) <= self._settings.margin:
             kind, evidence = CONTACT, "a crawl would have shown it"
         elif not was_in_view(robot, record, solids, place):  # so the base had no reason to be fast
             kind, evidence = CONTACT, "never in view"
@@ -183,6 +186,14 @@ class Judge:
         else:
             kind, evidence = UNSHOWABLE, "above or below the rays"
         self._note(kind, index, speed, f"{self._name(solids, solid)}, {evidence}", place)
+
+    def _since_arrival(self, solid: int) -> Record:
+        """Return the part of the record in which a solid was about where it is now. Only people come and go."""
+        if solid < len(self._world.solids):
+            return self._record
+        places = np.array(self._people_places)[:, (solid - len(self._world.solids)) // len(PART_NAMES)]
+        elsewhere = np.flatnonzero(np.abs(places - places[-1]) > EXTENT)
+        return Record(self._record.ticks[elsewhere.max(initial=0) :])
 
     def _was_confirmed(self, solid: int, place: complex, index: int, within: float) -> bool:
         parts = np.flatnonzero(np.equal(self._world.things, self._world.things[solid]))

@@ -9,7 +9,7 @@ Lengths are in metres, and times in seconds.
 """
 
 import cython
-from cython.cimports.libc.math import sqrt
+from cython.cimports.libc.math import isnan, sqrt
 
 from hcbf_ros.geometry.distances import INFINITY
 from hcbf_ros.perception.local_map.points import (
@@ -27,13 +27,14 @@ from hcbf_ros.perception.local_map.visibility import (
     NOT_OBSERVED,
     OCCLUDED,
     SAME_HEIGHT,
+    SAME_RAY_HEIGHT,
     SEEN_THROUGH,
     VisibilityQuery,
     judge,
     locate,
     sees,
 )
-from hcbf_ros.perception.sensors.fan import THINNEST, aside, index_below, nearest_beam, neighbour
+from hcbf_ros.perception.sensors.fan import THINNEST, ahead, aside, index_below, nearest_beam, neighbour
 from hcbf_ros.perception.sensors.returns import CUT_OFF, NONE, Returns, is_unbroken, x_of, y_of
 from hcbf_ros.perception.sensors.view import View
 
@@ -90,6 +91,13 @@ def take_in(
 def _has_several_rows(view: View) -> cython.bint:
     """Return whether the view is a cloud with several rows, in which a real object's returns mostly have neighbours."""
     return view.is_cloud and view.image.coverage.row_spacing > 0
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+def _is_tilted_scan(view: View) -> cython.bint:
+    return not view.is_cloud and isnan(view.fan.plane)
 
 
 @cython.cfunc
@@ -158,6 +166,9 @@ def _update_points(
             # The first promise needs a confirmed point's size, until nearer beams tell where the thing ends.
             if query.verdict > OCCLUDED or points.state[point] != CONFIRMED:
                 points.radius[point] = min(points.radius[point], _radius(view, query.distance, 1.0))
+        elif query.own and points.latest[point] and query.beam < view.fan.beams:
+            # Two successive tilted scans are like two rows of a cloud: returns above one another are of one object.
+            _match_to_returns(points, point, view, returns, query, near)
         if query.own:
             points.latest[point], points.out_of_sight[point] = False, query.verdict == NOT_OBSERVED
         offset_x, offset_y = query.x - centre.real, query.y - centre.imag
@@ -439,17 +450,48 @@ def _inherit(
         points.post[new], points.post_radius[new] = points.post[old], points.post_radius[old]
     if _has_several_rows(view):
         points.upright[new] = points.upright[new] or points.upright[old]
-        next_row = THINNEST + returns.length[index] * view.image.coverage.row_spacing
-        x, y, low, high = points.x[new], points.y[new], points.low[new], points.high[new]
-        if points.low[old] < low and not sees(view, x, y, low - next_row):
-            points.low[new] = points.low[old]
-        if points.high[old] > high and not sees(view, x, y, high + next_row):
-            points.high[new] = points.high[old]
-        # What is in view may lie further back than what has left it, as a box's lid does.
-        further_back = (x - points.x[old]) * returns.dx[index] + (y - points.y[old]) * returns.dy[index]
-        if further_back > 0 and (points.low[new] < low or points.high[new] > high):
-            points.x[new], points.y[new] = points.x[old], points.y[old]
+    if _has_several_rows(view) or _is_tilted_scan(view):
+        _keep_unobserved_part(points, new, old, view, returns, index)
     return old
+
+
+@cython.cfunc
+@cython.nogil
+def _keep_unobserved_part(
+    points: ObstaclePoints,
+    new: cython.Py_ssize_t,
+    old: cython.Py_ssize_t,
+    view: View,
+    returns: Returns,
+    index: cython.Py_ssize_t,
+) -> cython.bint:
+    """Extend a new point over the part of the old one that this message has not observed.
+
+    That is the heights which have left the view. It is also the old place, if the new return lies further back: rays
+    that climb over a box's front edge go on hitting its lid, and the point would slide back with them.
+    Returns whether the old place is kept.
+    """
+    length, low, high = returns.length[index], returns.low[index], returns.high[index]
+    next_row = THINNEST + length * view.image.coverage.row_spacing if view.is_cloud else 0.0
+    x, y = points.x[new], points.y[new]
+    has_lost_height: cython.bint = False
+    if points.low[old] < low and not (view.is_cloud and sees(view, x, y, low - next_row)):
+        points.low[new], has_lost_height = points.low[old], view.is_cloud
+    if points.high[old] > high and not (view.is_cloud and sees(view, x, y, high + next_row)):
+        points.high[new], has_lost_height = points.high[old], view.is_cloud
+
+    # The heights at which the return's lowest and highest rays pass the old place.
+    old_length = ahead(view.fan, returns.beam[index], points.x[old], points.y[old])
+    lowest_ray = view.fan.z + (low - view.fan.z) * old_length / length
+    highest_ray = view.fan.z + (high - view.fan.z) * old_length / length
+    passes_by: cython.bint = (
+        lowest_ray > points.high[old] + SAME_RAY_HEIGHT or highest_ray < points.low[old] - SAME_RAY_HEIGHT
+    )
+    further_back = (x - points.x[old]) * returns.dx[index] + (y - points.y[old]) * returns.dy[index]
+    if further_back > 0 and (has_lost_height or passes_by):
+        points.x[new], points.y[new] = points.x[old], points.y[old]
+        return True
+    return False
 
 
 @cython.cfunc

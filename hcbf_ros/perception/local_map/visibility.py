@@ -32,6 +32,8 @@ SEEN_THROUGH = cython.declare(cython.Py_ssize_t, 4)  # beams went by, and return
 HIT = cython.declare(cython.Py_ssize_t, 5)  # a beam ended there
 
 SAME_HEIGHT = cython.declare(cython.double, 0.03)  # m; two scans whose planes are this near see the same things
+# m; a beam that runs this near to the height of an earlier one hits what that did. It covers odometry's jitter at rest.
+SAME_RAY_HEIGHT = cython.declare(cython.double, 0.002)
 # m inside an object's span of heights, at which a beam is sure to hit it.
 _WELL_WITHIN = cython.declare(cython.double, 0.03)
 _SAME_BEAM = cython.declare(cython.double, 1e-5)  # m; a beam this near to a point is the very one that returned it
@@ -78,9 +80,17 @@ def locate(view: View, query: VisibilityQuery) -> cython.bint:
     if query.beam == view.fan.beams:
         return False
     query.distance = ahead(view.fan, query.beam, query.x, query.y)
+    query.below, query.above = 0.0, 0.0
     if view.is_cloud or abs(query.plane - view.fan.plane) <= SAME_HEIGHT:
         return True
+
+    # A tilted scan sweeps up or down an object as the base moves. A beam that has swept past the heights at which the
+    # object was seen may only have passed over its top, or under it.
     height = view.fan.z + view.fan.rise[query.beam] * query.distance
+    if height > query.high + SAME_RAY_HEIGHT:
+        query.below, query.above = INFINITY, height - query.high
+    elif height < query.low - SAME_RAY_HEIGHT:
+        query.below, query.above = query.low - height, INFINITY
     inside = min(height - query.low, query.high - height)
     return inside >= (-SAME_HEIGHT if query.own else _WELL_WITHIN)
 
@@ -109,7 +119,6 @@ def _judge_scan(fan: Fan, query: VisibilityQuery) -> cython.Py_ssize_t:
     if query.distance < fan.blind + _RANGE_SLACK and _may_be_blinded(fan, query):
         return NOT_OBSERVED
     query.before, query.after = abs(aside(fan, before, query.x, query.y)), abs(aside(fan, after, query.x, query.y))
-    query.below, query.above = 0.0, 0.0
     return min(of_before, of_after)
 
 

@@ -53,6 +53,7 @@ class Fan:
     free_range: cython.double[::1]  # how far along it space was seen to be empty
     view_range: cython.double[::1]  # how far that would be with nothing in the way; 0 if the beam shows nothing
     bearing: cython.double[::1]  # rad; its direction in the base frame
+    ends_on_robot: cython.uchar[::1]  # it met what the parameters declare to be a part of the robot
     trusts_no_return: cython.uchar[::1]  # whether "no return" on this beam means that nothing is there
 
     blind = cython.declare(cython.double, visibility="public")  # nothing nearer than this returns
@@ -78,13 +79,16 @@ class Fan:
         self.x, self.y, self.dx, self.dy = numbers[0], numbers[1], numbers[2], numbers[3]
         self.rise, self.length, self.observed_range = numbers[4], numbers[5], numbers[6]
         self.free_range, self.view_range, self.bearing = numbers[7], numbers[8], numbers[9]
-        self.trusts_no_return = np.zeros(beams, dtype=np.uint8)
+        self.trusts_no_return, self.ends_on_robot = np.zeros((2, beams), dtype=np.uint8)
 
     def set_noise(self, noise: float) -> None:
         self.noise, self.tolerance = noise, _SAME_DEPTH + _SAME_DEPTH_SIGMAS * noise
 
     def bridge_gaps(self) -> None:
-        """Let each narrow run of beams that show nothing vouch for as much as the lesser of its two neighbours."""
+        """Let each narrow run of beams that show nothing vouch for as much as the lesser of its two neighbours.
+
+        A run may be `WIDEST_GAP` wide; or `WIDEST_BEAM`, as far as it is the shadow of the robot's own mast or post.
+        """
         _bridge_gaps(self)
 
     def origin(self) -> complex:
@@ -147,16 +151,20 @@ def neighbour(fan: Fan, beam: cython.Py_ssize_t, offset: cython.Py_ssize_t) -> c
 @cython.cfunc
 @cython.nogil
 def _bridge_gaps(fan: Fan) -> cython.void:
-    widest = index_below(WIDEST_GAP / fan.step, fan.beams)
+    widest = index_below(WIDEST_BEAM / fan.step, fan.beams)
     for beam in range(fan.beams):
+        unexplained = 0.0  # rad of the run that follows this beam
         for width in range(widest + 1 if fan.view_range[beam] > 0 else 0):
             beyond = neighbour(fan, beam, width + 1)
-            if beyond < fan.beams and fan.view_range[beyond] > 0:
+            if beyond == fan.beams or unexplained > WIDEST_GAP:
+                break
+            if fan.view_range[beyond] > 0:
                 for offset in range(1, width + 1):
                     inside = neighbour(fan, beam, offset)
                     fan.free_range[inside] = min(fan.free_range[beam], fan.free_range[beyond])
                     fan.view_range[inside] = min(fan.view_range[beam], fan.view_range[beyond])
                 break
+            unexplained += 0.0 if fan.ends_on_robot[beyond] else fan.step
 
 
 @cython.cfunc

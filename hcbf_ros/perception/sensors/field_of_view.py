@@ -26,17 +26,18 @@ class FieldOfView:
     facing = cython.declare(cython.doublecomplex, visibility="readonly")
     reach: cython.double[::1]  # m, by bin: how far the source sees if nothing is in the way; 0 where it does not look
     shown_at: cython.double[::1]  # s, by bin: the stamp of the last message that showed it
+    is_shown: cython.uchar[::1]  # by bin: the source shows it now
     latest: float  # s; the stamp of the last message
-    current_from: float  # s; a bin that has been shown since then is shown now
 
     def __init__(self, position: complex) -> None:
-        self.position, self.is_learnt, self.latest, self.current_from = position, False, -INFINITY, INFINITY
+        self.position, self.is_learnt, self.latest, self.facing = position, False, -INFINITY, 0j
         self.reach, self.shown_at = np.zeros(_BINS), np.full(_BINS, -np.inf)
-        self.facing = 0j
+        self.is_shown = np.zeros(_BINS, dtype=np.uint8)
 
     def update(self, fan: Fan, stamp: float, is_piece: bool, is_cloud: bool) -> None:
         """Take in a message. A cloud does not say how far it reaches, so the furthest that it has seen counts."""
-        self.latest, self.current_from = stamp, stamp - _PIECE_LIFE if is_piece else stamp
+        self.latest = stamp
+        np.asarray(self.is_shown)[np.asarray(self.shown_at) < (stamp - _PIECE_LIFE if is_piece else INFINITY)] = False
         if _note_beams(self, fan, is_cloud):
             covered = np.flatnonzero(self.reach)
             middle = np.angle(np.exp(2j * np.pi / _BINS * (covered + 0.5)).sum())
@@ -44,11 +45,11 @@ class FieldOfView:
 
     def go_blind(self) -> None:
         """Note that the source shows nothing now."""
-        self.current_from = INFINITY
+        self.is_shown[:] = False
 
     def towards(self, direction: float) -> tuple[float, bool]:
         """Return how far the source reaches in a direction, and whether it shows that direction now."""
-        return _reach_near(self, direction), _last_shown_near(self, direction) >= self.current_from
+        return _reach_near(self, direction), _is_shown_near(self, direction)
 
     def lost_angle(self) -> float:
         """Return how much of what it covers it has not shown lately, in rad."""
@@ -88,10 +89,10 @@ def _note_beams(view: FieldOfView, fan: Fan, keeps_furthest: cython.bint) -> cyt
         )
         for turned in range(first, max(last, first + 1)):
             bin = turned % _BINS
-            is_kept: cython.bint = keeps_furthest or view.shown_at[bin] == view.latest
+            is_kept: cython.bint = keeps_furthest or view.is_shown[bin]
             has_grown = has_grown or view.reach[bin] == 0
             view.reach[bin] = max(view.reach[bin] if is_kept else 0.0, fan.view_range[beam])
-            view.shown_at[bin] = view.latest
+            view.shown_at[bin], view.is_shown[bin] = view.latest, True
     return has_grown
 
 
@@ -106,8 +107,8 @@ def _reach_near(view: FieldOfView, direction: float) -> cython.double:
 
 @cython.cfunc
 @cython.nogil
-def _last_shown_near(view: FieldOfView, direction: float) -> cython.double:
-    stamp: float = -INFINITY
+def _is_shown_near(view: FieldOfView, direction: float) -> cython.bint:
+    shown: cython.Py_ssize_t = 0
     for turned in range(_bin_of(direction - WIDEST_GAP / 2), _bin_of(direction + WIDEST_GAP / 2) + 1):
-        stamp = max(stamp, view.shown_at[turned % _BINS])
-    return stamp
+        shown += view.is_shown[turned % _BINS]
+    return shown > 0

@@ -46,6 +46,8 @@ class SourceState(NamedTuple):
     interval: float
     """s between its messages."""
     is_late: bool
+    covers_all: bool
+    """Whether it is blinded, and it is not known where it looks."""
     is_required: bool
     """Whether the base is slowed if it fails. It is not with a `source_timeout` of 0, nor for a sonar."""
     is_sonar: bool
@@ -178,8 +180,12 @@ class Sensor:
     def state(self, now: float) -> SourceState:
         """Return what the gate needs to know of this source."""
         is_late = self.feed.silent(now, max(LATE, _LATE_MESSAGES * self.interval))
+        is_view_known = self.view.is_learnt and (self.source.type != "pointcloud" or bool(self.source.field_of_view))
+        covers_all = self.is_blinded and not is_view_known
         is_required = bool(self.source.source_timeout) and not self._is_sonar
-        return SourceState(self.feed.topic, self.number, self.view, self.interval, is_late, is_required, self._is_sonar)
+        return SourceState(
+            self.feed.topic, self.number, self.view, self.interval, is_late, covers_all, is_required, self._is_sonar
+        )
 
     def take_view_from(self, earlier: "Sensor") -> None:
         """Go on covering what the source did under its earlier parameters, though it may show nothing there now."""
@@ -212,8 +218,8 @@ class Sensor:
             )
         elif self.source.type == "pointcloud" and self.has_measured and not self.view.is_learnt:
             yield (
-                f"{topic} has shown nothing yet, so no space counts as free. Check that nothing covers it, and its "
-                f"mount. If its clouds hold only obstacles, set {name}.no_return: clear"
+                f"{topic} has shown nothing yet, so it vouches for no free space. Check its mount, and that nothing "
+                f"covers it. If its clouds hold only obstacles, set {name}.no_return: clear"
             )
         elif self.source.type == "pointcloud" and self.view.lost_angle() >= LOST_SECTOR:
             yield (

@@ -57,7 +57,8 @@ class BaseInputs(PlanarInputs):
         if state is None:
             return state, scene
         sources = self.surroundings.sources
-        scene.local_map, scene.sources = sources.map if sources.sensors else None, sources.states(now)
+        scene.sources = sources.states(now)
+        scene.local_map = sources.map if scene.sources else None  # with every source disabled, no evidence is asked for
         scene.state_topic = self.state_feed.topic
         scene.tentative, scene.sensed = self.surroundings.tentative, self.surroundings.returns
         for sensor in sources.sensors.values():

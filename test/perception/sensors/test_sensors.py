@@ -171,7 +171,17 @@ def test_a_camera_sees_only_its_field_of_view():
     for asked, sent in ((0.4, 0.4), (-0.4, -0.1)):
         rig.command = np.array([asked, 0])
         rig.step()
+        send_cloud(rig, [[3, 1, 0.2]])
         assert send_cloud(rig, []).command[0] == pytest.approx(sent)
+
+
+@pytest.mark.parametrize(("no_return", "sent"), [("unknown", 0.1), ("clear", 0.3)])
+def test_a_lone_source_whose_clouds_have_all_been_empty_vouches_for_nothing_unless_no_return_is_clear(no_return, sent):
+    rig = Rig("diff_drive", **CLOUD | {"observation_sources": ["depth"], "depth.no_return": no_return})
+    rig.step()
+    decision = send_cloud(rig, [])
+    assert decision.command[0] == pytest.approx(sent)
+    assert any("depth.no_return: clear" in warning for warning in decision.warnings) == (no_return == "unknown")
 
 
 @pytest.mark.parametrize("beams", [[180], list(range(170, 190))])
@@ -320,7 +330,10 @@ def test_a_source_can_be_switched_off_and_given_its_own_timeout_while_running():
     change(source_timeout=2.0)
     assert "scan is missing" in rig.step(without=["scan"]).reason
     rig.ranges[:] = np.inf
-    assert rig.step().state == rig.step(1.9, without=["scan"]).state == "passed"
+    assert rig.step().state == rig.step(0.4, without=["scan"]).state == "passed"
+    late = rig.step(1.5, without=["scan"])
+    assert late.command[0] == pytest.approx(0.1)
+    assert "scan is late" in late.reason
     assert "scan is stale" in rig.step(0.2, without=["scan"]).reason
     change(source_timeout=0)
     blind = rig.step(without=["scan"])

@@ -5,6 +5,7 @@ A cloud holds no point where its sensor is covered, nor where nothing is in rang
 - A source that has shown the floor must go on showing it. A bearing is empty as far as its furthest *low* point, which
   is floor or lies below the sensor. A ray that rises would pass over a pallet.
 - From some clouds the floor has been removed. There, absent points are empty space, as far as the source has ever seen.
+  A source that has not shown a single obstacle yet may as well be covered, and vouches for nothing.
 """
 
 import cython
@@ -17,6 +18,7 @@ from hcbf_ros.perception.sensors.fan import UNKNOWN, Fan, index_below, neighbour
 from hcbf_ros.perception.sensors.placement import SourceFilter, share_above_band
 
 _LEAST_FLOOR = cython.declare(cython.double, 0.35)  # rad of bearings with floor; fewer may be stray points
+_LEAST_REACH = cython.declare(cython.double, 2.0)  # m; depth cameras for navigation see at least this far
 _OBSTACLE_FOOT = cython.declare(cython.double, 0.1)  # m in front of an obstacle, in which a low point may be part of it
 
 
@@ -26,10 +28,10 @@ class FreeRanges:
     """Fills in a fan's `free_range` and `view_range`, and remembers what kind of clouds one source sends."""
 
     shows_floor = cython.declare(cython.bint, visibility="readonly")
-    furthest_obstacle: float  # that it has ever shown
+    reach: float  # how far off it has shown an obstacle, but at least `_LEAST_REACH`; 0 before the first
 
     def __init__(self) -> None:
-        self.shows_floor, self.furthest_obstacle = False, 0.0
+        self.shows_floor, self.reach = False, 0.0
 
     def fill(self, fan: Fan, points: NonGroundPoints, in_view: Array, source_filter: SourceFilter) -> None:
         """`in_view` tells by beam where absent points may be empty space. With `no_return: clear` they always are."""
@@ -38,7 +40,7 @@ class FreeRanges:
         if self.shows_floor and not is_clear:
             _fill_from_low_points(fan, points, share_above_band(source_filter, points.sensor_height))
         else:
-            _fill_from_absence(fan, in_view, INFINITY if is_clear else self.furthest_obstacle)
+            _fill_from_absence(fan, in_view, INFINITY if is_clear else self.reach)
 
 
 @cython.cfunc
@@ -48,7 +50,7 @@ def _learn_kind(ranges: FreeRanges, fan: Fan, points: NonGroundPoints) -> cython
     for beam in range(fan.beams):
         with_floor += points.nearest_floor[beam] < fan.length[beam] - _OBSTACLE_FOOT
         if fan.length[beam] < INFINITY:
-            ranges.furthest_obstacle = max(ranges.furthest_obstacle, fan.length[beam])
+            ranges.reach = max(ranges.reach, fan.length[beam], _LEAST_REACH)
     ranges.shows_floor = ranges.shows_floor or with_floor * fan.spacing >= _LEAST_FLOOR
 
 

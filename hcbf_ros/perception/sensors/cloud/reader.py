@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hcbf_ros.arrays import Array, identity
+from hcbf_ros.arrays import Array, greatest, identity
 from hcbf_ros.errors import InputError
 from hcbf_ros.geometry.plane import Points, Pose, heading, headings
 from hcbf_ros.perception.data import Cloud, DeadSensorError
@@ -33,6 +33,7 @@ _LEVEL_SHARE = 0.9  # of a point's distance that is level, within 25° of the ho
 _ONE_PLANE = math.radians(1.25)  # between the lowest and the highest row of a cloud that is a single scan
 _WIDEST_SPACING = math.radians(3)  # between rows or columns; a wider gap is one where nothing has returned yet
 _USUAL_GAP = 0.75  # the quantile of the gaps that is the spacing: a row that falls on two pixels adds small ones
+_NARROWEST_VIEW = math.radians(55)  # depth cameras for navigation see at least this wide
 _SECTORS = 36  # by which two messages are compared, to tell whether they show different parts of the view
 _PIECEWISE = 0.3  # the share of messages that show nothing of what the one before did, in a sensor that sends pieces
 _SMOOTHING = 0.15  # the weight of each message in the running means of that share and of the floor's height
@@ -65,7 +66,7 @@ class CloudReader:
         self._free_ranges = FreeRanges()
         self._middle_height: float | None = None
         self._occupied: Array | None = None
-        self._span = np.array([math.inf, -math.inf])  # rad; the least and the greatest bearing of its points so far
+        self._widest_view = _NARROWEST_VIEW
         self._disjoint_share, self._floor = 0.0, math.nan
 
     @property
@@ -112,12 +113,14 @@ class CloudReader:
         coverage.true_viewpoint = viewpoint.is_true
         if coverage.grew:
             _learn_spacings(coverage)
-            self._span = coverage.used_bearings()[[0, -1]] - math.pi
+            self._widest_view = max(self._widest_view, 2 * greatest(np.abs(coverage.used_bearings() - math.pi)))
 
         turn = (viewpoint.to_base if viewpoint.own_axes else viewpoint.mount)[:2, :2]
         facing = heading(math.atan2(viewpoint.mount[1, 0], viewpoint.mount[0, 0]))
         masked = self._are_masked(_BEAM_UNITS, turn)
-        looking = self._are_in_view(_BEAM_UNITS, facing) & ~masked if source.field_of_view else np.zeros(_BEAMS, bool)
+        half_view = min(self._assumed_field_of_view(), math.tau) / 2
+        in_view = ((_BEAM_UNITS * facing.conjugate()).real >= math.cos(half_view) - 1e-9) & ~masked
+        looking = in_view if source.field_of_view else np.zeros(_BEAMS, bool)
         fan = self._layers.read(
             cloud.points, frames, image, self._pixels, self._filter, placement, looking, masked, self._returns
         )
@@ -125,7 +128,6 @@ class CloudReader:
         self._follow_pieces(fan.returning())
         self._follow_floor(self._layers.non_ground.ground.nearest_height())
 
-        in_view = looking if source.field_of_view else self._assumed_view(facing) & ~masked
         self._free_ranges.fill(fan, self._layers.non_ground, in_view.view(np.uint8), self._filter)
 
         in_band = functools.partial(_in_band, cloud.points, frames, self._filter, base)
@@ -156,19 +158,12 @@ class CloudReader:
             return Viewpoint(to_base.dot(OPTICAL_TO_BODY), to_base, True, True)
         return Viewpoint(to_base, to_base.dot(OPTICAL_TO_BODY.T), True, True)
 
-    def _are_in_view(self, directions: Points, facing: complex) -> Array:
-        half = min(self._source.field_of_view or math.tau, math.tau) / 2
-        return np.asarray((directions * facing.conjugate()).real >= math.cos(half) - 1e-9)
+    def _assumed_field_of_view(self) -> float:
+        """Return `field_of_view`; or, without one, a view that just holds all the points so far, in rad.
 
-    def _assumed_view(self, facing: complex) -> Array:
-        """Return, by beam, the view of a source without `field_of_view`: between the outermost points that it has had.
-
-        With `no_return: clear` it may never have any, so it is taken to see all round.
+        With `no_return: clear` there may never be any, so the source is taken to see all round.
         """
-        if self._source.no_return == "clear":
-            return np.ones(_BEAMS, dtype=bool)
-        angles = np.angle(_BEAM_UNITS * facing.conjugate())
-        return np.asarray((angles >= self._span[0]) & (angles <= self._span[1]))
+        return self._source.field_of_view or (math.tau if self._source.no_return == "clear" else self._widest_view)
 
     def _are_masked(self, directions: Points, turn: Array) -> Array:
         """Return which directions are masked. `turn` takes the frame of the masked sectors to that of `directions`."""

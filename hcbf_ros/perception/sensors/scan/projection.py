@@ -23,6 +23,8 @@ from hcbf_ros.perception.sensors.returns import Returns, add_return, is_on_robot
 
 _ERROR_CODES = cython.declare(cython.double, 0.02)  # m; Hokuyo and SICK lidars report faults as ranges of up to this
 _LEVEL_PLANE = cython.declare(cython.double, 0.05)  # the slope up to which a scan's plane is level
+# The slope up to which the map takes all of a scan to be at one height. A steeper one passes over what it saw from afar.
+_ONE_HEIGHT = cython.declare(cython.double, 0.02)
 _UPRIGHT_PLANE = cython.declare(cython.double, 0.1)  # the cosine of the tilt below which it is a mere line from above
 
 
@@ -101,12 +103,13 @@ def _read_scan(
         projector.known += not isnan(distance)
         gap = gap + fan.step if isnan(distance) and not is_masked(projector.source_filter, angle) else 0.0
         projector.widest_gap = max(projector.widest_gap, gap)
-        if distance < INFINITY and is_ignored(
-            projector.source_filter, mount_x + distance * base_x, mount_y + distance * base_y
-        ):
-            distance = UNKNOWN
-        if distance < INFINITY and 0 < ranges[given] < projector.source_filter.own_range:
-            distance = UNKNOWN
+        if distance < INFINITY:
+            end_x, end_y = mount_x + distance * base_x, mount_y + distance * base_y
+            if (
+                is_ignored(projector.source_filter, end_x, end_y)
+                or 0 < ranges[given] < projector.source_filter.own_range
+            ):
+                distance, fan.ends_on_robot[beam] = UNKNOWN, True
 
         # In the map.
         level_x = levelled(placement, 0, base_x, base_y, base_z)
@@ -275,7 +278,7 @@ def _orient(fan: Fan, placement: Placement, angle: float, step: float, cos_yaw: 
     fan.handed = 1.0 if along.real * onwards.imag - along.imag * onwards.real >= 0 else -1.0
     fan.along_x, fan.along_y = fan.handed * onwards.imag, -fan.handed * onwards.real
     fan.aside_x, fan.aside_y = -fan.handed * along.imag, fan.handed * along.real
-    if abs(placement.mount[2, 0]) + abs(placement.mount[2, 1]) <= _LEVEL_PLANE:
+    if abs(placement.mount[2, 0]) + abs(placement.mount[2, 1]) <= _ONE_HEIGHT:
         fan.plane = placement.mount[2, 3]
 
 

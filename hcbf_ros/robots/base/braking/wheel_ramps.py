@@ -4,6 +4,7 @@ import cython
 import numpy as np
 
 from hcbf_ros.arrays import Array
+from hcbf_ros.geometry.plane import Twist
 from hcbf_ros.robots.base.braking.rollout import Rollout, advance, ramp
 
 _BY_AXES = cython.declare(cython.Py_ssize_t, 0)  # each axis ramps by itself, at its own limit
@@ -17,6 +18,8 @@ class Wheels:
     """The kinematics of a base's wheels, and its limits on acceleration.
 
     Wheel `i` has the rim speed `vx + side[i]·vy + lever[i]·ω`. The twist is the least-squares fit to all wheels.
+    Four mecanum wheels can also work against each other. That *slip* adds to the first two rim speeds and is taken from
+    the other two, and does not show in the twist.
     `accel` and `decel` are positive, for x, y and θ.
     """
 
@@ -33,6 +36,17 @@ class Wheels:
         """Return the seconds to stop from this twist: those of the axis or the wheel that needs longest."""
         return _longest_stop(self, vx, vy, turn)
 
+    def slip_after(self, slip: float, twist: Twist, commands: list[tuple[float, Twist]]) -> float:
+        """Return the slip in m/s once each wheel has ramped by itself to these commands, each for its seconds."""
+        total: float = 0.0
+        for wheel in range(len(self.rims)):
+            rim = _rim_speed(self, wheel, twist[0], twist[1], twist[2]) + _slip_sign(wheel) * slip
+            for seconds, command in commands:
+                wanted = _rim_speed(self, wheel, command[0], command[1], command[2])
+                rim = ramp(rim, wanted, self.accel[0], self.decel[0], seconds)[0]
+            total += _slip_sign(wheel) * rim
+        return total / len(self.rims)
+
 
 @cython.final
 @cython.cclass
@@ -40,16 +54,18 @@ class WheelRollout(Rollout):
     """The rollout of a differential or a holonomic base, under its three ramp models."""
 
     wheels: Wheels
+    slip: float  # m/s at the time of the measurement, if each wheel ramps by itself
 
-    def __init__(self, wheels: Wheels, measured: Array, in_flight: Array) -> None:
+    def __init__(self, wheels: Wheels, measured: Array, in_flight: Array, slip: float = 0.0) -> None:
         Rollout.__init__(self, _WHEEL_RAMP_MODELS, measured, in_flight)
-        self.wheels = wheels
+        self.wheels, self.slip = wheels, slip
 
     @cython.cfunc
     @cython.nogil
     def begin(self) -> cython.void:
         for wheel in range(len(self.wheels.rims)):
             self.wheels.rims[wheel] = _rim_speed(self.wheels, wheel, self.vx, self.vy, self.turn)
+            self.wheels.rims[wheel] += _slip_sign(wheel) * self.slip
 
     @cython.cfunc
     @cython.nogil
@@ -81,6 +97,13 @@ class WheelRollout(Rollout):
 @cython.nogil
 def _rim_speed(wheels: Wheels, wheel: cython.Py_ssize_t, vx: float, vy: float, turn: float) -> cython.double:
     return vx + wheels.side[wheel] * vy + wheels.lever[wheel] * turn
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+def _slip_sign(wheel: cython.Py_ssize_t) -> cython.double:
+    return 1.0 if wheel < 2 else -1.0
 
 
 @cython.cfunc

@@ -97,7 +97,7 @@ class Evidence:
         for source in self.sources:
             reach, shows_it = source.view.towards(direction)
             is_shown = is_shown or (shows_it and not source.is_late)
-            covers_it = reach > 0 or not source.view.is_learnt  # one that has shown nothing yet may look anywhere
+            covers_it = reach > 0 or source.covers_all
             if covers_it and source.is_required and (source.is_late or not shows_it):
                 yield Cap(crawl, Lack.SOURCE if source.is_late else Lack.SECTOR, source)
             elif reach > 0:

@@ -4,8 +4,6 @@ The base's travel needs cells that were seen to be empty recently. A part that s
 were seen at any time, or a base with a forward lidar could not turn round after a wait. Lengths are in metres.
 """
 
-from typing import Any
-
 import cython
 import numpy as np
 from cython.cimports.libc.math import hypot
@@ -35,10 +33,12 @@ class Edge:
     times: cython.double[:]  # s, shape (poses,)
     positions: cython.doublecomplex[:, :]  # shape (poses, paths)
     headings: cython.doublecomplex[:, :]  # unit vectors, of the same shape
-    # The question in hand: whose cells count, and since when they are recent.
+    # The question in hand: whose cells count, since when they are recent, and whether only those in a view matter.
     first_source: cython.Py_ssize_t
     end_source: cython.Py_ssize_t
     recent_from: float
+    only_in_view: cython.bint
+    view: FieldOfView
 
     def __init__(
         self, shape: Shape, points: Array, normals: Array, times: Array, positions: Array, headings: Array
@@ -49,32 +49,33 @@ class Edge:
     def into_unknown(self, space: FreeSpace, points: ObstaclePoints, recent_from: float) -> Array:
         """For what no source has seen, and for the places of points that expired without being seen again."""
         speeds = np.zeros(len(self.times) - 1)
-        everywhere: Any = None
         self.first_source, self.end_source, self.recent_from = 0, space.sources, recent_from
-        _enter_cells(self, space, everywhere, speeds)
+        self.only_in_view = False
+        _enter_cells(self, space, speeds)
         _enter_expired(self, points, speeds)
         return speeds
 
-    def ahead_of_source(self, space: FreeSpace, source: int, view: Any, recent_from: float) -> Array:
-        """For what this source has not seen, although its `FieldOfView` is going to pass over it on the way.
+    def ahead_of_source(self, space: FreeSpace, source: int, view: FieldOfView, recent_from: float) -> Array:
+        """For what this source has not seen, although its field of view is going to pass over it on the way.
 
         The source could show an obstacle there too late, whatever other sources have seen at their own heights.
         """
         speeds = np.zeros(len(self.times) - 1)
         self.first_source, self.end_source, self.recent_from = source, source + 1, recent_from
-        _enter_cells(self, space, view, speeds)
+        self.only_in_view, self.view = True, view
+        _enter_cells(self, space, speeds)
         return speeds
 
 
 @cython.cfunc
 @cython.nogil
-def _enter_cells(edge: Edge, space: FreeSpace, view: FieldOfView, speeds: cython.double[::1]) -> cython.void:
+def _enter_cells(edge: Edge, space: FreeSpace, speeds: cython.double[::1]) -> cython.void:
     for path in range(edge.positions.shape[1]):
         for leg in range(len(speeds)):
             for point in range(len(edge.points)):
                 place = edge.positions[leg + 1, path] + edge.headings[leg + 1, path] * edge.points[point]
                 speed = _speed_of_entry(edge, space, path, leg, point, place)
-                if speed > speeds[leg] and (view is None or _comes_into_view(edge, view, path, leg, place)):
+                if speed > speeds[leg] and (not edge.only_in_view or _comes_into_view(edge, path, leg, place)):
                     speeds[leg] = speed
 
 
@@ -119,13 +120,13 @@ def _speed_of_entry(
 @cython.cfunc
 @cython.nogil
 def _comes_into_view(
-    edge: Edge, view: FieldOfView, path: cython.Py_ssize_t, leg: cython.Py_ssize_t, place: cython.doublecomplex
+    edge: Edge, path: cython.Py_ssize_t, leg: cython.Py_ssize_t, place: cython.doublecomplex
 ) -> cython.bint:
     """Return whether the source covers a place from some pose of a path, up to this leg."""
     for look in range(leg // _POSES_PER_LOOK + 1):
         pose = look * _POSES_PER_LOOK
         x, y = in_base_frame(edge.positions[pose, path], edge.headings[pose, path], place.real, place.imag)
-        if is_in_view(view, x, y):
+        if is_in_view(edge.view, x, y):
             return True
     return False
 

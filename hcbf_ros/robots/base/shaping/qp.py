@@ -3,11 +3,13 @@
 Zero meets all rows, so they never conflict, and none is ever relaxed.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from hcbf_ros.arrays import Array
+from hcbf_ros.errors import SolverError
 from hcbf_ros.geometry.footprint import Footprint
 from hcbf_ros.geometry.plane import STILL, Twist, as_twist, cross, scaled
 from hcbf_ros.hierarchy.limits import Limits
@@ -84,7 +86,10 @@ class BarrierQp:
 
     def _solve(self, limits: Limits, A: Array, b: Array, target: Twist) -> Array:
         """Return the nearest command to `target` within the limits, for one level of rows `A u ≥ b`."""
-        return self.solver.solve(limits, A, b, np.array(target), lambda: (np.zeros(len(b)), np.ones(len(b))))
+        command = self.solver.solve(limits, A, b, np.array(target), lambda: (np.zeros(len(b)), np.ones(len(b))))
+        if not math.isfinite(sum(command.tolist())):  # the gate would refuse it too, but could not say why
+            raise SolverError("its answer is not finite")
+        return command
 
     def _rounded(self, twist: Twist) -> Twist:
         vx, vy, turn = twist

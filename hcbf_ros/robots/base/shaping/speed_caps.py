@@ -48,7 +48,7 @@ class SpeedCaps:
         """
         if not situation.evidence.needs_free_cells(command):
             return command, None
-        half_stop = max(self._drive.coast_time(command))
+        half_stop = self._drive.coast_time(command).travel
         legs = math.ceil((self._reaction + half_stop) / STEP)
         times = np.arange(legs + 1) * ((self._reaction + half_stop) / legs)
         least_share, lacking = 1.0, None

@@ -4,19 +4,21 @@ Distances are worked out by hand, from `v·delay + v²/2b`. `make test-gate` mea
 """
 
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from helpers import RECTANGLE, Rig, wall
-from scenes import cloud
 
 from hcbf_ros import InputError, SafetyFilter
 from hcbf_ros.geometry.plane import STILL, as_twist
 from hcbf_ros.methods.interface import Scene
+from hcbf_ros.robots.base.braking.drive import Paths
 from hcbf_ros.robots.base.safety.gate import Clause, Refusal
 from hcbf_ros.robots.base.suggester import Suggester, Suggestion
 from hcbf_ros.robots.kinds import build_robot
 from hcbf_ros.settings.files import load
+from hcbf_ros.sim import messages
 
 NOTHING = np.zeros((0, 2))
 FORWARD = (0.5, 0.0, 0.0)
@@ -276,31 +278,62 @@ def test_the_base_does_not_creep_into_someone_who_moves():
 # Free space.
 
 
-def after_a_scan(twist, degrees=360, range_max=10.0, **parameters):
-    """The base has had one scan of an empty floor, centred on straight ahead."""
-    rig, trial = Rig("diff_drive", **parameters), Trial(**parameters)
-    rig.twist = twist
-    rig.odometry()
-    half = math.radians(degrees / 2)
-    rig.scan(
-        ranges=np.full(degrees // 2, np.inf), angle_min=-half, angle_increment=math.radians(2), range_max=range_max
-    )
-    state, scene = rig.inputs.snapshot(rig.now)
-    trial.situation = trial.gate.assess(state, [], scene)
-    return trial
+FAST = {"max_velocity": [1, 0, 1.5], "max_decel": [-1, 0, -2]}  # it stops from 1 m/s in 0.5 m
+TWO_LIDARS = {"observation_sources": ["scan", "low"]}
 
 
-@pytest.mark.parametrize(("command", "admitted"), [(0.5, True), (-0.1, True), (-0.12, False)])
-def test_where_no_source_looks_the_base_is_no_faster_than_unseen_speed(command, admitted):
-    refusal = after_a_scan((command, 0, 0), degrees=180).refusal([command, 0])
-    assert refusal == (None if admitted else Refusal(Clause.FREE_SPACE))
+class Sensing(Trial):
+    """A gate whose evidence comes from scans of an empty floor. The base stays at the origin."""
+
+    def __init__(self, **parameters):
+        super().__init__(**parameters)
+        self.rig = Rig("diff_drive", **parameters)
+        self.rig.odometry()
+
+    def scan(self, name="scan", degrees=360, range_max=10.0, covered=(0, 0), returns=()):
+        """The view is centred on straight ahead. `covered` and the keys of `returns` are in degrees."""
+        angles = np.arange(-degrees // 2, degrees // 2 + (degrees < 360), 2)
+        ranges = np.where((angles >= covered[0]) & (angles < covered[1]), np.nan, np.inf)
+        for angle, distance in dict(returns).items():
+            ranges[angles == angle] = distance
+        angular = {"angle_min": math.radians(angles[0]), "angle_increment": math.radians(2)}
+        self.rig.scan(name, ranges=ranges, range_max=range_max, **angular)
+        return self
+
+    def wait(self, seconds):
+        self.rig.now += seconds
+        self.rig.odometry()
+        self.rig.inputs.faults(self.rig.now)
+        return self
+
+    def moving(self, twist, odometry_age=0.0):
+        _, scene = self.rig.inputs.snapshot(self.rig.now)
+        scene.now, speeds = self.rig.now, np.take(twist, self.settings.axes)
+        pending = [(odometry_age + self.settings.latency, speeds)] if odometry_age else []
+        self.situation = self.gate.assess(np.append([0, 0, 0], speeds), pending, scene)
+        return self
+
+    def keeps(self, speed, turn=0.0):
+        """Return whether a base at these speeds may keep them. Only the clause for free space may refuse."""
+        refusal = self.moving((speed, 0, turn)).refusal([speed, turn])
+        assert refusal in (None, Refusal(Clause.FREE_SPACE))
+        return refusal is None
 
 
-@pytest.mark.parametrize(("range_max", "admitted"), [(1.2, True), (0.7, False)])
+@pytest.mark.parametrize(("speed", "admitted"), [(0.5, True), (-0.1, True), (-0.101, False)])
+def test_where_no_source_looks_the_base_is_no_faster_than_unseen_speed(speed, admitted):
+    assert Sensing().scan(degrees=180).keeps(speed) == admitted
+
+
+@pytest.mark.parametrize(("range_max", "admitted"), [(0.95, True), (0.9, False)])
 def test_a_stop_must_end_within_the_sensors_range(range_max, admitted):
-    """From 1 m/s at 1 m/s² it takes 0.5 m."""
-    limits = {"max_velocity": [1, 0, 1], "max_decel": [-1, 0, -1]}
-    assert after_a_scan((1, 0, 0), range_max=range_max, **limits).admits([1, 0]) == admitted
+    """It takes the radius, the margin, 0.16 s of reaction and 0.5 m of braking: 0.93 m."""
+    assert Sensing(**FAST).scan(range_max=range_max).keeps(1) == admitted
+
+
+def test_the_range_must_leave_time_for_two_more_messages():
+    assert not Sensing(**FAST).scan(range_max=1.1).wait(0.1).scan(range_max=1.1).keeps(1)
+    assert Sensing(**FAST).scan(range_max=1.15).wait(0.1).scan(range_max=1.15).keeps(1)
 
 
 @pytest.mark.parametrize(
@@ -308,24 +341,107 @@ def test_a_stop_must_end_within_the_sensors_range(range_max, admitted):
 )
 def test_a_corner_swings_into_unknown_space_no_faster_than_unseen_speed(degrees, turn, admitted):
     """The rear corners are 0.36 m from the origin."""
-    assert after_a_scan((0, 0, turn), degrees, footprint=RECTANGLE).admits([0, turn]) == admitted
+    assert Sensing(footprint=RECTANGLE).scan(degrees=degrees).keeps(0, turn) == admitted
 
 
 def test_on_a_gentle_curve_the_rear_swings_out_slowly_enough():
-    trial = after_a_scan((0.5, 0, 0.1), 180, footprint=RECTANGLE)
-    assert trial.admits([0.5, 0.1])
+    assert Sensing(footprint=RECTANGLE).scan(degrees=180).keeps(0.5, 0.1)
 
 
-def test_without_a_field_of_view_clouds_are_taken_to_see_everywhere():
-    rig, trial = Rig("diff_drive", **{"scan.type": "pointcloud"}), Trial()
-    rig.odometry()
-    rig.send("scan", cloud(rig.now, "base_link", [[1.0, 0, 0.2]]))
-    state, scene = rig.inputs.snapshot(rig.now)
-    trial.situation = trial.gate.assess(state, [], scene)
-    assert (
-        trial.situation.unseen.entering_speeds(trial.situation.forecast.stopping_paths(FORWARD, True), FORWARD).max()
-        == 0
+def test_a_narrow_view_lets_the_base_start_straight_ahead_but_not_on_a_tight_curve():
+    camera = Sensing(**FAST).scan(degrees=60)
+    assert camera.keeps(1)
+    assert not camera.keeps(1, 1.5)
+
+
+@pytest.mark.parametrize(("age", "admitted"), [(2.9, True), (3.1, False)])
+def test_travel_needs_cells_that_were_seen_within_three_seconds(age, admitted):
+    """The covered sector is beside the direction of travel, but within the base's width."""
+    assert Sensing(**FAST).scan().wait(age).scan(covered=(10, 40)).keeps(1) == admitted
+
+
+def test_a_turn_needs_only_cells_that_were_ever_seen():
+    assert Sensing(footprint=RECTANGLE).scan().wait(30).scan(degrees=180).keeps(0, 1.5)
+
+
+def test_space_beyond_the_maps_grid_is_unknown():
+    sensing = Sensing(**FAST).scan().moving(STILL)
+    far_off = Paths(np.array([0.0, 1.0]), np.array([[100 + 0j], [100.5 + 0j]]), np.zeros((2, 1)))
+    ((_, speeds),) = sensing.situation.evidence.entering_speeds(far_off)
+    assert speeds == pytest.approx([0.5])
+
+
+def test_where_evidence_is_lost_too_late_only_a_command_that_brakes_in_full_is_admitted():
+    surprised = Sensing(**FAST).scan(covered=(10, 40)).moving((1, 0, 0))
+    assert surprised.admits([0.9, 0])
+    assert not surprised.admits([0.99, 0])
+
+
+def test_the_place_of_a_point_that_was_never_seen_again_is_entered_no_faster_than_unseen_speed():
+    """The point lies in a gap between beams that is too narrow to count as unknown."""
+    sensing = Sensing(**FAST).scan(returns={0: 0.6, 90: 3}).wait(0.1).scan(covered=(-10, 10)).wait(2.6)
+    assert not sensing.scan(covered=(-10, 10)).moving(STILL).situation.nearby.count
+    sensing.scan(covered=(0, 1))
+    assert not sensing.keeps(1)
+    assert sensing.keeps(0.5)
+
+
+@pytest.mark.parametrize(("silence", "admitted"), [(0.45, True), (0.55, False)])
+def test_a_late_source_slows_the_base_long_before_a_generous_timeout(silence, admitted):
+    assert Sensing(source_timeout=5).scan().wait(silence).keeps(0.5) == admitted
+
+
+@pytest.mark.parametrize(
+    ("age", "command", "admitted"),
+    [(0.45, [0.5, 0], True), (0.55, [0.5, 0], False), (0.55, [0, 1], False), (0.55, [0.1, 0], True)],
+    ids=str,
+)
+def test_late_odometry_slows_travel_and_turns_to_unseen_speed(age, command, admitted):
+    assert Sensing(source_timeout=5).scan().moving(STILL, odometry_age=age).admits(command) == admitted
+
+
+def test_a_source_with_a_long_range_does_not_stand_in_for_one_with_a_short_range():
+    assert not Sensing(**FAST, **TWO_LIDARS).scan().scan("low", range_max=0.9).keeps(1)
+    assert Sensing(**FAST, **TWO_LIDARS).scan().scan("low", range_max=0.95).keeps(1)
+
+
+@pytest.mark.parametrize("covered", [(-20, 20), (10, 40)], ids=["ahead", "beside the direction of travel"])
+def test_no_source_stands_in_for_one_that_is_covered(covered):
+    sensing = Sensing(**FAST, **TWO_LIDARS).scan().scan("low").wait(3.1)
+    assert not sensing.scan().scan("low", covered=covered).keeps(1)
+
+
+def test_a_source_does_not_slow_the_base_where_it_never_looks():
+    assert Sensing(**TWO_LIDARS).scan().scan("low", degrees=90).keeps(-0.5)
+
+
+def test_a_source_with_a_narrow_view_need_not_vouch_for_what_it_will_never_see():
+    """On this curve the base's inner side sweeps cells that only the all-round lidar covers."""
+    assert Sensing(**TWO_LIDARS).scan().scan("low", degrees=90).keeps(0.5, 1.0)
+
+
+def test_a_source_that_is_blinded_before_it_has_shown_anything_may_look_anywhere():
+    """Its beams are all invalid, which a wall that the other lidar shows in its blind zone can explain."""
+    sensing = Sensing(**TWO_LIDARS, **{"low.min_range": 0.5}).scan(returns={0: 0.4, 2: 0.4})
+    assert sensing.keeps(-0.5)
+    assert not sensing.scan("low", degrees=90, covered=(-90, 90)).keeps(-0.5)
+
+
+def test_a_source_with_a_timeout_of_zero_may_fail_but_the_base_gains_no_speed_by_that():
+    sensing = Sensing(**FAST, **TWO_LIDARS, **{"low.source_timeout": 0}).scan().scan("low", range_max=0.9)
+    assert sensing.wait(4).scan().keeps(0.9)
+    assert not sensing.keeps(1)
+
+
+@pytest.mark.parametrize(("sources", "admitted"), [(["scan", "sonar"], True), (["sonar"], False)])
+def test_a_sonars_range_sets_the_speed_only_if_no_other_source_looks_that_way(sources, admitted):
+    sensing = Sensing(**FAST, observation_sources=sources, **{"sonar.type": "range"})
+    header = messages.header(sensing.rig.now, "base_link")
+    sensing.rig.send(
+        "sonar", SimpleNamespace(header=header, range=0.9, field_of_view=1.0, min_range=0.02, max_range=0.9)
     )
+    assert (sensing.scan() if "scan" in sources else sensing).keeps(1) == admitted
+    assert sensing.keeps(0.8)
 
 
 # The tick round the gate.

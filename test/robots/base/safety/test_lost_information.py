@@ -304,8 +304,11 @@ def test_an_open_yard_is_not_reported_as_a_cover(blank, distance):
 
 @functools.cache
 def run_at_a_wall(reach, described, with_lidar=False):
+    """The camera has rows enough to show the floor nearly as far as it reaches."""
     lidar = WITH_LIDAR | {"sim_scan_range": 2.5} if with_lidar else {}
-    settings = fast_base(1.8, 0.6, **camera(described, sim_camera_range=reach, **lidar))
+    settings = fast_base(
+        1.8, 0.6, **camera(described, sim_camera_range=reach, sim_camera_resolution=[48, 120], **lidar)
+    )
     return on(settings, Space(boxes=[wall(7)]), [1.8, 0], 12, until=stands_at_an_obstacle)
 
 
