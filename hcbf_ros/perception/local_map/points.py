@@ -46,6 +46,7 @@ class ObstaclePoints:
     # What is to happen to it, once the message that is being taken in no longer needs its past.
     replaced: cython.uchar[::1]
     confirming: cython.uchar[::1]
+    replaced_by: cython.Py_ssize_t[::1]  # the return that takes over from it, if any
 
     x: cython.double[::1]
     y: cython.double[::1]
@@ -74,7 +75,7 @@ class ObstaclePoints:
         self.is_isolated, self.upright, self.out_of_sight, self.replaced, self.confirming = np.zeros(
             (5, slots), dtype=np.uint8
         )
-        self.source, self.detections = np.zeros((2, slots), dtype=np.intp)
+        self.source, self.detections, self.replaced_by = np.zeros((3, slots), dtype=np.intp)
         self.x, self.y, self.radius, self.low, self.high, self.plane, self.post_radius = np.zeros((7, slots))
         self.since, self.expires, self.misses, self.misses_to_clear = np.zeros((4, slots))
         self.before, self.after, self.below, self.above = np.zeros((4, slots))

@@ -27,14 +27,13 @@ from hcbf_ros.perception.local_map.visibility import (
     NOT_OBSERVED,
     OCCLUDED,
     SAME_HEIGHT,
-    SAME_RAY_HEIGHT,
     SEEN_THROUGH,
     VisibilityQuery,
     judge,
     locate,
     sees,
 )
-from hcbf_ros.perception.sensors.fan import THINNEST, ahead, aside, index_below, nearest_beam, neighbour
+from hcbf_ros.perception.sensors.fan import THINNEST, aside, index_below, nearest_beam, neighbour
 from hcbf_ros.perception.sensors.returns import CUT_OFF, NONE, Returns, is_unbroken, x_of, y_of
 from hcbf_ros.perception.sensors.view import View
 
@@ -63,6 +62,9 @@ _MAX_DETECTIONS = cython.declare(cython.Py_ssize_t, 4)
 _SHADOW_ANGLE = cython.declare(cython.double, 0.035)
 # An edge may lie anywhere up to the next beam. Within a surface, a corner may jut out by this share of that gap.
 _CORNER_SHARE = cython.declare(cython.double, 0.25)
+# m between two messages, from which beams pass a place at other distances than before.
+_MOVED = cython.declare(cython.double, 2e-3)
+_STANDING = cython.declare(cython.double, 1e-4)  # m between two messages, up to which the rays hit the same places
 _WIDEST_SPACING = cython.declare(cython.double, 0.035)  # rad; sparser beams would be widened into a wall
 _NOISE_SHARE = cython.declare(cython.double, 0.25)  # σ that a point is widened by, for what averaging leaves
 
@@ -150,6 +152,7 @@ def _update_points(
 ) -> cython.void:
     """Match each point to the message's returns or count a miss against it, and flag the points that are to go."""
     for point in range(points.used):
+        points.replaced_by[point] = NONE
         if points.state[point] == UNUSED:
             continue
         query.x, query.y, query.low, query.high = (
@@ -207,7 +210,7 @@ def _match_to_returns(
 
     query.verdict = HIT
     if query.own and covered and (points.is_transient[point] or not returns.is_transient[shown_by]):
-        points.replaced[point] = True
+        points.replaced[point], points.replaced_by[point] = True, shown_by
     else:
         _confirm(points, point)
     return True
@@ -343,7 +346,7 @@ def _evidence_of_passing(
         return _THROUGH_WEIGHT * (
             max(points.misses_to_clear[point] / _MISSES_TO_CLEAR, 1.0) if across > THINNEST else 1.0
         )
-    if not view.has_moved:
+    if view.travel <= _MOVED:
         return 0.0
 
     points.before[point] = min(points.before[point], query.before)
@@ -378,9 +381,11 @@ def _add_all(points: ObstaclePoints, view: View, returns: Returns, revisit_time:
         _decide_state(points, slot, view, returns, index, revisit_time)
         returns.slot[index], returns.known_for[index] = slot, view.stamp - points.since[slot]
         used = max(used, slot + 1)
-    points.used = 0
+    points.used, sweeps_heights = 0, _has_several_rows(view) or _is_tilted_scan(view)
     for point in range(used):
         if points.replaced[point]:
+            if sweeps_heights and points.replaced_by[point] != NONE:
+                _keep_unobserved_part(points, point, view, returns, points.replaced_by[point])
             points.state[point], points.replaced[point] = UNUSED, False
         elif points.confirming[point]:
             points.state[point], points.detections[point] = (
@@ -430,8 +435,7 @@ def _inherit(
 ) -> cython.Py_ssize_t:
     """Pass the matched point's history on to a new point, and return the matched point, or NONE.
 
-    The history is the number of detections, the larger `misses_to_clear` that a flickering surface has earned, and the
-    parts of the object that have left the view since.
+    The history is the number of detections, and the larger `misses_to_clear` that a flickering surface has earned.
     """
     old = returns.matched_point[index]
     if old == NONE:
@@ -450,46 +454,33 @@ def _inherit(
         points.post[new], points.post_radius[new] = points.post[old], points.post_radius[old]
     if _has_several_rows(view):
         points.upright[new] = points.upright[new] or points.upright[old]
-    if _has_several_rows(view) or _is_tilted_scan(view):
-        _keep_unobserved_part(points, new, old, view, returns, index)
     return old
 
 
 @cython.cfunc
 @cython.nogil
 def _keep_unobserved_part(
-    points: ObstaclePoints,
-    new: cython.Py_ssize_t,
-    old: cython.Py_ssize_t,
-    view: View,
-    returns: Returns,
-    index: cython.Py_ssize_t,
+    points: ObstaclePoints, old: cython.Py_ssize_t, view: View, returns: Returns, index: cython.Py_ssize_t
 ) -> cython.bint:
-    """Extend a new point over the part of the old one that this message has not observed.
+    """Extend a return's new point over the part of a point that it replaces, which this message does not show.
 
-    That is the heights which have left the view. It is also the old place, if the new return lies further back: rays
-    that climb over a box's front edge go on hitting its lid, and the point would slide back with them.
+    That is the heights which have left the view. It is also the old place, if the new return lies further back and
+    may be from a lid: rays that climb over a box's front edge go on hitting that, and the point would slide with them.
     Returns whether the old place is kept.
     """
-    length, low, high = returns.length[index], returns.low[index], returns.high[index]
+    new, length, low, high = returns.slot[index], returns.length[index], returns.low[index], returns.high[index]
     next_row = THINNEST + length * view.image.coverage.row_spacing if view.is_cloud else 0.0
-    x, y = points.x[new], points.y[new]
+    x, y = points.x[old], points.y[old]
     has_lost_height: cython.bint = False
     if points.low[old] < low and not (view.is_cloud and sees(view, x, y, low - next_row)):
-        points.low[new], has_lost_height = points.low[old], view.is_cloud
+        points.low[new], has_lost_height = min(points.low[new], points.low[old]), view.is_cloud
     if points.high[old] > high and not (view.is_cloud and sees(view, x, y, high + next_row)):
-        points.high[new], has_lost_height = points.high[old], view.is_cloud
+        points.high[new], has_lost_height = max(points.high[new], points.high[old]), view.is_cloud
 
-    # The heights at which the return's lowest and highest rays pass the old place.
-    old_length = ahead(view.fan, returns.beam[index], points.x[old], points.y[old])
-    lowest_ray = view.fan.z + (low - view.fan.z) * old_length / length
-    highest_ray = view.fan.z + (high - view.fan.z) * old_length / length
-    passes_by: cython.bint = (
-        lowest_ray > points.high[old] + SAME_RAY_HEIGHT or highest_ray < points.low[old] - SAME_RAY_HEIGHT
-    )
-    further_back = (x - points.x[old]) * returns.dx[index] + (y - points.y[old]) * returns.dy[index]
-    if further_back > 0 and (has_lost_height or passes_by):
-        points.x[new], points.y[new] = points.x[old], points.y[old]
+    may_be_lid: cython.bint = high - low < THINNEST and view.travel > _STANDING
+    further_back = (points.x[new] - x) * returns.dx[index] + (points.y[new] - y) * returns.dy[index]
+    if further_back > 0 and (has_lost_height or may_be_lid):
+        points.x[new], points.y[new] = x, y
         return True
     return False
 

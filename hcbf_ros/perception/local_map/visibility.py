@@ -33,7 +33,7 @@ HIT = cython.declare(cython.Py_ssize_t, 5)  # a beam ended there
 
 SAME_HEIGHT = cython.declare(cython.double, 0.03)  # m; two scans whose planes are this near see the same things
 # m; a beam that runs this near to the height of an earlier one hits what that did. It covers odometry's jitter at rest.
-SAME_RAY_HEIGHT = cython.declare(cython.double, 0.002)
+_SAME_RAY_HEIGHT = cython.declare(cython.double, 0.002)
 # m inside an object's span of heights, at which a beam is sure to hit it.
 _WELL_WITHIN = cython.declare(cython.double, 0.03)
 _SAME_BEAM = cython.declare(cython.double, 1e-5)  # m; a beam this near to a point is the very one that returned it
@@ -87,9 +87,9 @@ def locate(view: View, query: VisibilityQuery) -> cython.bint:
     # A tilted scan sweeps up or down an object as the base moves. A beam that has swept past the heights at which the
     # object was seen may only have passed over its top, or under it.
     height = view.fan.z + view.fan.rise[query.beam] * query.distance
-    if height > query.high + SAME_RAY_HEIGHT:
+    if height > query.high + _SAME_RAY_HEIGHT:
         query.below, query.above = INFINITY, height - query.high
-    elif height < query.low - SAME_RAY_HEIGHT:
+    elif height < query.low - _SAME_RAY_HEIGHT:
         query.below, query.above = query.low - height, INFINITY
     inside = min(height - query.low, query.high - height)
     return inside >= (-SAME_HEIGHT if query.own else _WELL_WITHIN)

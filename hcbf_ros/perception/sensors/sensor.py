@@ -31,7 +31,6 @@ _FULL_VIEW_TIME = 0.2  # s in which pieces (messages with only a part of the vie
 _SMOOTHING = 0.25  # the weight of each message in the running means of the noise and of the time between messages
 _MOST_NOISE = 0.05  # m; a rougher surface is real
 _SCAN_TIME = 0.1  # s of clouds that count as much as one scan. A cloud does not say whether it is the whole view
-_MOVED = 2e-3  # m between two messages, from which beams pass a place at other distances than before
 _LATE_MESSAGES = 2.5  # intervals without a message, after which a slow source is late
 _SAME_MOUNT = 0.03  # m or rad; a mount that changes by less only vibrates
 
@@ -249,10 +248,10 @@ class Sensor:
             piece for piece in self._pieces if reading.is_piece and 0 <= stamp - piece.stamp < _FULL_VIEW_TIME
         ]
         self._pieces.append(_Piece(stamp, reading.points))
-        has_moved = abs(fan.origin() - self._origin) > _MOVED
+        travel = abs(fan.origin() - self._origin)
         self.measured_at, self._origin = stamp, fan.origin()
         weight = 1.0 if reading.image is None else min(max(elapsed, 0.0) / _SCAN_TIME, 1.0)
-        return View(fan, reading.image, self.number, stamp, duration, reading.is_piece, weight, has_moved)
+        return View(fan, reading.image, self.number, stamp, duration, reading.is_piece, weight, travel)
 
     def _learn_view(self, reading: Reading, mount: Array, stamp: float) -> None:
         """A sensor that has moved on the robot has another field of view."""

@@ -21,7 +21,7 @@ class View:
     duration = cython.declare(cython.double, visibility="readonly")  # s from its first beam to its last
     is_piece = cython.declare(cython.bint, visibility="readonly")  # it is only a part of the sensor's whole view
     weight: float  # what its evidence counts for, where a scan's counts 1
-    has_moved: cython.bint  # the sensor is somewhere else than at its last message
+    travel: float  # m that the sensor has moved since its last message
 
     def __init__(
         self,
@@ -32,8 +32,8 @@ class View:
         duration: float,
         is_piece: bool,
         weight: float,
-        has_moved: bool,
+        travel: float,
     ) -> None:
         self.fan, self.image, self.is_cloud = fan, image, image is not None
-        self.source, self.stamp, self.weight, self.has_moved = source, stamp, weight, has_moved
+        self.source, self.stamp, self.weight, self.travel = source, stamp, weight, travel
         self.duration, self.is_piece = duration, is_piece

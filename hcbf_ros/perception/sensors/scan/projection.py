@@ -23,7 +23,7 @@ from hcbf_ros.perception.sensors.returns import Returns, add_return, is_on_robot
 
 _ERROR_CODES = cython.declare(cython.double, 0.02)  # m; Hokuyo and SICK lidars report faults as ranges of up to this
 _LEVEL_PLANE = cython.declare(cython.double, 0.05)  # the slope up to which a scan's plane is level
-# The slope up to which the map takes all of a scan to be at one height. A steeper one passes over what it saw from afar.
+# The slope up to which the map takes all of a scan to be at one height. A steeper one passes over what it saw before.
 _ONE_HEIGHT = cython.declare(cython.double, 0.02)
 _UPRIGHT_PLANE = cython.declare(cython.double, 0.1)  # the cosine of the tilt below which it is a mere line from above
 
