@@ -6,7 +6,7 @@ from hcbf_ros.nav2.costmap import Values, marking_of, topic_of
 from hcbf_ros.nav2.draft import Draft
 from hcbf_ros.nav2.files import Found, Server
 from hcbf_ros.nav2.members import carry_names
-from hcbf_ros.settings.parameters import Settings, Source
+from hcbf_ros.settings.parameters import LATE, Settings, Source
 from hcbf_ros.settings.spec import Spec, specs_of
 
 _NUMBER = Spec(0.0, "", "double")
@@ -82,8 +82,10 @@ def carry_timeouts(monitor: Server, draft: Draft) -> None:
     )
     longest = max([draft["source_timeout"], *timeouts.values()])
     if longest > _USUAL_TIMEOUT:
-        distance = longest * draft["max_velocity"][0]
-        draft.to_check.append(f"A source_timeout of {longest:g} s lets the robot drive {distance:.2f} m on stale data.")
+        draft.to_check.append(
+            f"A source_timeout of {longest:g} s delays only the full stop. The robot slows to unseen_speed once data "
+            f"is {LATE:g} s late."
+        )
     for name in (name for name, timeout in timeouts.items() if timeout == 0):
         draft.to_check.append(f"{name}.source_timeout is 0, so the robot keeps driving when that sensor fails.")
 
@@ -158,6 +160,6 @@ def _note_clouds(names: list[str], draft: Draft, from_costmap: bool) -> None:
         draft.to_check.append(
             f"{name}: points count from {draft[f'{name}.min_height']:g} to {draft[f'{name}.max_height']:g} m above "
             f"base_frame, and the robot does not stop for anything lower or higher. {before}What rises from the floor "
-            f"by less than {name}.max_slope is treated as a ramp. Give {name}.field_of_view if it does not see 360 "
-            "degrees."
+            f"by less than {name}.max_slope is treated as a ramp. If its clouds hold no floor, give "
+            f"{name}.field_of_view; if they are empty in free space, also set {name}.no_return: clear."
         )

@@ -78,11 +78,8 @@ def _of_a_source(name: str, source: Source) -> Iterator[str]:
     if source.obstacle_min_range:
         yield f"{name}.obstacle_min_range is {source.obstacle_min_range:g} m: nothing nearer to this sensor is seen"
     if source.type == "pointcloud":
-        if not source.field_of_view:
-            yield (
-                f"{name}.field_of_view is 0: it is assumed to see 360 degrees, unless another source has a known "
-                "field of view"
-            )
+        if not source.field_of_view and source.no_return == "clear":
+            yield f"{name}.field_of_view is 0: with no_return clear, it is assumed to see 360 degrees"
         if source.max_slope > _USUAL_SOURCE.max_slope:
             yield f"{name}.max_slope is {source.max_slope:g} rad: any surface that is less steep is treated as floor"
 

@@ -47,10 +47,11 @@ class Source:
         (), "Rows `from, to`, anticlockwise in the sensor's frame. These sectors count as unknown space.", "rad", -6.3,
         6.3, kind="table", sizes=(2,))
     field_of_view: float = declare(
-        0.0, "A cloud's horizontal field of view, centred on where it faces. If 0, the cloud is assumed to see 360°, "
-        "unless another source has a known field of view.", "rad", 0, 6.3)
+        0.0, "A cloud's horizontal field of view, centred on where it faces. If 0, the view is learnt from the "
+        "points. A cloud that shows the floor vouches only for the directions in which it does.", "rad", 0, 6.3)
     no_return: str = declare(
-        "unknown", "What NaN and 0 mean from this sensor. `clear` is free space.", choices=("unknown", "clear"))
+        "unknown", "What NaN and 0, and a cloud's absent points, mean from this sensor. `clear` is free space.",
+        choices=("unknown", "clear"))
     min_range: float = declare(
         0.0, "The length of the blind zone. Set it for a cloud, or if the minimum range in the message is wrong.", "m",
         0, 100)
@@ -84,7 +85,9 @@ class Settings(MonitorSettings, SimulatorSettings):
         "the paper. Always on for bases and for the `road` barrier.")
     rate: float = fixed(50.0, "Control cycles per second.", "Hz", 1, 1000)
     latency: float = declare(0.1, "The delay from sending a command until the robot acts on it.", "s", 0, 2)
-    source_timeout: float = declare(0.5, "State or sensor data older than this stops the robot.", "s", 0.01, 60)
+    source_timeout: float = declare(
+        0.5, "State or sensor data older than this stops the robot. A base slows to `unseen_speed` after 0.5 s.", "s",
+        0.01, 60)
     cmd_timeout: float = declare(0.5, "A command older than this stops the robot.", "s", 0.01, 60)
     stop_pub_timeout: float = declare(
         1.0, "How long stop commands are published after the input commands end. Then nothing is published.", "s", 0,
@@ -149,7 +152,9 @@ class Settings(MonitorSettings, SimulatorSettings):
     back_out_speed: float = base(
         0.0, "The base moves away from an obstacle inside its margin at up to this speed, without being commanded to; "
         "off if 0.", "m/s", 0, 1)
-    unseen_speed: float = base(0.1, "The maximum speed into unknown space, which no source sees.", "m/s", 0, 50)
+    unseen_speed: float = base(
+        0.1, "The maximum speed into unknown space, which no working source has recently seen to be empty.", "m/s", 0,
+        50)
     creep_speed: float = base(
         0.0, "Up to this speed the base may touch static obstacles, as for docking; off if 0.", "m/s", 0, 1)
     obstacle_memory: bool = base(True, "Remember obstacles from scans and clouds until raytracing clears them.")

@@ -1,10 +1,16 @@
 """What the tools must not keep quiet about."""
 
 import json
+import math
+import re
 import sys
 
 import pytest
 from helpers import parameter_file
+from solid_scenes import CAMERA, on
+
+from hcbf_ros.settings.files import load
+from hcbf_ros.sim.space import Space
 
 
 @pytest.mark.parametrize(
@@ -64,3 +70,26 @@ def test_a_plot_is_named_once_it_is_written(hcbf, tmp_path, monkeypatch):
     assert hcbf("sim", "agv", "--plot", "run.xyz")[:2] == (2, "")
     status, text, errors = hcbf("sim", "agv", "-p", "sim_duration:=0.1", "--plot", "--json")
     assert status == 0 and json.loads(text) and "wrote sim.png" in errors and (tmp_path / "sim.png").is_file()
+
+
+@pytest.mark.parametrize("degrees_down", [45, 55])
+def test_check_gives_the_speed_that_a_cameras_tilt_allows(hcbf, tmp_path, degrees_down):
+    """The speed is compared with that of a simulated base, whose camera has the view and the rate that are stated."""
+    mount = [0.2, 0.0, 0.4, 0.0, math.radians(degrees_down), 0.0]
+    robot = {"observation_sources": ["camera"], "camera.type": "pointcloud", "camera.mount": mount}
+    robot |= {"max_velocity": [2.0, 0.0, 1.0], "max_decel": [-0.8, 0.0, -2.0]}
+    text = hcbf("check", parameter_file(tmp_path / "robot.yaml", **robot))[1]
+    stated = float(re.search(r"speed with camera .* tilt limits it to \S+ m and (\S+) m/s", text)[1])
+    camera = CAMERA | {"sim_camera_mount": mount, "sim_camera_field_of_view": [1.5, math.radians(58)]}
+    run = on(load("diff_drive", **robot | camera), Space(), [2, 0], 4)
+    assert run.state[:, 3].max() == pytest.approx(stated, rel=0.15)
+
+
+def test_check_gives_speeds_from_which_the_base_stops_within_each_range(hcbf):
+    (row,) = [line for line in hcbf("check", "diff_drive")[1].splitlines() if line.startswith("speed with scan")]
+    listed, settings = re.findall(r"(\S+) m/s at (\S+) m", row), load("diff_drive")
+    assert len(listed) == 4
+    assert "tilt" not in row
+    for speed, reach in (map(float, pair) for pair in listed):
+        stop = speed * settings.latency + speed**2 / (-2 * settings.max_decel[0])
+        assert reach / 3 < stop + settings.reach + settings.margin < reach

@@ -213,6 +213,9 @@ def _match_to_returns(
         points.replaced[point], points.replaced_by[point] = True, shown_by
     else:
         _confirm(points, point)
+        if query.own and _is_tilted_scan(view):  # it has now been seen at this height too
+            points.low[point] = min(points.low[point], returns.low[shown_by])
+            points.high[point] = max(points.high[point], returns.high[shown_by])
     return True
 
 

@@ -18,10 +18,11 @@ from hcbf_ros.robots.base.braking.drive import Drive
 from hcbf_ros.robots.base.braking.wheels import WheeledDrive
 from hcbf_ros.robots.base.controller import BaseController
 from hcbf_ros.robots.base.inputs import BaseInputs
+from hcbf_ros.robots.base.source_speed import describe_speed
 from hcbf_ros.robots.interface import AT_REST, Inputs, Robot
 from hcbf_ros.robots.odometric import PLANAR_PORTS
 from hcbf_ros.settings.names import input_of
-from hcbf_ros.settings.parameters import Settings, Source
+from hcbf_ros.settings.parameters import LATE, Settings, Source
 
 _SOURCE_TYPES = {"scan": "sensor_msgs/LaserScan", "pointcloud": "sensor_msgs/PointCloud2", "range": "sensor_msgs/Range"}
 _SOURCE_DEPTH = 12  # messages; a sensor may send its view in a burst of pieces
@@ -112,6 +113,8 @@ class BaseRobot(Robot):
             lines.append(("deadband", _describe_deadband(settings)))
         for name, source in settings.sources.items():
             lines.append((f"source {name}", _describe_source(name, source, settings)))
+            if source.enabled:
+                lines.append((f"speed with {name}", describe_speed(source, settings, footprint, self.drive.braking)))
         if not settings.sources:
             lines.append(("sources", "none: only configured obstacles and markers are avoided"))
         return lines
@@ -127,7 +130,10 @@ def _describe_dead_sensor(settings: Settings, stopping_distance: float, speed: f
     if never := [name for name, timeout in timeouts.items() if not timeout]:
         return f"unlimited, because {never[0]}.source_timeout is 0"
     longest = max([settings.source_timeout, *timeouts.values()])
-    return f"{stopping_distance + speed * longest:.3f} m, including the timeout"
+    at_full_speed, crawl = min(longest, LATE), min(speed, settings.unseen_speed)
+    return (
+        f"{stopping_distance + speed * at_full_speed + crawl * (longest - at_full_speed):.3f} m, including the timeout"
+    )
 
 
 def _describe_source(name: str, source: Source, settings: Settings) -> str:

@@ -2,7 +2,7 @@
 
 The points that are neither floor nor outside the height band are sorted by level bearing and into layers. Each layer
 of each beam keeps its nearest point. Layers that lie one on top of the other are then joined, so that a wall is one
-return, and two shelves are two.
+return, and two shelves are two. A lid that is seen from above gives a second return, at its far edge.
 """
 
 import cython
@@ -21,6 +21,9 @@ from hcbf_ros.perception.sensors.returns import NONE, Returns, add_return, is_on
 _LAYERS = cython.declare(cython.Py_ssize_t, 16)
 _THINNEST_LAYER = cython.declare(cython.double, 0.05)  # m; thicker where the points span more than all layers would
 _SURFACE_DEPTH = cython.declare(cython.double, 0.05)  # m; points this little behind the nearest are of its surface
+# m behind a lid's front edge, between which its far edge is sought. The longest is the diagonal of a pallet.
+_SHORTEST_LID = cython.declare(cython.double, 0.2)
+_LONGEST_LID = cython.declare(cython.double, 1.6)
 
 
 @cython.final
@@ -37,12 +40,13 @@ class Layers:
     high: cython.double[::1]
     pixels: cython.int[::1]
     upright: cython.uchar[::1]
+    far_edge: cython.int[::1]  # the furthest non-ground point that may be on a lid behind that surface; or NONE
     beam_units: cython.doublecomplex[::1]  # each beam's direction in the base's level axes
 
     def __init__(self, beam_units: Array) -> None:
         self.non_ground, self.beam_units = NonGroundPoints(), beam_units
         self.cell = np.zeros(len(self.non_ground.pixel), dtype=np.intc)
-        self.nearest, self.pixels = np.zeros((2, COLUMNS * _LAYERS), dtype=np.intc)
+        self.nearest, self.pixels, self.far_edge = np.zeros((3, COLUMNS * _LAYERS), dtype=np.intc)
         self.length, self.low, self.high = np.full((3, COLUMNS * _LAYERS), np.inf)
         self.upright = np.zeros(COLUMNS * _LAYERS, np.uint8)
 
@@ -82,7 +86,7 @@ class Layers:
 def _sort_into_layers(layers: Layers, non_ground: NonGroundPoints, source_filter: SourceFilter) -> cython.void:
     layers_per_metre = 1 / max(_THINNEST_LAYER, (non_ground.top - non_ground.bottom) / _LAYERS)
     layers.length[:], layers.low[:], layers.high[:] = INFINITY, INFINITY, -INFINITY
-    layers.pixels[:], layers.upright[:] = 0, source_filter.max_slope == 0
+    layers.pixels[:], layers.upright[:], layers.far_edge[:] = 0, source_filter.max_slope == 0, NONE
     for index in range(non_ground.count):
         layer = index_below((non_ground.height[index] - non_ground.bottom) * layers_per_metre, _LAYERS)
         cell = non_ground.beam[index] * _LAYERS + layer
@@ -97,6 +101,23 @@ def _sort_into_layers(layers: Layers, non_ground: NonGroundPoints, source_filter
             layers.high[cell] = max(layers.high[cell], non_ground.height[index])
             layers.pixels[cell] += 1
             layers.upright[cell] |= non_ground.ground.steep[non_ground.bin[index]]
+        elif _may_be_on_lid(layers, non_ground, index):
+            furthest = layers.far_edge[cell]
+            if furthest == NONE or non_ground.length[index] > non_ground.length[furthest]:
+                layers.far_edge[cell] = index
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+def _may_be_on_lid(layers: Layers, non_ground: NonGroundPoints, index: cython.Py_ssize_t) -> cython.bint:
+    """Return whether a point lies behind the nearest of its layer, below the sensor, and on nothing that rises."""
+    cell, length = layers.cell[index], non_ground.length[index]
+    if not _SHORTEST_LID < length - layers.length[cell] < _LONGEST_LID:
+        return False
+    if non_ground.height[index] >= non_ground.sensor_height:
+        return False
+    return (cell + 1) % _LAYERS == 0 or abs(length - layers.length[cell + 1]) > _SURFACE_DEPTH
 
 
 @cython.cfunc
@@ -149,6 +170,7 @@ def _join_layers(
             nearest, low, high = cell, layers.low[cell], layers.high[cell]
             count: cython.Py_ssize_t = 0
             upright: cython.uchar = False
+            far_edge: cython.Py_ssize_t = NONE
             while cell < end:
                 length = layers.length[cell]
                 if length < INFINITY:
@@ -157,13 +179,20 @@ def _join_layers(
                         break
                     nearest = cell if length < layers.length[nearest] else nearest
                     high, count = layers.high[cell], count + layers.pixels[cell]
-                    upright |= layers.upright[cell]
+                    upright, far_edge = upright | layers.upright[cell], layers.far_edge[cell]
                 cell += 1
             new = add_return(returns, beam, fan.dx[beam], fan.dy[beam], layers.length[nearest], base_z + low)
             returns.high[new], returns.pixels[new], returns.upright[new] = base_z + high, count, upright
             point = pixels.point[layers.non_ground.pixel[layers.nearest[nearest]]]
-            x, y, z = float(points[0, point]), float(points[1, point]), float(points[2, point])
-            _place_return(returns, new, frames, source_filter, fan, x, y, z)
+            _place_return(returns, new, frames, source_filter, fan, points, point)
+            if far_edge == NONE or returns.count >= cell:  # there is room for one return for each cell
+                continue
+            length, height = layers.non_ground.length[far_edge], layers.non_ground.height[far_edge]
+            if abs(height - high) < THINNEST:
+                new = add_return(returns, beam, fan.dx[beam], fan.dy[beam], length, base_z + height)
+                returns.upright[new] = upright
+                point = pixels.point[layers.non_ground.pixel[far_edge]]
+                _place_return(returns, new, frames, source_filter, fan, points, point)
     returns.first[COLUMNS] = returns.count
 
 
@@ -175,14 +204,14 @@ def _place_return(
     frames: Frames,
     source_filter: SourceFilter,
     fan: Fan,
-    x: float,
-    y: float,
-    z: float,
+    points: cython.float[:, :],
+    point: cython.Py_ssize_t,
 ) -> cython.bint:
     """Turn a return from the middle of its beam to this point of the cloud.
 
     Note and return whether it is on the robot.
     """
+    x, y, z = float(points[0, point]), float(points[1, point]), float(points[2, point])
     on_robot = is_on_robot(source_filter.shape, new_x(frames.to_base, x, y, z), new_y(frames.to_base, x, y, z))
     returns.on_robot[index], returns.is_transient[index] = on_robot, on_robot
     if returns.length[index] > 0:

@@ -251,6 +251,11 @@ def _swept(placement: Placement, axis: cython.Py_ssize_t, share: float) -> cytho
     return start + (share * last - before) * (end - start)
 
 
+def range_within_band(source_filter: SourceFilter, height: float, slope: float) -> float:
+    """Return how far a beam of any length can meet an obstacle that stands on the floor; +Inf if it is level."""
+    return _view_range(source_filter, height, slope, INFINITY)
+
+
 @cython.cfunc
 @cython.nogil
 def _view_range(source_filter: SourceFilter, height: float, slope: float, reach: float) -> cython.double:

@@ -9,6 +9,8 @@ from helpers import RECTANGLE, Rig
 from scenes import BASES, EPOCH, MARGIN, TOP, base, drive, room, wall_ahead
 
 from hcbf_ros import Guard
+from hcbf_ros.geometry.obstacles import NO_OBSTACLES
+from hcbf_ros.methods.interface import Scene
 from hcbf_ros.robots.base.braking.drive import Sample
 from hcbf_ros.robots.base.braking.wheels import WheeledDrive
 from hcbf_ros.settings.files import load
@@ -49,7 +51,8 @@ def test_each_predicted_stop_matches_the_simulated_one(ramp_model, config, shape
     for twist in np.random.default_rng(ramp_model).uniform(-1, 1, (8, 3)) * [1, config == "omni", 1.5]:
         plant, start = BasePlant(settings, room()), Sample(0.0, 0j, 0.0, tuple(twist))
         plant.state[3:] = twist[settings.axes]
-        paths, true = WheeledDrive(settings).forecast(start, [], None).stopping_paths(start.twist, timed=True), []
+        forecast, true = WheeledDrive(settings).forecast(start, [], Scene(NO_OBSTACLES)), []
+        paths = forecast.stopping_paths(start.twist, timed=True)
         for time in np.arange(0.02, 4, 0.02):
             plant.advance_to(time)
             plant.command(np.zeros(len(settings.axes)))
@@ -66,6 +69,18 @@ def test_each_predicted_stop_matches_the_simulated_one(ramp_model, config, shape
         else:
             assert abs(paths.positions[-1, ramp_model] - end) < 0.003
             assert paths.yaws[-1, ramp_model] == pytest.approx(yaw, abs=0.01)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_stop_of_mecanum_wheels_is_predicted_while_they_slip_against_each_other(seed):
+    """A change of command has left the four wheels at speeds that no twist explains."""
+    limits = {"max_velocity": [1.8, 1.8, 1.5], "min_velocity": [-1.8, -1.8, -1.5], "max_accel": [2.5, 2.5, 2]}
+    settings = load("omni", **OMNI | limits, sim_drive="wheels", observation_sources=[], steer=False)
+    first, second = np.random.default_rng(seed).uniform(-1, 1, (2, 3)) * limits["max_velocity"]
+    run = drive(settings, room(), lambda plant: first if plant.time < 2 else second, 2.7)
+    predicted = run.guard.robot.controller.stopping_paths()
+    stop = drive(settings, None, [0, 0, 0], 4, plant=run.plant, guard=run.guard)
+    assert abs(predicted.positions[-1, RAMP_MODELS.index("wheels")] - complex(*stop.state[-1, :2])) < 0.01
 
 
 def hard_stop(settings):
