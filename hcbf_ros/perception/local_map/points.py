@@ -66,8 +66,6 @@ class ObstaclePoints:
     # From it to the nearest beams that have gone by on each side since, over several messages.
     before: cython.double[::1]
     after: cython.double[::1]
-    below: cython.double[::1]
-    above: cython.double[::1]
 
     def __init__(self, slots: int) -> None:
         self.used, self.next_expiry = 0, INFINITY
@@ -78,7 +76,7 @@ class ObstaclePoints:
         self.source, self.detections, self.replaced_by = np.zeros((3, slots), dtype=np.intp)
         self.x, self.y, self.radius, self.low, self.high, self.plane, self.post_radius = np.zeros((7, slots))
         self.since, self.expires, self.misses, self.misses_to_clear = np.zeros((4, slots))
-        self.before, self.after, self.below, self.above = np.zeros((4, slots))
+        self.before, self.after = np.zeros((2, slots))
         self.width, self.post = np.zeros((2, slots), dtype=complex)
 
     def __len__(self) -> cython.Py_ssize_t:

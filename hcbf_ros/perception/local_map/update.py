@@ -31,7 +31,7 @@ from hcbf_ros.perception.local_map.visibility import (
     VisibilityQuery,
     judge,
     locate,
-    sees,
+    ray_verdict,
 )
 from hcbf_ros.perception.sensors.fan import THINNEST, aside, index_below, nearest_beam, neighbour
 from hcbf_ros.perception.sensors.returns import CUT_OFF, NONE, Returns, is_unbroken, x_of, y_of
@@ -52,6 +52,8 @@ _UNCONFIRMED_LIFE = cython.declare(cython.double, 2.5)
 _LIKELY_NOISE_LIFE = cython.declare(cython.double, 1.0)  # s in which a LIKELY_NOISE point must be detected again
 # m between beams, up to which two messages seldom both miss a leg.
 _MAX_CLEARING_GAP = cython.declare(cython.double, 0.03)
+# m; further off, a cloud's columns clear a point however far apart they are. A thin thing is seen again from nearer by.
+_THIN_THINGS_RANGE = cython.declare(cython.double, 5.0)
 _SAME_PLACE = cython.declare(cython.double, 0.025)  # m sideways between two detections that confirm each other
 _MOST_BEAMS_ASIDE = cython.declare(cython.Py_ssize_t, 8)  # beams to each side that are searched for such a detection
 # m; earlier detections together weigh at most σ divided by this, against 1 for a new one.
@@ -84,7 +86,7 @@ def take_in(
     """
     _distrust_blocked_beams(points, view)
     _update_points(points, view, returns, VisibilityQuery(), centre, near, kept)
-    _add_all(points, view, returns, revisit_time)
+    _add_all(points, view, returns, VisibilityQuery(), revisit_time)
 
 
 @cython.cfunc
@@ -110,7 +112,7 @@ def _add_empty_evidence(earlier: View, view: View, returns: Returns, query: Visi
             continue
         query.x, query.y = x_of(returns, view.fan, index), y_of(returns, view.fan, index)
         query.low, query.high, query.plane, query.own = returns.low[index], returns.high[index], view.fan.plane, True
-        query.is_lenient = True
+        query.is_lenient, query.is_confirmed = True, False
         if not locate(earlier, query):
             continue
         verdict = judge(earlier, query)
@@ -162,7 +164,8 @@ def _update_points(
             points.high[point],
         )
         query.plane, query.own = points.plane[point], points.source[point] == view.source
-        query.is_lenient = points.is_isolated[point] and points.state[point] != CONFIRMED
+        query.is_confirmed = points.state[point] == CONFIRMED
+        query.is_lenient = points.is_isolated[point] and not query.is_confirmed
         if locate(view, query):
             if not _match_to_returns(points, point, view, returns, query, near):
                 _count_miss(points, point, view, query)
@@ -291,7 +294,6 @@ def _reset_misses(points: ObstaclePoints, point: cython.Py_ssize_t) -> cython.bi
 @cython.nogil
 def _reset_gaps(points: ObstaclePoints, point: cython.Py_ssize_t) -> cython.bint:
     points.before[point], points.after[point] = INFINITY, INFINITY
-    points.below[point], points.above[point] = INFINITY, INFINITY
     return True
 
 
@@ -338,11 +340,10 @@ def _evidence_of_passing(
     chord = points.width[point]
     across = abs(chord.real * view.fan.dy[query.beam] - chord.imag * view.fan.dx[query.beam])
     width: float = max(across, THINNEST)
-    thickness: float = max(query.high - query.low, THINNEST)
     if points.state[point] != CONFIRMED:  # no promise holds for it yet
         width = INFINITY if _has_several_rows(view) else max(width, _MAX_CLEARING_GAP)
-        thickness = INFINITY
-    if query.before + query.after <= width and query.below + query.above <= thickness:
+    is_far: cython.bint = _has_several_rows(view) and query.distance > _THIN_THINGS_RANGE
+    if query.before + query.after <= width or is_far:
         if query.verdict == NO_RETURN:
             return 1.0
         # A beam may pass a thin thing by a hair. It cannot pass through a wide one, however often that has been dark.
@@ -354,9 +355,7 @@ def _evidence_of_passing(
 
     points.before[point] = min(points.before[point], query.before)
     points.after[point] = min(points.after[point], query.after)
-    points.below[point] = min(points.below[point], query.below)
-    points.above[point] = min(points.above[point], query.above)
-    if points.before[point] + points.after[point] > width or points.below[point] + points.above[point] > thickness:
+    if points.before[point] + points.after[point] > width:
         return 0.0
     _reset_gaps(points, point)
     return _MISSES_TO_CLEAR / 2 / max(view.weight, 0.1)
@@ -372,7 +371,9 @@ def _radius(view: View, distance: float, share: float) -> cython.double:
 
 @cython.cfunc
 @cython.nogil
-def _add_all(points: ObstaclePoints, view: View, returns: Returns, revisit_time: float) -> cython.void:
+def _add_all(
+    points: ObstaclePoints, view: View, returns: Returns, query: VisibilityQuery, revisit_time: float
+) -> cython.void:
     """Add the returns as points, in unused slots. Only then remove the points that they replace."""
     slot: cython.Py_ssize_t = 0
     used = points.used
@@ -388,7 +389,7 @@ def _add_all(points: ObstaclePoints, view: View, returns: Returns, revisit_time:
     for point in range(used):
         if points.replaced[point]:
             if sweeps_heights and points.replaced_by[point] != NONE:
-                _keep_unobserved_part(points, point, view, returns, points.replaced_by[point])
+                _keep_unobserved_part(points, point, view, returns, points.replaced_by[point], query)
             points.state[point], points.replaced[point] = UNUSED, False
         elif points.confirming[point]:
             points.state[point], points.detections[point] = (
@@ -463,23 +464,29 @@ def _inherit(
 @cython.cfunc
 @cython.nogil
 def _keep_unobserved_part(
-    points: ObstaclePoints, old: cython.Py_ssize_t, view: View, returns: Returns, index: cython.Py_ssize_t
+    points: ObstaclePoints,
+    old: cython.Py_ssize_t,
+    view: View,
+    returns: Returns,
+    index: cython.Py_ssize_t,
+    query: VisibilityQuery,
 ) -> cython.bint:
     """Extend a return's new point over the part of a point that it replaces, which this message does not show.
 
-    That is the heights which have left the view. It is also the old place, if the new return lies further back and
-    may be from a lid: rays that climb over a box's front edge go on hitting that, and the point would slide with them.
-    Returns whether the old place is kept.
+    That is the heights which no ray has passed through. It is also the old place, if the new return lies further back
+    and may be from a lid: rays that climb over a box's front edge go on hitting that, and the point would slide with
+    them. Returns whether the old place is kept.
     """
     new, length, low, high = returns.slot[index], returns.length[index], returns.low[index], returns.high[index]
-    next_row = THINNEST + length * view.image.coverage.row_spacing if view.is_cloud else 0.0
     x, y = points.x[old], points.y[old]
-    has_lost_height: cython.bint = False
-    if points.low[old] < low and not (view.is_cloud and sees(view, x, y, low - next_row)):
-        points.low[new], has_lost_height = min(points.low[new], points.low[old]), view.is_cloud
-    if points.high[old] > high and not (view.is_cloud and sees(view, x, y, high + next_row)):
-        points.high[new], has_lost_height = max(points.high[new], points.high[old]), view.is_cloud
+    query.x, query.y, query.beam, query.is_lenient = x, y, returns.beam[index], False
+    if points.low[old] < low and not (view.is_cloud and ray_verdict(view, query, points.low[old]) >= NO_RETURN):
+        points.low[new] = min(points.low[new], points.low[old])
+    if points.high[old] > high and not (view.is_cloud and ray_verdict(view, query, points.high[old]) >= NO_RETURN):
+        points.high[new] = max(points.high[new], points.high[old])
 
+    next_row = THINNEST + length * view.image.coverage.row_spacing if view.is_cloud else INFINITY
+    has_lost_height: cython.bint = points.low[new] < low - next_row or points.high[new] > high + next_row
     may_be_lid: cython.bint = high - low < THINNEST and view.travel > _STANDING
     further_back = (points.x[new] - x) * returns.dx[index] + (points.y[new] - y) * returns.dy[index]
     if further_back > 0 and (has_lost_height or may_be_lid):

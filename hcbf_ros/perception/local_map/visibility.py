@@ -14,10 +14,9 @@ from hcbf_ros.perception.sensors.cloud.range_image import (
     COLUMNS,
     PIXEL,
     ROWS,
-    RangeImage,
     column_of,
     is_covered,
-    row_position,
+    row_of,
 )
 from hcbf_ros.perception.sensors.fan import THINNEST, Fan, ahead, aside, index_below, nearest_beam, neighbour
 from hcbf_ros.perception.sensors.placement import new_x, new_y, new_z
@@ -41,8 +40,7 @@ _RANGE_SLACK = cython.declare(cython.double, 0.005)  # m, with a σ of noise, by
 # Invalid beams in a row that are skipped in the search for a valid one.
 _LOST_BEAMS = cython.declare(cython.Py_ssize_t, 4)
 _BLIND_DRIFT = cython.declare(cython.double, 0.05)  # m that a thing in the blind zone may be from where it was put
-_ROW_SEARCH = cython.declare(cython.Py_ssize_t, 8)  # pixels up or down within which a sensor's next row is sought
-_HEIGHTS = cython.declare(cython.Py_ssize_t, 5)  # heights at which a tall object is looked for in a cloud
+_ROW_GAP = cython.declare(cython.Py_ssize_t, 2)  # pixels; an empty one this near to a return is a gap between rays
 
 
 @cython.final
@@ -59,6 +57,7 @@ class VisibilityQuery:
     high: float
     plane: float  # the height in the base frame of the level scan that showed it; else NaN
     own: cython.bint  # the message comes from the same source that detected the place
+    is_confirmed: cython.bint  # the map's first promise holds for it
     # The detection may well be false, so a cloud is taken to cover every column of the rows that it has.
     is_lenient: cython.bint
 
@@ -68,8 +67,7 @@ class VisibilityQuery:
     # From the place to the nearest beams that went by, on each side.
     before: float
     after: float
-    below: float
-    above: float
+    has_swept_past: cython.bint  # a tilted scan's beam runs just above or below the place's heights
 
 
 @cython.cfunc
@@ -80,18 +78,15 @@ def locate(view: View, query: VisibilityQuery) -> cython.bint:
     if query.beam == view.fan.beams:
         return False
     query.distance = ahead(view.fan, query.beam, query.x, query.y)
-    query.below, query.above = 0.0, 0.0
+    query.has_swept_past = False
     if view.is_cloud or abs(query.plane - view.fan.plane) <= SAME_HEIGHT:
         return True
 
     # A tilted scan sweeps up or down an object as the base moves. A beam that has swept past the heights at which the
     # object was seen may only have passed over its top, or under it.
     height = view.fan.z + view.fan.rise[query.beam] * query.distance
-    if height > query.high + _SAME_RAY_HEIGHT:
-        query.below, query.above = INFINITY, height - query.high
-    elif height < query.low - _SAME_RAY_HEIGHT:
-        query.below, query.above = query.low - height, INFINITY
     inside = min(height - query.low, query.high - height)
+    query.has_swept_past = inside < -_SAME_RAY_HEIGHT
     return inside >= (-SAME_HEIGHT if query.own else _WELL_WITHIN)
 
 
@@ -116,6 +111,8 @@ def _judge_scan(fan: Fan, query: VisibilityQuery) -> cython.Py_ssize_t:
         return HIT
     if of_before < NO_RETURN or of_after < NO_RETURN:
         return OCCLUDED if OCCLUDED in (of_before, of_after) else NOT_OBSERVED
+    if query.is_confirmed and query.has_swept_past:
+        return NOT_OBSERVED
     if query.distance < fan.blind + _RANGE_SLACK and _may_be_blinded(fan, query):
         return NOT_OBSERVED
     query.before, query.after = abs(aside(fan, before, query.x, query.y)), abs(aside(fan, after, query.x, query.y))
@@ -177,110 +174,45 @@ def _may_be_blinded(fan: Fan, query: VisibilityQuery) -> cython.bint:
 @cython.cfunc
 @cython.nogil
 def _judge_cloud(view: View, query: VisibilityQuery) -> cython.Py_ssize_t:
-    """Return a cloud's verdict, from samples at several heights of the object.
+    """Return a cloud's verdict, from the rays that run through the object's own heights.
 
-    An object that was seen unbroken from `low` to `high` leaves as a whole, so beams through any part of it will do.
-    They must be well within it, in case it has just left the view. A thin object has no such part, so the heights above
-    and below it must be in view as well.
+    None of them may end on it. Nor may they all graze one end, since the object may just have left the view.
     """
-    thickness = query.high - query.low
-    thin: cython.bint = thickness < 2 * _WELL_WITHIN
-    verdict, below, above = NOT_OBSERVED, INFINITY, INFINITY
-    for sample in range(1 if thin else _HEIGHTS):
-        height = (query.low + query.high) / 2
-        if not thin:
-            height = query.low + _WELL_WITHIN + (thickness - 2 * _WELL_WITHIN) * sample / (_HEIGHTS - 1)
-        found = _judge_height(view, query, height)
+    row_spacing = view.image.coverage.row_spacing
+    slack: float = THINNEST / 2 if row_spacing > 0 else SAME_HEIGHT
+    if not query.is_confirmed:  # the nearest row will do
+        slack = max(slack, query.distance * row_spacing / 2)
+    span = query.high - query.low + 2 * slack
+    steps, verdict = index_below(span / (PIXEL * query.distance + _SAME_BEAM) + 1, ROWS), NOT_OBSERVED
+    lowest_passing: float = INFINITY
+    highest_passing: float = -INFINITY
+    for step in range(steps + 1):
+        height = query.low - slack + span * step / steps
+        found = ray_verdict(view, query, height)
         if found == HIT:
             return HIT
         if found >= NO_RETURN:
-            # A row that runs within the thing's heights leaves it no room on either side.
-            within: cython.bint = query.below < height - query.low or query.above < query.high - height
-            if within or query.below + query.above < below + above or verdict < NO_RETURN:
-                below, above = (0.0, 0.0) if within and not thin else (query.below, query.above)
+            lowest_passing, highest_passing = min(lowest_passing, height), height
         verdict = max(verdict, found)
-    if thin and view.image.coverage.row_spacing > 0 and not _sees_above_and_below(view, query):
-        below, above = INFINITY, INFINITY
-    query.below, query.above = below, above
     query.before, query.after = query.distance * view.fan.spacing / 2, query.distance * view.fan.spacing / 2
-    return verdict
+    depth_within = min(_WELL_WITHIN, (query.high - query.low) / 2 - slack) - _SAME_BEAM
+    grazes: cython.bint = lowest_passing > query.high - depth_within or highest_passing < query.low + depth_within
+    return NOT_OBSERVED if verdict >= NO_RETURN and grazes else verdict
 
 
 @cython.cfunc
 @cython.nogil
-def _sees_above_and_below(view: View, query: VisibilityQuery) -> cython.bint:
-    return sees(view, query.x, query.y, query.low - THINNEST) and sees(view, query.x, query.y, query.high + THINNEST)
-
-
-@cython.cfunc
-@cython.nogil
-def _covered_row(
-    image: RangeImage, row: cython.Py_ssize_t, column: cython.Py_ssize_t, way: cython.Py_ssize_t
-) -> cython.Py_ssize_t:
-    """Return this row, or the next one in that way, in which the sensor looks along this column; or `ROWS`."""
-    for offset in range(_ROW_SEARCH):
-        if is_covered(image.coverage, row + way * offset, column):
-            return row + way * offset
-    return ROWS
-
-
-@cython.cfunc
-@cython.nogil
-def sees(view: View, map_x: float, map_y: float, map_z: float) -> cython.bint:
-    """Return whether a place lies between two of a cloud's rows."""
-    x, y = new_x(view.image.from_map, map_x, map_y, map_z), new_y(view.image.from_map, map_x, map_y, map_z)
-    position: float = row_position(sqrt(x * x + y * y), new_z(view.image.from_map, map_x, map_y, map_z))
-    row, column = index_below(position, ROWS), column_of(x, y)
-    return _covered_row(view.image, row, column, -1) < ROWS and _covered_row(view.image, row + 1, column, 1) < ROWS
-
-
-@cython.cfunc
-@cython.nogil
-def _judge_height(view: View, query: VisibilityQuery, height: float) -> cython.Py_ssize_t:
-    """Return a cloud's verdict at one height, from the sensor's nearest rows below and above.
-
-    A row that runs right through the place is enough by itself.
-    """
+def ray_verdict(view: View, query: VisibilityQuery, height: float) -> cython.Py_ssize_t:
+    """Return the verdict of the cloud's pixel in which the place lies, at this height."""
     x, y = new_x(view.image.from_map, query.x, query.y, height), new_y(view.image.from_map, query.x, query.y, height)
     z = new_z(view.image.from_map, query.x, query.y, height)
-    position: float = row_position(sqrt(x * x + y * y), z)
-    depth, column = sqrt(x * x + y * y + z * z), column_of(x, y)
-    covered_at = ANY_COLUMN if query.is_lenient else column
-    lower = _covered_row(view.image, index_below(position, ROWS), covered_at, -1)
-    upper = _covered_row(view.image, index_below(position, ROWS) + 1, covered_at, 1)
-    query.below = (position - lower) * PIXEL * depth if lower < ROWS else INFINITY
-    query.above = (upper - position) * PIXEL * depth if upper < ROWS else INFINITY
-    forward = x if view.image.coverage.narrow else depth
-    if lower < ROWS and upper < ROWS and view.image.coverage.row_spacing > 0:
-        of_lower = _row_verdict(view, query, lower, column, depth, forward)
-        of_upper = _row_verdict(view, query, upper, column, depth, forward)
-        if max(of_lower, of_upper) == HIT:
-            return HIT
-        return FLOOR if FLOOR in (of_lower, of_upper) else min(of_lower, of_upper)
-    nearer = lower if query.below < query.above else upper
-    if view.image.coverage.row_spacing == 0 and min(query.below, query.above) <= SAME_HEIGHT:
-        query.below, query.above = 0.0, 0.0  # a single plane, as a scan
-    elif min(query.below, query.above) > PIXEL * depth:
+    row, column, depth = row_of(sqrt(x * x + y * y), z), column_of(x, y), sqrt(x * x + y * y + z * z)
+    if not is_covered(view.image.coverage, row, ANY_COLUMN if query.is_lenient else column):
         return NOT_OBSERVED
-    return _row_verdict(view, query, nearer, column, depth, forward)
-
-
-@cython.cfunc
-@cython.nogil
-def _row_verdict(
-    view: View, query: VisibilityQuery, row: cython.Py_ssize_t, column: cython.Py_ssize_t, depth: float, forward: float
-) -> cython.Py_ssize_t:
-    """Return one image row's verdict, from its nearest point within one of the sensor's own columns to each side."""
-    within = index_below(view.fan.spacing / PIXEL + 0.5, COLUMNS)
-    nearest, pixel = INFINITY, row * COLUMNS + column
-    for offset in range(-within, within + 1):
-        other = row * COLUMNS + (column + offset) % COLUMNS
-        if view.image.depth[other] < nearest:
-            nearest, pixel = view.image.depth[other], other
-    tolerance = view.fan.tolerance + depth * view.fan.spacing / 2
-    if nearest < depth - tolerance:
-        return OCCLUDED if nearest > 0 else NOT_OBSERVED
-    if nearest <= depth + tolerance:
+    pixel, tolerance = _nearest_pixel(view, row, column), view.fan.tolerance + depth * view.fan.spacing / 2
+    if view.image.depth[pixel] < depth - tolerance:
+        return OCCLUDED if view.image.depth[pixel] > 0 else NOT_OBSERVED
+    if view.image.depth[pixel] <= depth + tolerance:
         return FLOOR if view.image.is_floor[pixel] else HIT
 
     # Without the true viewpoint, only where points have been before is sure to be in view.
@@ -289,9 +221,35 @@ def _row_verdict(
     )
     if not (view.image.coverage.true_viewpoint or returned_nearer):
         return NOT_OBSERVED
-    if nearest < INFINITY:
+    if view.image.depth[pixel] < INFINITY:
         return SEEN_THROUGH
+    if not query.is_lenient and _is_between_rays(view, row, column):
+        return NOT_OBSERVED
     would_return: cython.bint = returned_nearer or query.is_lenient or depth > view.image.coverage.worst_blind
     if view.image.coverage.configured_blind > 0 and view.image.coverage.true_viewpoint:
-        would_return = forward > view.image.coverage.configured_blind + _RANGE_SLACK + view.fan.noise
+        would_return = (
+            x if view.image.coverage.narrow else depth
+        ) > view.image.coverage.configured_blind + _RANGE_SLACK + view.fan.noise
     return NO_RETURN if would_return and view.fan.trusts_no_return[query.beam] else NOT_OBSERVED
+
+
+@cython.cfunc
+@cython.nogil
+def _is_between_rays(view: View, row: cython.Py_ssize_t, column: cython.Py_ssize_t) -> cython.bint:
+    """Return whether an empty pixel has a return just above or below it, so that it may have had no ray."""
+    for other in range(max(row - _ROW_GAP, 0), min(row + _ROW_GAP + 1, ROWS)):
+        if view.image.depth[_nearest_pixel(view, other, column)] < INFINITY:
+            return True
+    return False
+
+
+@cython.cfunc
+@cython.nogil
+def _nearest_pixel(view: View, row: cython.Py_ssize_t, column: cython.Py_ssize_t) -> cython.Py_ssize_t:
+    """Return the pixel of a row with the least depth, within one of the sensor's own columns to each side."""
+    within, pixel = index_below(view.fan.spacing / PIXEL + 0.5, COLUMNS), row * COLUMNS + column
+    for offset in range(-within, within + 1):
+        other = row * COLUMNS + (column + offset) % COLUMNS
+        if view.image.depth[other] < view.image.depth[pixel]:
+            pixel = other
+    return pixel

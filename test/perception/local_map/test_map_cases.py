@@ -147,7 +147,7 @@ def test_rain_does_not_hold_the_base_and_does_not_hide_a_post(seed):
 def test_one_false_frame_by_the_blind_zone_holds_the_base_for_under_three_seconds(told):
     def forward_with_a_glitch(plant):
         if abs(plant.time - 1.98) < 1e-6:
-            plant.camera.inject_patch(0.4, 0.1)
+            plant.camera.inject_patch(0.4, 0.1, elevation=0.1)  # so high that no ray through it returns from the floor
         return [0.5, 0]
 
     settings = base("round", steer=False, sim_camera_min_range=0.35, **CAMERA, **{"camera.min_range": told})

@@ -190,7 +190,7 @@ def _join_layers(
             length, height = layers.non_ground.length[far_edge], layers.non_ground.height[far_edge]
             if abs(height - high) < THINNEST:
                 new = add_return(returns, beam, fan.dx[beam], fan.dy[beam], length, base_z + height)
-                returns.upright[new] = upright
+                returns.pixels[new], returns.upright[new] = count + 1, upright  # it is one object with the front edge
                 point = pixels.point[layers.non_ground.pixel[far_edge]]
                 _place_return(returns, new, frames, source_filter, fan, points, point)
     returns.first[COLUMNS] = returns.count

@@ -137,7 +137,7 @@ def _read_scan(
 
         height = start_z + distance * level_z
         if _is_floor(projector.source_filter, start_z, height):
-            fan.length[beam] = UNKNOWN
+            fan.length[beam] = INFINITY  # it met no obstacle within its `observed_range`
             continue
         new = add_return(returns, beam, fan.dx[beam], fan.dy[beam], fan.length[beam], placement.z + height)
         returns.on_robot[new] = is_on_robot(
