@@ -115,8 +115,9 @@ def test_points_that_nav2_discards_do_not_hold_the_robot(nav2, imported, tmp_pat
     assert (settings.sources["cloud"].obstacle_min_range, settings.sources["cloud"].min_range) == (0.4, 0)
     rig = Rig(tmp_path / "filter.yaml")
     own_mast = np.array([[[0.24, side, 0.1] for side in np.linspace(-0.05, 0.05, 20)]])
+    far_wall = own_mast * [12, 20, 3]  # shows that the sensor works
     for _ in range(10):
-        rig.send("cloud", messages.cloud(rig.now, "base_link", own_mast))
+        rig.send("cloud", messages.cloud(rig.now, "base_link", np.hstack((own_mast, far_wall))))
         decision = rig.step()
     assert decision.command[0] == pytest.approx(0.3)
 

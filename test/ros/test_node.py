@@ -184,9 +184,8 @@ def test_two_robots_are_independent_and_markers_show_why(graph):
 
 
 def test_stamped_commands_are_stamped_anew_on_a_cloud(graph):
-    graph.start(
-        "omni", cmd_vel_in_stamped="true", cmd_vel_out_stamped="true", steer="false", **{"scan.type": "pointcloud"}
-    )
+    source = {"scan.type": "pointcloud", "scan.no_return": "clear"}
+    graph.start("omni", cmd_vel_in_stamped="true", cmd_vel_out_stamped="true", steer="false", **source)
     sent, point = graph.listen(TwistStamped, "cmd_vel"), bytearray([90, 0, 0])
     fields = [PointField(name=name, offset=i, datatype=PointField.UINT8, count=1) for i, name in enumerate("xyz")]
     cloud = {"height": 1, "width": 1, "point_step": 3, "fields": fields}

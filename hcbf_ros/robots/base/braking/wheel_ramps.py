@@ -4,7 +4,6 @@ import cython
 import numpy as np
 
 from hcbf_ros.arrays import Array
-from hcbf_ros.geometry.plane import Twist
 from hcbf_ros.robots.base.braking.rollout import Rollout, advance, ramp
 
 _BY_AXES = cython.declare(cython.Py_ssize_t, 0)  # each axis ramps by itself, at its own limit
@@ -36,16 +35,12 @@ class Wheels:
         """Return the seconds to stop from this twist: those of the axis or the wheel that needs longest."""
         return _longest_stop(self, vx, vy, turn)
 
-    def slip_after(self, slip: float, twist: Twist, commands: list[tuple[float, Twist]]) -> float:
-        """Return the slip in m/s once each wheel has ramped by itself to these commands, each for its seconds."""
-        total: float = 0.0
-        for wheel in range(len(self.rims)):
-            rim = _rim_speed(self, wheel, twist[0], twist[1], twist[2]) + _slip_sign(wheel) * slip
-            for seconds, command in commands:
-                wanted = _rim_speed(self, wheel, command[0], command[1], command[2])
-                rim = ramp(rim, wanted, self.accel[0], self.decel[0], seconds)[0]
-            total += _slip_sign(wheel) * rim
-        return total / len(self.rims)
+    def set_rims(self, vx: float, vy: float, turn: float, slip: float) -> None:
+        _set_rims(self, vx, vy, turn, slip)
+
+    def ramp_rims(self, vx: float, vy: float, turn: float, seconds: float) -> float:
+        """Ramp each wheel by itself towards a command, and return the slip that this leaves, in m/s."""
+        return _ramp_rims(self, vx, vy, turn, seconds)
 
 
 @cython.final
@@ -63,9 +58,7 @@ class WheelRollout(Rollout):
     @cython.cfunc
     @cython.nogil
     def begin(self) -> cython.void:
-        for wheel in range(len(self.wheels.rims)):
-            self.wheels.rims[wheel] = _rim_speed(self.wheels, wheel, self.vx, self.vy, self.turn)
-            self.wheels.rims[wheel] += _slip_sign(wheel) * self.slip
+        _set_rims(self.wheels, self.vx, self.vy, self.turn, self.slip)
 
     @cython.cfunc
     @cython.nogil
@@ -104,6 +97,26 @@ def _rim_speed(wheels: Wheels, wheel: cython.Py_ssize_t, vx: float, vy: float, t
 @cython.nogil
 def _slip_sign(wheel: cython.Py_ssize_t) -> cython.double:
     return 1.0 if wheel < 2 else -1.0
+
+
+@cython.cfunc
+@cython.nogil
+def _set_rims(wheels: Wheels, vx: float, vy: float, turn: float, slip: float) -> cython.bint:
+    for wheel in range(len(wheels.rims)):
+        wheels.rims[wheel] = _rim_speed(wheels, wheel, vx, vy, turn) + _slip_sign(wheel) * slip
+    return True
+
+
+@cython.cfunc
+@cython.nogil
+def _ramp_rims(wheels: Wheels, vx: float, vy: float, turn: float, dt: float) -> cython.double:
+    slip: float = 0.0
+    for wheel in range(len(wheels.rims)):
+        wanted = _rim_speed(wheels, wheel, vx, vy, turn)
+        speed, _ = ramp(wheels.rims[wheel], wanted, wheels.accel[0], wheels.decel[0], dt)
+        wheels.rims[wheel] = speed
+        slip += _slip_sign(wheel) * speed / len(wheels.rims)
+    return slip
 
 
 @cython.cfunc

@@ -27,8 +27,12 @@ class _MecanumSlip:
         """Update the slip with the commands that were sent up to the time `until`, which led to this measured twist."""
         acting = [] if sent is None else sent.pending(self._until, until, 0.0)
         known = [(seconds, as_twist(command.tolist())) for seconds, command in acting if command is not None]
-        is_followed = sent is not None and len(known) == len(acting)  # or else someone else may be driving
-        self.speed = self._wheels.slip_after(self.speed, self._twist, known) if is_followed else 0.0
+        if sent is None or len(known) < len(acting):  # someone else may be driving
+            self.speed = 0.0
+        else:
+            self._wheels.set_rims(*self._twist, self.speed)
+            for seconds, command in known:
+                self.speed = self._wheels.ramp_rims(*command, seconds)
         self._twist, self._until = twist, until
 
 
