@@ -113,7 +113,7 @@ def _judge_scan(fan: Fan, query: VisibilityQuery) -> cython.Py_ssize_t:
         return OCCLUDED if OCCLUDED in (of_before, of_after) else NOT_OBSERVED
     if query.is_confirmed and query.has_swept_past:
         return NOT_OBSERVED
-    if query.distance < fan.blind + _RANGE_SLACK and _may_be_blinded(fan, query):
+    if _may_be_blinded(fan, query, False):
         return NOT_OBSERVED
     query.before, query.after = abs(aside(fan, before, query.x, query.y)), abs(aside(fan, after, query.x, query.y))
     return min(of_before, of_after)
@@ -154,18 +154,21 @@ def _beam_verdict(fan: Fan, beam: cython.Py_ssize_t, query: VisibilityQuery) -> 
 
 @cython.cfunc
 @cython.nogil
-def _may_be_blinded(fan: Fan, query: VisibilityQuery) -> cython.bint:
-    """Return whether a run of beams near the place, as wide as the thinnest thing, returned nothing.
+def _may_be_blinded(fan: Fan, query: VisibilityQuery, is_cloud: cython.bint) -> cython.bint:
+    """Return whether the place is in the blind zone, near a run of silent beams as wide as the thinnest thing.
 
     An object in the blind zone gives no return, so nothing reveals whether odometry has misplaced it. It shows only as
-    such a run.
+    such a run. A cloud's beam that meets only floor is not silent.
     """
+    if query.distance >= fan.blind + _RANGE_SLACK:
+        return False
     spacing = query.distance * fan.step
     within = index_below(_BLIND_DRIFT / spacing + 1, fan.beams // 4 + 1)
     run = 0.0
     for offset in range(-within, within + 1):
         beam = neighbour(fan, query.beam, offset)
-        run = run + spacing if beam < fan.beams and not fan.length[beam] < INFINITY else 0.0
+        is_silent: cython.bint = beam < fan.beams and not fan.length[beam] < INFINITY
+        run = run + spacing if is_silent and (isnan(fan.length[beam]) or not is_cloud) else 0.0
         if run > max(THINNEST - spacing, 0.0):
             return True
     return False
@@ -197,7 +200,9 @@ def _judge_cloud(view: View, query: VisibilityQuery) -> cython.Py_ssize_t:
     query.before, query.after = query.distance * view.fan.spacing / 2, query.distance * view.fan.spacing / 2
     depth_within = min(_WELL_WITHIN, (query.high - query.low) / 2 - slack) - _SAME_BEAM
     grazes: cython.bint = lowest_passing > query.high - depth_within or highest_passing < query.low + depth_within
-    return NOT_OBSERVED if verdict >= NO_RETURN and grazes else verdict
+    if verdict >= NO_RETURN and (grazes or (query.is_confirmed and _may_be_blinded(view.fan, query, True))):
+        return NOT_OBSERVED
+    return verdict
 
 
 @cython.cfunc
