@@ -9,7 +9,7 @@ import numpy as np
 from bases import OURS
 from cloud_recordings import CloudDrive, Still, is_still
 from common import data_parser, header, row
-from drives import Score, cause_of, cuts, decisions, plot_episodes, score_of
+from drives import SCORE_TITLES, Score, cause_of, cuts, decisions, plot_episodes, score_of
 
 from hcbf_ros.geometry.plane import Pose
 from hcbf_ros.runtime.picture import picture_of
@@ -35,12 +35,13 @@ def play(drive: CloudDrive) -> Played:
     )
     commands, causes, tracked = map(np.array, zip(*ticks, strict=True))
     cut = cuts(drive, commands) & drive.moving
-    return Played(score_of(drive, cut, causes), tracked.mean(), cut[drive.moving].mean(), Counter(causes[cut].tolist()))
+    return Played(
+        score_of(drive, commands, causes), tracked.mean(), cut[drive.moving].mean(), Counter(causes[cut].tolist())
+    )
 
 
 def drives_table(paths: list[Path]) -> None:
-    needless = "Needless cuts", "Episodes a minute", "Episodes by cause"
-    header("Drive", *needless, "Time with a track", "All cuts", "Their time by cause")
+    header("Drive", *SCORE_TITLES, "Time with a track", "All cuts", "Their time by cause")
     for drive in map(CloudDrive, paths):
         score, tracked, cut, causes = play(drive)
         listed = ", ".join(f"{cause} {ticks / causes.total():.0%}" for cause, ticks in causes.most_common())

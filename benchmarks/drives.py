@@ -1,5 +1,6 @@
 """How often the filter would have cut the command for nothing on real drives, beside a model of Nav2's rule."""
 
+import itertools
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -22,10 +23,12 @@ from hcbf_ros.sim import messages
 UNTRACKED = f"{OURS}, `track_motion: false`"
 FILTERS: dict[str, dict[str, Any]] = {OURS: {}, UNTRACKED: {"track_motion": False}, RULE: {}}
 CUT_SPEED, CUT_TURN = 0.5, 0.5  # the share of the speed that is left, and the change of ω in rad/s
+SWERVE = 0.5  # m/s² sideways that the filter adds
 SAME_EPISODE = 0.5  # s between cuts
 PEOPLE_WITHIN, WALKING = 3.0, 0.4  # m; m/s, from a person's first annotation to their last
 ON_A_PERSON, SCAN_DELAY = 0.6, 0.1  # m from a track to its person; s until the scan of an annotation has come
 SHOWN_SCANS = 1.0  # s of scans that a plot shows, before and after
+SCORE_TITLES = "Needless cuts", "Episodes a minute", "Episodes by cause", "Needless swerving", "Worst swerve"
 
 
 class Episode(NamedTuple):
@@ -40,12 +43,17 @@ class Score(NamedTuple):
     moving: float
     """s."""
     episodes: list[Episode]
+    swerving: float
+    """s in which the filter needlessly added more than `SWERVE`."""
+    worst_swerve: float
+    """m/s²."""
 
-    def cells(self) -> tuple[str, str, str]:
+    def cells(self) -> tuple[str, ...]:
         causes = Counter(episode.cause for episode in self.episodes)
         share = sum(episode.cut for episode in self.episodes) / self.moving
         listed = ", ".join(f"{cause} {count}" for cause, count in causes.most_common())
-        return f"{share:.1%}", f"{len(self.episodes) / self.moving * 60:.1f}", listed
+        swerves = f"{self.swerving / self.moving:.1%}", f"{self.worst_swerve:.1f} m/s²"
+        return f"{share:.1%}", f"{len(self.episodes) / self.moving * 60:.1f}", listed, *swerves
 
 
 def decisions(drive: Recording, changes: dict[str, Any]) -> Iterator[tuple[Guard, Decision]]:
@@ -82,7 +90,7 @@ def score(path: Path, filter_name: str) -> Score:
     drive = Recording(path)
     ours = ((decision.command, cause_of(decision)) for _, decision in decisions(drive, FILTERS[filter_name]))
     commands, causes = map(np.array, zip(*(by_the_rule(drive) if filter_name == RULE else ours), strict=True))
-    return score_of(drive, cuts(drive, commands), causes)
+    return score_of(drive, commands, causes)
 
 
 def cuts(drive: Recording, commands: Array) -> Array:
@@ -92,16 +100,25 @@ def cuts(drive: Recording, commands: Array) -> Array:
     return np.asarray(slowed | turned)
 
 
-def score_of(drive: Recording, cut: Array, causes: Array) -> Score:
-    """Group the needless ones among the cuts into episodes. `cut` and `causes` are by tick."""
-    needless = np.flatnonzero(cut & drive.was_clear())
+def added_sideways(drive: Recording, commands: Array) -> Array:
+    """By tick: the sideways acceleration that the filter adds, in m/s². It may keep the turn or the arc as it slows."""
+    (speeds, turns), (asked_speeds, asked_turns) = commands.T, drive.twists.T
+    on_the_arc = asked_turns * np.divide(speeds, asked_speeds, out=np.ones(len(speeds)), where=asked_speeds != 0)
+    return np.asarray(np.abs(speeds) * np.minimum(np.abs(turns - asked_turns), np.abs(turns - on_the_arc)))
+
+
+def score_of(drive: Recording, commands: Array, causes: Array) -> Score:
+    """Group the needless ones among the cuts into episodes. `commands` and `causes` are by tick."""
+    was_clear = drive.was_clear()
+    needless, sideways = np.flatnonzero(cuts(drive, commands) & was_clear), added_sideways(drive, commands) * was_clear
     groups = np.split(needless, np.flatnonzero(np.diff(needless) >= SAME_EPISODE * RATE) + 1)
     episodes = [
         Episode(drive.times[ticks[0]], len(ticks) / RATE, str(Counter(causes[ticks]).most_common(1)[0][0]))
         for ticks in groups
         if len(ticks)
     ]
-    return Score(np.count_nonzero(drive.moving) / RATE, episodes)
+    moving, swerving = np.count_nonzero(drive.moving) / RATE, np.count_nonzero(sideways > SWERVE) / RATE
+    return Score(moving, episodes, swerving, sideways.max())
 
 
 def plot(path: Path, filter_name: str, folder: Path) -> None:
@@ -168,12 +185,13 @@ def people(path: Path) -> None:
 
 
 def table(paths: list[Path], filters: list[str]) -> None:
-    header("Drive", "Filter", "Needless cuts", "Episodes a minute", "Episodes by cause")
+    header("Drive", "Filter", *SCORE_TITLES)
     for name in filters:
         scores = in_parallel(score, [(path, name) for path in paths])
         for path, one in zip(paths, scores, strict=True):
             row(path.stem, name, *one.cells())
-        whole = Score(sum(one.moving for one in scores), [episode for one in scores for episode in one.episodes])
+        moving, episodes, swerving, worst_swerves = zip(*scores, strict=True)
+        whole = Score(sum(moving), list(itertools.chain(*episodes)), sum(swerving), max(worst_swerves))
         row(f"all, {whole.moving:.0f} s", name, *whole.cells())
 
 

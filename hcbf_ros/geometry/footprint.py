@@ -1,5 +1,6 @@
 """The base's shape, and exact distances to it in the base frame."""
 
+import cmath
 import functools
 import math
 
@@ -12,6 +13,7 @@ from hcbf_ros.settings.parameters import Settings
 
 _ROUNDING = 1e-12  # m
 _EDGE_SPACING = 0.05  # m between the points of the edge: the width of the finest cells of the map
+_CORNER_SPACING = 0.55  # rad between the normals at a corner; the nearest of them has 96% of any velocity there
 
 
 class Footprint:
@@ -28,16 +30,24 @@ class Footprint:
 
     @functools.cached_property
     def edge(self) -> tuple[Points, Points]:
-        """Return points all round the edge, and the outward unit normal at each. A corner comes once for each side."""
+        """Return points all round the edge, and the outward unit normal at each.
+
+        A corner leads in every direction between the normals of its two sides, so it comes once for each of several.
+        """
         if self.round:
             normals = headings(np.linspace(0, math.tau, math.ceil(math.tau * self.radius / _EDGE_SPACING) + 8, False))
             return self.radius * normals, normals
-        sides = [
-            np.linspace(start, end, math.ceil(abs(end - start) / _EDGE_SPACING) + 1)
-            for start, end in zip(self.corners, np.roll(self.corners, -1), strict=True)
-        ]
-        outwards = [np.full(len(side), -LEFT * direction_of(side[-1] - side[0])) for side in sides]
-        return np.concatenate(sides), np.concatenate(outwards)
+        points: list[Points] = []
+        outwards: list[Points] = []
+        for before, corner, after in zip(
+            np.roll(self.corners, 1), self.corners, np.roll(self.corners, -1), strict=True
+        ):
+            normal, turn = -LEFT * direction_of(after - corner), cmath.phase((after - corner) / (corner - before))
+            at_corner = normal * headings(np.linspace(-turn, 0.0, math.ceil(turn / _CORNER_SPACING), False))
+            side = np.linspace(corner, after, math.ceil(abs(after - corner) / _EDGE_SPACING), False)
+            points += np.full(len(at_corner), corner), side
+            outwards += at_corner, np.full(len(side), normal)
+        return np.concatenate(points), np.concatenate(outwards)
 
     def support(self, direction: complex) -> float:
         """Return how far the shape extends along a unit direction."""

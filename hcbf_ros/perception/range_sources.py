@@ -101,7 +101,7 @@ class RangeSources:
         return (*self._lapsed, *self._warnings)
 
     def carry(self, jump: Pose) -> None:
-        self.map.frame.carry(jump)
+        self.map.carry(jump)
 
     def clear_memory(self) -> int:
         return self.map.forget_remembered()

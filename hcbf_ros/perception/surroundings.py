@@ -113,9 +113,9 @@ class Surroundings:
         if self.returns.start:
             self.tentative = self.tentative + self.returns.start
         if self.sources.tracker.has_tracks:
-            self._names, rows, unconfirmed = self.sources.tracker.table(stamp, self.sources.map.frame.odometry)
-            if unconfirmed:
-                self.tentative = np.append(self.tentative, np.array(unconfirmed) + self.returns.stop)
+            self._names, rows, tentative = self.sources.tracker.table(stamp, self.sources.map.frame.odometry)
+            if tentative:
+                self.tentative = np.append(self.tentative, np.array(tentative) + self.returns.stop)
             tables.append(rows)
         self.tracks = slice(self.returns.stop, self.returns.stop + len(self._names))
         if self._markers:

@@ -54,7 +54,7 @@ class LocalMap:
     """The obstacle points and the observed free space round the base, in a frame that odometry's jumps do not move."""
 
     def __init__(self, settings: Settings, poses: PoseHistory) -> None:
-        self.frame = MapFrame(poses)
+        self.frame, self._poses = MapFrame(poses), poses
         self.points = ObstaclePoints(MAX_ENTRIES + _MOST_RETURNS if settings.sources else 0)
         self.free_space = FreeSpace(len(settings.sources), _CELL, _CELLS)
         self.configure(settings)
@@ -99,6 +99,13 @@ class LocalMap:
         real.
         """
         self.points.confirm(returns.slots_between(*beams))
+        self._picked = None
+
+    def carry(self, jump: Pose) -> None:
+        """Keep the map in place when odometry jumps. Its points grow by as much as that jump may be wrong."""
+        self.frame.carry(jump)
+        if base := self._poses.latest:
+            self.points.widen(self.frame.odometry.place(base.position), *self._poses.jump_error)
         self._picked = None
 
     def expire(self, now: float) -> None:

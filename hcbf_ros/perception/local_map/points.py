@@ -114,6 +114,11 @@ class ObstaclePoints:
         np.maximum.at(radius, slots[kept], np.abs(offsets - offsets[kept]) + radius[slots])
         np.asarray(self.state)[slots[slots != slots[kept]]] = UNUSED
 
+    def widen(self, centre: complex, position_error: float, yaw_error: float) -> None:
+        """Let each point cover where it would be if the base, at `centre`, were misplaced by so much."""
+        distances = np.abs(np.asarray(self.x) + 1j * np.asarray(self.y) - centre)
+        np.asarray(self.radius)[:] += position_error + yaw_error * distances
+
     def expired_places(self) -> Array:
         is_expired = np.asarray(self.state) == EXPIRED
         return np.asarray(np.asarray(self.x)[is_expired] + 1j * np.asarray(self.y)[is_expired])

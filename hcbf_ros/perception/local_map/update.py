@@ -304,10 +304,14 @@ def _count_miss(points: ObstaclePoints, point: cython.Py_ssize_t, view: View, qu
     verdict = judge(view, query)
     if verdict in (HIT, OCCLUDED):
         _reset_misses(points, point)
+    if verdict == HIT and _has_several_rows(view) and not points.is_isolated[point]:
+        _confirm(points, point)  # a cloud's returns are only the edges of a lid, but its rays end all over that
     if points.latest[point] and not query.own:  # its own source shows it now
         return 0.0
     evidence = 0.0
-    if verdict == FLOOR and not points.upright[point]:
+    # A surface that has returned from one place at several heights is upright, even if one cloud takes it for a ramp.
+    is_upright: cython.bint = points.upright[point] or points.high[point] - points.low[point] > SAME_HEIGHT
+    if verdict == FLOOR and not is_upright:
         evidence = _THROUGH_WEIGHT
     elif verdict in (NO_RETURN, SEEN_THROUGH):
         evidence = _evidence_of_passing(points, point, view, query)
@@ -365,8 +369,11 @@ def _evidence_of_passing(
 @cython.inline
 @cython.nogil
 def _radius(view: View, distance: float, share: float) -> cython.double:
-    """Return a point's radius: `share` of the gap between beams at this distance, plus an allowance for noise."""
-    return share * distance * min(view.fan.spacing, _WIDEST_SPACING) + _NOISE_SHARE * view.fan.noise
+    """Return a point's radius: `share` of the gap between beams at this distance, plus allowances for noise and for
+    the error of the pose by which it is placed.
+    """
+    between_beams = share * distance * min(view.fan.spacing, _WIDEST_SPACING)
+    return between_beams + _NOISE_SHARE * view.fan.noise + view.position_error + distance * view.yaw_error
 
 
 @cython.cfunc
@@ -480,6 +487,7 @@ def _keep_unobserved_part(
     new, length, low, high = returns.slot[index], returns.length[index], returns.low[index], returns.high[index]
     x, y = points.x[old], points.y[old]
     query.x, query.y, query.beam, query.is_lenient = x, y, returns.beam[index], False
+    query.distance, query.high = length, points.high[old]
     if points.low[old] < low and not (view.is_cloud and ray_verdict(view, query, points.low[old]) >= NO_RETURN):
         points.low[new] = min(points.low[new], points.low[old])
     if points.high[old] > high and not (view.is_cloud and ray_verdict(view, query, points.high[old]) >= NO_RETURN):

@@ -30,7 +30,9 @@ NO_RETURN = cython.declare(cython.Py_ssize_t, 3)  # beams went by, and nothing r
 SEEN_THROUGH = cython.declare(cython.Py_ssize_t, 4)  # beams went by, and returned from further off
 HIT = cython.declare(cython.Py_ssize_t, 5)  # a beam ended there
 
-SAME_HEIGHT = cython.declare(cython.double, 0.03)  # m; two scans whose planes are this near see the same things
+SAME_HEIGHT = cython.declare(cython.double, 0.03)  # m by which the heights of one source's rays vary on one object
+# m; two sources whose planes are this near see the same things. Any further apart, a shelf's edge may lie between them.
+_SAME_PLANE = cython.declare(cython.double, 0.005)
 # m; a beam that runs this near to the height of an earlier one hits what that did. It covers odometry's jitter at rest.
 _SAME_RAY_HEIGHT = cython.declare(cython.double, 0.002)
 # m inside an object's span of heights, at which a beam is sure to hit it.
@@ -68,6 +70,7 @@ class VisibilityQuery:
     before: float
     after: float
     has_swept_past: cython.bint  # a tilted scan's beam runs just above or below the place's heights
+    has_skimmed: cython.bint  # the cloud's ray that was last asked about falls, and passes just above the place
 
 
 @cython.cfunc
@@ -79,7 +82,7 @@ def locate(view: View, query: VisibilityQuery) -> cython.bint:
         return False
     query.distance = ahead(view.fan, query.beam, query.x, query.y)
     query.has_swept_past = False
-    if view.is_cloud or abs(query.plane - view.fan.plane) <= SAME_HEIGHT:
+    if view.is_cloud or abs(query.plane - view.fan.plane) <= (SAME_HEIGHT if query.own else _SAME_PLANE):
         return True
 
     # A tilted scan sweeps up or down an object as the base moves. A beam that has swept past the heights at which the
@@ -192,6 +195,8 @@ def _judge_cloud(view: View, query: VisibilityQuery) -> cython.Py_ssize_t:
     for step in range(steps + 1):
         height = query.low - slack + span * step / steps
         found = ray_verdict(view, query, height)
+        if query.has_skimmed:  # the ray in the pixel below may pass through it
+            found = ray_verdict(view, query, height - PIXEL * query.distance)
         if found == HIT:
             return HIT
         if found >= NO_RETURN:
@@ -210,7 +215,7 @@ def _judge_cloud(view: View, query: VisibilityQuery) -> cython.Py_ssize_t:
 def ray_verdict(view: View, query: VisibilityQuery, height: float) -> cython.Py_ssize_t:
     """Return the verdict of the cloud's pixel in which the place lies, at this height."""
     x, y = new_x(view.image.from_map, query.x, query.y, height), new_y(view.image.from_map, query.x, query.y, height)
-    z = new_z(view.image.from_map, query.x, query.y, height)
+    z, query.has_skimmed = new_z(view.image.from_map, query.x, query.y, height), False
     row, column, depth = row_of(sqrt(x * x + y * y), z), column_of(x, y), sqrt(x * x + y * y + z * z)
     if not is_covered(view.image.coverage, row, ANY_COLUMN if query.is_lenient else column):
         return NOT_OBSERVED
@@ -227,7 +232,8 @@ def ray_verdict(view: View, query: VisibilityQuery, height: float) -> cython.Py_
     if not (view.image.coverage.true_viewpoint or returned_nearer):
         return NOT_OBSERVED
     if view.image.depth[pixel] < INFINITY:
-        return SEEN_THROUGH
+        query.has_skimmed = _may_skim_a_lid(view, query, view.image.rise[pixel])
+        return NOT_OBSERVED if query.has_skimmed else SEEN_THROUGH
     if not query.is_lenient and _is_between_rays(view, row, column):
         return NOT_OBSERVED
     would_return: cython.bint = returned_nearer or query.is_lenient or depth > view.image.coverage.worst_blind
@@ -236,6 +242,17 @@ def ray_verdict(view: View, query: VisibilityQuery, height: float) -> cython.Py_
             x if view.image.coverage.narrow else depth
         ) > view.image.coverage.configured_blind + _RANGE_SLACK + view.fan.noise
     return NO_RETURN if would_return and view.fan.trusts_no_return[query.beam] else NOT_OBSERVED
+
+
+@cython.cfunc
+@cython.nogil
+def _may_skim_a_lid(view: View, query: VisibilityQuery, rise: float) -> cython.bint:
+    """Return whether a falling ray with this `rise` passes above the place, by however little.
+
+    The place may be on the top of something. Then such a ray goes on far beyond it, although the thing is still there.
+    """
+    above = view.fan.z + rise * query.distance - query.high
+    return query.high < view.fan.z and above > _SAME_RAY_HEIGHT + abs(rise) * view.fan.noise
 
 
 @cython.cfunc

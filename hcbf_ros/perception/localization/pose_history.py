@@ -25,10 +25,19 @@ class MotionBounds(NamedTuple):
     accelerations: Twist
 
 
+class PoseError(NamedTuple):
+    """The most by which a pose that odometry has not measured may be wrong, in m and rad."""
+
+    position: float = 0.0
+    yaw: float = 0.0
+
+
 class Reckoned(NamedTuple):
     """Where the commands sent since a sample of odometry have taken a base."""
 
     pose: Pose
+    error: PoseError
+    """How far from there it is if its drive follows another ramp model."""
     travelled: float
     """m along its path."""
     turned: float
@@ -55,6 +64,8 @@ class PoseHistory:
         self._last_was_spike = False
         self.reckon: Callable[[Odometry, float], Reckoned] | None = None
         """For a base: gives its pose at a stamp, from an earlier sample and the commands sent since."""
+        self.jump_error = PoseError()
+        """That of the last jump which `add` returned. Where a jump ends a gap, the true pose is only reckoned."""
         self.configure(bounds, timeout)
 
     def configure(self, bounds: MotionBounds, timeout: float) -> None:
@@ -110,6 +121,13 @@ class PoseHistory:
             return self.reckon(before, stamp).pose
         return _coast(before, before.twist, stamp - before.stamp)
 
+    def error_at(self, stamp: float) -> PoseError:
+        """Return by how much `pose_at` may be wrong, for lack of a sample."""
+        last = self.latest
+        if last is None or self.reckon is None or stamp - last.stamp <= _GAP:
+            return PoseError()
+        return self.reckon(last, stamp).error
+
     def attitude_at(self, stamp: float) -> tuple[float, Up]:
         """Return z and the tilt at a time: interpolated; or, outside the samples, the nearest one's."""
         before, after, share = self._around(stamp)
@@ -147,6 +165,7 @@ class PoseHistory:
         dt = max(sample.stamp - last.stamp, 1e-9)
         is_long_gap = abs(sample.stamp - last.stamp) > self._keep
         reckoned = self.reckon(last, sample.stamp) if self.reckon is not None and dt > _GAP else None
+        self.jump_error = PoseError() if reckoned is None else reckoned.error
         has_restarted = abs(sample.position) <= _AT_ORIGIN and abs(last.position) >= 2 * _AT_ORIGIN
         if reckoned is not None and reckoned.is_complete:
             is_explained = reckoned.explains(last, sample) or (

@@ -61,7 +61,8 @@ class Fan:
     reach = cython.declare(cython.double, visibility="public")
     plane: float  # the height of a level scan in the base frame; NaN for all else
     noise: float  # σ of a length
-    tolerance: float  # within which two lengths are of one surface
+    tolerance: float  # within which two lengths are of one surface, near the sensor
+    noise_growth = cython.declare(cython.double, visibility="public")  # 1/m; σ gains this times a length's square
 
     # The rows of the matrix that takes an offset from the middle beam's start to the sensor's own plane, where that
     # beam runs along x.
@@ -74,7 +75,7 @@ class Fan:
         self.beams, self.blind, self.reach = beams, blind, reach
         self.step = self.spacing = max(abs(step), _LEAST_STEP)
         self.closed, self.handed, self.plane = abs(step) * (beams + 0.5) >= 2 * PI, 1.0, UNKNOWN
-        self.noise, self.tolerance = 0.0, _SAME_DEPTH
+        self.noise, self.tolerance, self.noise_growth = 0.0, _SAME_DEPTH, 0.0
         numbers: cython.double[:, ::1] = np.zeros((10, beams))
         self.x, self.y, self.dx, self.dy = numbers[0], numbers[1], numbers[2], numbers[3]
         self.rise, self.length, self.observed_range = numbers[4], numbers[5], numbers[6]
@@ -135,6 +136,14 @@ def index_below(value: float, count: cython.Py_ssize_t) -> cython.Py_ssize_t:
     if not value > 0:
         return 0
     return cython.cast(cython.Py_ssize_t, value) if value < count else count - 1
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+def tolerance_at(fan: Fan, length: float) -> cython.double:
+    """Return by how much two lengths of about this size may differ, and be of one surface."""
+    return fan.tolerance + _SAME_DEPTH_SIGMAS * fan.noise_growth * length * length
 
 
 @cython.cfunc

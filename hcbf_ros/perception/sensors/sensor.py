@@ -30,7 +30,9 @@ _MOST_WAITING = 64  # messages
 _FULL_VIEW_TIME = 0.2  # s in which pieces (messages with only a part of the view) are taken to have covered the view
 _SMOOTHING = 0.25  # the weight of each message in the running means of the noise and of the time between messages
 _MOST_NOISE = 0.05  # m; a rougher surface is real
-_SCAN_TIME = 0.1  # s of clouds that count as much as one scan. A cloud does not say whether it is the whole view
+# s of clouds that count as much as one scan, since a cloud does not say whether it is the whole view. It is a little
+# under 0.1, so that each cloud of a 10 Hz lidar counts in full although its stamps jitter.
+_SCAN_TIME = 0.09
 _LATE_MESSAGES = 2.5  # intervals without a message, after which a slow source is late
 _SAME_MOUNT = 0.03  # m or rad; a mount that changes by less only vibrates
 
@@ -251,7 +253,9 @@ class Sensor:
         travel = abs(fan.origin() - self._origin)
         self.measured_at, self._origin = stamp, fan.origin()
         weight = 1.0 if reading.image is None else min(max(elapsed, 0.0) / _SCAN_TIME, 1.0)
-        return View(fan, reading.image, self.number, stamp, duration, reading.is_piece, weight, travel)
+        view = View(fan, reading.image, self.number, stamp, duration, reading.is_piece, weight, travel)
+        view.position_error, view.yaw_error = self._poses.error_at(stamp)
+        return view
 
     def _learn_view(self, reading: Reading, mount: Array, stamp: float) -> None:
         """A sensor that has moved on the robot has another field of view."""

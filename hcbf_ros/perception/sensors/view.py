@@ -22,6 +22,9 @@ class View:
     is_piece = cython.declare(cython.bint, visibility="readonly")  # it is only a part of the sensor's whole view
     weight: float  # what its evidence counts for, where a scan's counts 1
     travel: float  # m that the sensor has moved since its last message
+    # m and rad by which the pose that places it may be wrong. They are 0 unless odometry is late.
+    position_error = cython.declare(cython.double, visibility="public")
+    yaw_error = cython.declare(cython.double, visibility="public")
 
     def __init__(
         self,
@@ -37,3 +40,4 @@ class View:
         self.fan, self.image, self.is_cloud = fan, image, image is not None
         self.source, self.stamp, self.weight, self.travel = source, stamp, weight, travel
         self.duration, self.is_piece = duration, is_piece
+        self.position_error, self.yaw_error = 0.0, 0.0

@@ -10,7 +10,7 @@ from cython.cimports.libc.math import isnan, sqrt
 from hcbf_ros.arrays import Array
 from hcbf_ros.geometry.distances import INFINITY
 from hcbf_ros.perception.local_map.visibility import HIT, NO_RETURN, NOT_OBSERVED, OCCLUDED, SEEN_THROUGH
-from hcbf_ros.perception.sensors.fan import Fan, ahead, index_below, nearest_beam, neighbour
+from hcbf_ros.perception.sensors.fan import Fan, ahead, index_below, nearest_beam, neighbour, tolerance_at
 from hcbf_ros.perception.sensors.returns import NONE, Returns, x_of, y_of
 
 # What is left of odometry's error after alignment: so many m, and so many rad as seen from the sensor.
@@ -163,7 +163,7 @@ def _verdict_near(fan: Fan, place: cython.doublecomplex) -> cython.Py_ssize_t:
     if middle == fan.beams:
         return NOT_OBSERVED
     distance = ahead(fan, middle, place.real, place.imag)
-    tolerance = fan.tolerance + _PLACE_ERROR
+    tolerance = tolerance_at(fan, distance) + _PLACE_ERROR
     if abs(fan.length[middle] - distance) <= tolerance:
         return HIT
     within = index_below((_PLACE_ERROR / distance + _BEARING_ERROR) / fan.step + 1, fan.beams // 8 + 2)

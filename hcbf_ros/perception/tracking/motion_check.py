@@ -27,6 +27,7 @@ _LEG_WIDTH = 0.1  # m; this much of a detection's width, in space that beams wen
 _MIN_ARRIVALS = 3
 _TURN_SIGMAS = 2.0
 _SENSOR_TRAVELS = 2.0  # how many times as far as the sensor the visible part of a wall may get, since it goes in jumps
+_PARALLAX_SHARE = 0.5  # of the sensor's travel, by which the middle of a bush may seem to move
 _MAX_FRAME_ERROR = 0.06  # m; where odometry has lately been corrected by more, one observation proves nothing
 _LONGEST_STEP = 0.7  # of a steady path; a longer one is a hop from one fixed thing to the next
 _CENTRE_ERROR = 0.07  # m by which a detection's centre may be off its path in any case
@@ -108,6 +109,16 @@ def may_move(path: Sequence[Observation], velocity: complex, drift_free: DriftFr
         and towards.real > -MIN_MOVING_SPEED
         and math.hypot(max(towards.real, 0.0), max(across, 0.0)) > MIN_MOVING_SPEED
     )
+
+
+def outruns_parallax(path: Sequence[Observation]) -> bool:
+    """Return whether a whole path is too long to be that of a fixed thing which changes with the viewpoint.
+
+    Beams go through foliage here and end on it there, so a bush can pass every other test of motion. But it seems to
+    move only as the sensor does, and much less far.
+    """
+    then, now = path[0], path[-1]
+    return abs(now.centre - then.centre) >= _IF_SEEN_THROUGH.travel + _PARALLAX_SHARE * abs(now.sensor - then.sensor)
 
 
 def is_mostly_seen_through(stretch: Sequence[Observation]) -> bool:

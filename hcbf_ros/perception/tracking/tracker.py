@@ -26,6 +26,7 @@ from hcbf_ros.perception.tracking.motion_check import (
     is_mostly_seen_through,
     may_move,
     moves,
+    outruns_parallax,
 )
 
 _TRACKED_EVERY = 0.08  # s; a faster sensor's messages in between go to the map alone
@@ -113,8 +114,8 @@ class Table(NamedTuple):
     names: list[str]
     rows: Array
     """`x, y, radius, vx, vy, speed error, mean vx, mean vy`."""
-    unconfirmed: list[int]
-    """The rows that only may move. They are kept clear of, but not steered for."""
+    tentative: list[int]
+    """The rows whose motion is in any doubt. They are kept clear of, but not steered for."""
 
 
 class _SourceTracker:
@@ -247,7 +248,7 @@ class Tracker:
     def table(self, stamp: float, odometry: Pose) -> Table:
         """Return the moving tracks, at `stamp`, in the frame that is at `odometry` in the map."""
         names: list[str] = []
-        rows, unconfirmed = [], []
+        rows, tentative = [], []
         for source_tracker in self._source_trackers.values():
             drift_free = source_tracker.detector.drift_free.pose
             for track in source_tracker.tracks:
@@ -256,12 +257,12 @@ class Tracker:
                     turn = heading(-drift_free.yaw - odometry.yaw)
                     velocity, mean = track.velocity * turn, track.mean * turn
                     speed_error = track.speed_error(track.stamp)
-                    if not track.is_confirmed:
-                        unconfirmed.append(len(names))
+                    if not (track.is_confirmed and outruns_parallax(track.path)):
+                        tentative.append(len(names))
                     names.append(f"track {track.number}")
                     disc = position.real, position.imag, track.radius
                     rows.append((*disc, velocity.real, velocity.imag, speed_error, mean.real, mean.imag))
-        return Table(names, np.array(rows).reshape(-1, 8), unconfirmed)
+        return Table(names, np.array(rows).reshape(-1, 8), tentative)
 
     def is_odometry_too_poor(self, source: int) -> bool:
         """Return whether odometry is so poor, by this source's walls, that it could explain a walker nearby."""

@@ -7,7 +7,7 @@ import math
 from typing import NamedTuple
 
 from hcbf_ros.geometry.footprint import Footprint
-from hcbf_ros.geometry.plane import STILL, Twist, as_twist, scaled
+from hcbf_ros.geometry.plane import STILL, Twist, as_twist, scaled, speed_of
 from hcbf_ros.methods.interface import Scene
 from hcbf_ros.robots.base.braking.drive import Drive
 from hcbf_ros.robots.base.safety.evidence import Cap
@@ -25,6 +25,7 @@ from hcbf_ros.robots.base.steering.steering import Steered, Steering
 from hcbf_ros.settings.parameters import Settings
 
 _LIMITS = "the speed limits"
+_HELD = 0.01  # m/s at every part of the footprint; a slower base is as good as standing
 
 
 class Suggestion(NamedTuple):
@@ -65,8 +66,7 @@ class Suggester:
         self._limited_command = limited
         horizon = self.envelope.horizon(limited, situation.forecast)
         near = situation._replace(nearby=only_within(situation.nearby, horizon))
-        steered = self._steered(limited, near, elapsed)
-        proposal = self._proposal(steered, near)
+        steered, proposal = self._steered_proposal(limited, near, elapsed)
         slowed, lacking = caps.before_unknown_space(proposal.command, situation)
         self._tick = Tick(limited, steered.command, slowed, situation.forecast.start.twist, elapsed)
         smoothed = self._smoother.smoothed(self._tick)
@@ -124,11 +124,26 @@ class Suggester:
     def _capped(self, command: Twist, situation: Situation) -> tuple[Twist, Cap | None]:
         return self._caps.within_caps(self._caps.within_limits(command, situation), situation)
 
-    def _steered(self, limited: Twist, situation: Situation, elapsed: float) -> Steered:
+    def _steered_proposal(self, limited: Twist, situation: Situation, elapsed: float) -> tuple[Steered, Proposal]:
+        """Return the steered command, and what the barriers leave of it.
+
+        Steering is dropped where it would hold the base still, although the plain command would move it.
+        """
         leaving = self._qp.backing_out(limited, situation)
         if leaving.limiting is not None or not self._settings.steer:
-            return Steered(leaving.command, obstacle=leaving.limiting)
-        return self._steering.steer(limited, situation.limits.bounds, situation, elapsed)
+            plain = Steered(leaving.command, obstacle=leaving.limiting)
+            return plain, self._proposal(plain, situation)
+        steered = self._steering.steer(limited, situation.limits.bounds, situation, elapsed)
+        proposal = self._proposal(steered, situation)
+        if steered.command != limited and self._is_held(proposal.command):
+            unsteered = self._proposal(Steered(limited), situation)
+            if not self._is_held(unsteered.command):
+                self._steering.give_up()
+                return Steered(limited), unsteered
+        return steered, proposal
+
+    def _is_held(self, command: Twist) -> bool:
+        return speed_of(command) + abs(command[2]) * self._footprint.reach < _HELD
 
     def _proposal(self, steered: Steered, situation: Situation) -> Proposal:
         """Return the steered command as the barriers leave it."""

@@ -4,9 +4,11 @@ Points are sorted into bins by direction and distance. A bin's lowest point is f
 
 1. it is within `max_slope` of all the floor before it;
 2. nothing in its bin stands steeply above it, as on a wall; and
-3. it is no higher than the floor was heading for, or the next bin goes on from it.
+3. it is no higher than the floor was heading for; or the next bin goes on from it, and it does not itself go on from
+   the top of an obstacle.
 
-So a single raised point is never floor. Heights are true ones, above the base frame's origin, in metres.
+So a single raised point is never floor, nor is the back of a pallet's deck. Heights are true ones, above the base
+frame's origin, in metres.
 """
 
 import cython
@@ -92,6 +94,7 @@ def follow_floor(ground: Ground, direction: cython.Py_ssize_t, start: float, max
     base_distance, base_height = 0.0, start  # from which the slope is next measured
     ceiling: float = start  # the least `height − max_slope·distance` of the floor so far
     end = direction * RINGS + ground.rings
+    obstacle_top: float = INFINITY  # the highest point of the bin before, unless that was floor
     for ring in range(ground.rings):
         bin = direction * RINGS + ring
         if ground.lowest[bin] == INFINITY:
@@ -101,14 +104,15 @@ def follow_floor(ground: Ground, direction: cython.Py_ssize_t, start: float, max
         gentle: cython.bint = (
             last_height - max_slope * run - ROUGHNESS <= height <= ceiling + max_slope * distance + ROUGHNESS
         )
-        bin_width = (2 * ring + 1) / (_RINGS_AT_ONE_METRE * _RINGS_AT_ONE_METRE)
-        flat: cython.bint = ground.highest[bin] - height <= max_slope * bin_width + ROUGHNESS
-        ground.steep[bin] = not (gentle and flat)
+        ground.steep[bin] = not (gentle and _is_flat(ground, bin, max_slope))
         ground.floor[bin] = last_height + slope * min(run, _SLOPE_BASE)
+        is_on_lid: cython.bint = abs(height - obstacle_top) <= ROUGHNESS
+        obstacle_top = ground.highest[bin]
         if ground.steep[bin]:
             continue
-        if height <= last_height + slope * run + ROUGHNESS or _goes_on(ground, bin, end, max_slope):
-            ground.floor[bin], last_distance, last_height = height, distance, height
+        is_expected: cython.bint = height <= last_height + slope * run + ROUGHNESS
+        if is_expected or (not is_on_lid and _goes_on(ground, bin, end, max_slope)):
+            ground.floor[bin], last_distance, last_height, obstacle_top = height, distance, height, INFINITY
             ceiling = min(ceiling, height - max_slope * distance)
             if distance - base_distance >= _SLOPE_BASE:
                 slope = min(max((height - base_height) / (distance - base_distance), 0.0), max_slope)
@@ -116,10 +120,19 @@ def follow_floor(ground: Ground, direction: cython.Py_ssize_t, start: float, max
 
 
 @cython.cfunc
+@cython.inline
+@cython.nogil
+def _is_flat(ground: Ground, bin: cython.Py_ssize_t, max_slope: float) -> cython.bint:
+    """Return whether nothing in a bin stands steeply above its lowest point."""
+    width = (2 * (bin % RINGS) + 1) / (_RINGS_AT_ONE_METRE * _RINGS_AT_ONE_METRE)
+    return ground.highest[bin] - ground.lowest[bin] <= max_slope * width + ROUGHNESS
+
+
+@cython.cfunc
 @cython.nogil
 def _goes_on(ground: Ground, bin: cython.Py_ssize_t, end: cython.Py_ssize_t, max_slope: float) -> cython.bint:
     """Return whether the next lowest point, up to the `end` of this direction's bins, is level with this bin's, or
-    rises gently from it.
+    rises gently from it. A point on a wall is no sign of a ramp: its ray may have passed over a pallet.
 
     One that is far above, and not right behind, may be a raindrop or an overhang: the one after it is asked then.
     """
@@ -128,7 +141,7 @@ def _goes_on(ground: Ground, bin: cython.Py_ssize_t, end: cython.Py_ssize_t, max
         if ground.lowest[further] < INFINITY:
             rise, run = ground.lowest[further] - height, ground.distance[further] - distance
             if rise <= max_slope * run + ROUGHNESS:
-                return rise >= -ROUGHNESS
+                return rise >= -ROUGHNESS and (rise <= ROUGHNESS or _is_flat(ground, further, max_slope))
             if further == bin + 1:
                 return False
     return False

@@ -140,6 +140,8 @@ def _put_in_bins(
     for one in range(non_ground.batch.count):
         beam, length, height = non_ground.batch.beam[one], non_ground.batch.length[one], non_ground.batch.height[one]
         non_ground.furthest[beam] = max(non_ground.furthest[beam], length)
+        if length > 0:
+            image.rise[pixels.pixel[first + one]] = (height - non_ground.sensor_height) / length
         if non_ground.batch.base_z[one] > source_filter.max_height:
             continue
         bin = put_in_bin(non_ground.ground, beam * DIRECTIONS // COLUMNS, non_ground.batch.ring[one], length, height)

@@ -75,12 +75,14 @@ class RangeImage:
     coverage: Coverage
     depth: cython.float[::1]  # m from the sensor, by row·COLUMNS + column; +Inf where nothing returned
     is_floor: cython.uchar[::1]
+    rise: cython.float[::1]  # m of true height for each level metre, of the very ray that returned
     from_map: Transform  # from the map to the sensor's axes
 
     def __init__(self, coverage: Coverage, from_map: Transform) -> None:
         self.coverage, self.from_map = coverage, from_map
         self.depth = np.full(ROWS * COLUMNS, np.inf, dtype=np.float32)
         self.is_floor = np.zeros(ROWS * COLUMNS, dtype=np.uint8)
+        self.rise = np.zeros(ROWS * COLUMNS, dtype=np.float32)
 
 
 @cython.cfunc
@@ -99,19 +101,9 @@ def column_of(x: cython.float, y: cython.float) -> cython.int:
 @cython.inline
 @cython.nogil
 @cython.exceptval(check=False)
-def row_position(level: cython.float, z: cython.float) -> cython.float:
-    """Return a point's row as a fraction: the middle of row `k` is at `k`. `level` is its distance from the sensor's z
-    axis.
-    """
-    return (bearing(abs(level), z) + QUARTER_TURN) * _PIXELS_PER_RADIAN
-
-
-@cython.cfunc
-@cython.inline
-@cython.nogil
-@cython.exceptval(check=False)
 def row_of(level: cython.float, z: cython.float) -> cython.int:
-    position: cython.float = row_position(level, z) + _HALF_PIXEL
+    """Return the image row of a point that is `level` from the sensor's z axis."""
+    position: cython.float = (bearing(abs(level), z) + QUARTER_TURN) * _PIXELS_PER_RADIAN + _HALF_PIXEL
     return cython.cast(cython.int, position if position < ROWS else _HALF_PIXEL)
 
 

@@ -34,6 +34,9 @@ _ONE_PLANE = math.radians(1.25)  # between the lowest and the highest row of a c
 _WIDEST_SPACING = math.radians(3)  # between rows or columns; a wider gap is one where nothing has returned yet
 _USUAL_GAP = 0.75  # the quantile of the gaps that is the spacing: a row that falls on two pixels adds small ones
 _NARROWEST_VIEW = math.radians(55)  # depth cameras for navigation see at least this wide
+# 1/m. A stereo camera's σ of depth is about this times the depth's square. The error comes in smooth patches, so it
+# cannot be estimated from neighbouring points, as a lidar's is.
+_CAMERA_NOISE = 0.004
 _SECTORS = 36  # by which two messages are compared, to tell whether they show different parts of the view
 _PIECEWISE = 0.3  # the share of messages that show nothing of what the one before did, in a sensor that sends pieces
 _SMOOTHING = 0.15  # the weight of each message in the running means of that share and of the floor's height
@@ -125,6 +128,7 @@ class CloudReader:
             cloud.points, frames, image, self._pixels, self._filter, placement, looking, masked, self._returns
         )
         fan.blind = source.min_range or min(coverage.nearest() * _LEVEL_SHARE, WORST_BLIND_ZONE)
+        fan.noise_growth = _CAMERA_NOISE if coverage.narrow else 0.0
         self._follow_pieces(fan.returning())
         self._follow_floor(self._layers.non_ground.ground.nearest_height())
 

@@ -2,12 +2,14 @@
 
 import math
 
-from hcbf_ros.arrays import Array
+import numpy as np
+
+from hcbf_ros.arrays import Array, greatest
 from hcbf_ros.geometry.obstacles import NO_OBSTACLES
-from hcbf_ros.geometry.plane import Pose, as_twist, speed_of
+from hcbf_ros.geometry.plane import STILL, Pose, as_twist, speed_of
 from hcbf_ros.methods.interface import CommandLog, Scene
 from hcbf_ros.perception.data import Odometry
-from hcbf_ros.perception.localization.pose_history import Reckoned
+from hcbf_ros.perception.localization.pose_history import PoseError, Reckoned
 from hcbf_ros.robots.base.braking.drive import Drive, Sample
 
 _LONGEST_GAP = 600.0  # s of commands that are kept. After a longer gap in odometry, the base may be anywhere
@@ -33,11 +35,15 @@ class DeadReckoning:
         latency = self.drive.settings.latency
         acting = self._log.pending(last.stamp - latency, min(stamp, last.stamp + _LONGEST_GAP) - latency, 0.0)
         measured = Sample(0.0, last.position, last.yaw, last.twist)
-        end = self.drive.forecast(measured, acting, Scene(NO_OBSTACLES)).start
+        forecast = self.drive.forecast(measured, acting, Scene(NO_OBSTACLES))
+        end, by_model = forecast.start, forecast.stopping_paths(STILL, timed=False)
+        error = PoseError(
+            greatest(np.abs(by_model.positions[0] - end.position)), greatest(np.abs(by_model.yaws[0] - end.yaw))
+        )
         sent = [(seconds, as_twist(command)) for seconds, command in acting if command is not None]
         travelled = max(sum(seconds * speed_of(twist) for seconds, twist in sent), abs(end.position - last.position))
         turned = max(sum(seconds * abs(twist[2]) for seconds, twist in sent), abs(end.yaw - last.yaw))
         is_complete = math.isclose(
             sum(seconds for seconds, _ in sent), stamp - last.stamp, abs_tol=self.drive.settings.period
         )
-        return Reckoned(Pose(end.position, end.yaw), travelled, turned, is_complete)
+        return Reckoned(Pose(end.position, end.yaw), error, travelled, turned, is_complete)

@@ -26,6 +26,10 @@ _PEAK_SPEED_DECAY_LENGTH = 4.0  # reaches of travel over which an earlier, highe
 _STRAIGHT_ON = 0.1  # rad; a base that is to turn by less needs no room to turn
 _SHARP_TURN = 0.3  # rad; a base that is commanded to turn by more needs room to turn, even if no way past is seen yet
 _PASSING_DISTANCE = 2.0  # reaches from the base's origin to a moving obstacle's edge, besides the margin
+_WIDEST_BERTH = 0.6  # m from the base's side to a moving obstacle's edge, besides the margin, however long the base is
+# m/s² and m/s. At this speed, steering adds no more sideways acceleration than a gentle change of lane takes. The limit
+# falls with the square of the speed, as the harm that an unexpected swerve can do grows with that.
+_GENTLE_ACCELERATION, _GENTLE_FROM = 0.5, 3.0
 _USEFUL_SHARE = 0.5  # of the speed that the plain command would be allowed; a turn that leaves less is dropped
 _HEADING_TOLERANCE = 0.005  # rad; a smaller deviation from the commanded heading is not worth turning back for
 
@@ -57,7 +61,8 @@ class Steering:
         self._settings, self._footprint, self._drive, self._envelope = settings, footprint, drive, envelope
         self._course = Course(heading_tolerance=max(_HEADING_TOLERANCE, settings.deadband_velocity[2] * _TURN_TIME / 2))
         self._static_avoidance = StaticAvoidance(footprint, self._course, envelope.margin)
-        passing_distance = _PASSING_DISTANCE * footprint.reach + envelope.stop_clearance
+        to_side = footprint.reach if settings.holonomic else max(map(footprint.support, (LEFT, -LEFT)))
+        passing_distance = min(_PASSING_DISTANCE * footprint.reach, to_side + _WIDEST_BERTH) + envelope.stop_clearance
         self._moving_avoidance = MovingAvoidance(passing_distance, 0.0 if settings.holonomic else footprint.reach)
         self._turn_room = TurnRoom(footprint, drive, envelope)
         self._swerving_distance = (footprint.support(LEFT) + footprint.support(-LEFT)) / 2 + drive.swerving_distance
@@ -70,7 +75,8 @@ class Steering:
         """Return the command with steering added. `elapsed` is the seconds since the last command was sent."""
         start, travel = situation.forecast.start, complex(limited_command[0], limited_command[1])
         self._course.follow(limited_command, start)
-        decay = math.hypot(*start.twist[:2]) * elapsed / (_PEAK_SPEED_DECAY_LENGTH * self._footprint.reach)
+        speed = math.hypot(*start.twist[:2])
+        decay = speed * elapsed / (_PEAK_SPEED_DECAY_LENGTH * self._footprint.reach)
         self._peak_speed = max(abs(travel), self._peak_speed * math.exp(-decay)) if any(limited_command) else 0.0
         if abs(travel) <= STANDING:
             self._static_avoidance.forget()
@@ -81,15 +87,17 @@ class Steering:
 
         if self._settings.holonomic:
             angle, share, obstacle = self._heading(limited_command, 0.0, situation, elapsed)
-            return Steered(
-                self._with_sidestep(limited_command, abs(travel) * math.sin(angle), bounds, elapsed), share, obstacle
-            )
+            within_accel = min(self._drive.accel[:2]) * math.cos(MAX_DEVIATION)  # the speed along it changes too
+            max_change = min(within_accel, self._sideways_limit(speed)) * elapsed
+            command = self._with_sidestep(limited_command, abs(travel) * math.sin(angle), bounds, max_change)
+            return Steered(command, share, obstacle)
 
         deviation = self._course.deviation
         angle, share, obstacle = self._heading(
             limited_command, limited_command[2] * _TURN_TIME - deviation, situation, elapsed
         )
         max_turn = self._settings.top_speeds[2]  # so a command at the maximum turn rate is never turned the other way
+        max_turn = min(max_turn, self._sideways_limit(speed) / max(speed, STANDING))
         wanted = min(max((angle - deviation) / _TURN_TIME, -max_turn), max_turn)
         command = self._with_turn(limited_command, wanted, bounds, situation, elapsed)
         if self._drive.turns_on_the_spot and situation.nearby.nearest >= 0:
@@ -97,6 +105,14 @@ class Steering:
             if turn_room_share < share:
                 share, obstacle = turn_room_share, situation.nearby.nearest
         return Steered(command, share, obstacle)
+
+    def give_up(self) -> None:
+        """Drop what has been added, for a caller that sends the plain command instead."""
+        self._added = 0.0
+
+    def _sideways_limit(self, speed: float) -> float:
+        """Return the sideways acceleration that steering may add, in m/s². It is never more than braking would take."""
+        return min(self._drive.braking, _GENTLE_ACCELERATION * (_GENTLE_FROM / max(speed, STANDING)) ** 2)
 
     def _heading(
         self, limited_command: Twist, commanded_angle: float, situation: Situation, elapsed: float
@@ -181,8 +197,8 @@ class Steering:
         if_steered, if_not = (self._envelope.rows(command, situation).share for command in (steered, limited_command))
         return bool(if_steered >= _USEFUL_SHARE * if_not)
 
-    def _with_sidestep(self, limited_command: Twist, wanted: float, bounds: Bounds, elapsed: float) -> Twist:
-        """Return the command with the added sideways speed, which ramps towards `wanted` m/s.
+    def _with_sidestep(self, limited_command: Twist, wanted: float, bounds: Bounds, max_change: float) -> Twist:
+        """Return the command with the added sideways speed, which moves towards `wanted` by `max_change`, in m/s.
 
         The travel is turned, and not made faster.
         """
@@ -190,7 +206,6 @@ class Steering:
             return limited_command
         travel = complex(limited_command[0], limited_command[1])
         widest = abs(travel) * math.sin(MAX_DEVIATION)
-        max_change = min(self._drive.accel[:2]) * elapsed * math.cos(MAX_DEVIATION)  # the speed along it changes too
         self._added = min(max(_towards(self._added, wanted, max_change), -widest), widest)
         if not self._added:
             return limited_command
