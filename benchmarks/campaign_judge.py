@@ -228,7 +228,8 @@ class Judge:
 
     def _judge_block(self, start: Tick, tick: Tick) -> None:
         fault = self._scenario.fault
-        kind = FAULT_STOP if fault.excuses_standing(start.time, tick.time, tick.state) else BLOCK
+        is_excused = any(fault.excuses_standing(start.time, tick.time, end.state) for end in (start, tick))
+        kind = FAULT_STOP if is_excused else BLOCK
         is_repeat = self._last_block is not None and self._travel(self._last_block, tick) < _NEW_BLOCK_TRAVEL
         if not (is_repeat and any(event.kind == kind for event in self.events)):
             what = f"command {np.round(tick.asked, 2).tolist()}"

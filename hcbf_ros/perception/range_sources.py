@@ -112,12 +112,30 @@ class RangeSources:
         return self.picked.rows
 
     def name_of(self, row: int) -> str:
-        topic = list(self.sensors.values())[int(self.picked.sources[row])].feed.topic
-        return topic if self.picked.latest[row] else f"{topic} (remembered)"
+        return self._topic_of(row) if self.picked.latest[row] else f"{self._topic_of(row)} (remembered)"
+
+    def advice_on(self, row: int) -> tuple[Reason, ...]:
+        """Say where an obstacle is that no source shows now, and how to clear it. The filter cannot tell whether it
+        is still there.
+        """
+        robot = self._poses.latest
+        if robot is None or self.picked.latest[row]:
+            return ()
+        place = complex(*self.picked.rows[row, :2])
+        local, height = Pose(robot.position, robot.yaw).local(place), self.map.height_of(place)
+        return (
+            Reason(
+                f"if that obstacle has gone, move until {self._topic_of(row)} sees its place, or call clear_memory",
+                f"x {local.real:.2f}, y {local.imag:.2f}, z {height:.2f} m in {self._settings.base_frame}",
+            ),
+        )
 
     def states(self, now: float) -> list[SourceState]:
         """Return the state of each enabled source."""
         return [sensor.state(now) for sensor in self.sensors.values() if sensor.source.enabled]
+
+    def _topic_of(self, row: int) -> str:
+        return list(self.sensors.values())[int(self.picked.sources[row])].feed.topic
 
     def _warnings_of_sensors(self) -> Iterator[str]:
         for sensor in self.sensors.values():

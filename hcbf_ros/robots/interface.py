@@ -58,6 +58,10 @@ class Inputs(ABC):
     def name_of(self, barrier: int) -> str:
         """What a barrier of the last snapshot stands for."""
 
+    def advice_on(self, barrier: int) -> tuple[Reason, ...]:
+        """What a user can do about a barrier of the last snapshot that holds the robot, if it may not be real."""
+        return ()
+
     def warnings(self) -> tuple[str, ...]:
         return ()
 

@@ -145,5 +145,10 @@ class PlanarInputs(OdometricInputs):
     def name_of(self, barrier: int) -> str:
         return self.surroundings.name_of(barrier)
 
+    def advice_on(self, barrier: int) -> tuple[Reason, ...]:
+        returns = self.surroundings.returns
+        is_sensed = returns.start <= barrier < returns.stop
+        return self.surroundings.sources.advice_on(barrier - returns.start) if is_sensed else ()
+
     def _carry(self, jump: Pose, reset: bool) -> None:
         self.surroundings.carry(jump, reset)

@@ -30,6 +30,7 @@ from hcbf_ros.settings.parameters import Settings
 TF, TF_STATIC = "tf", "tf_static"
 
 _CLOCK_JITTER = 1e-3  # s; a smaller step back in time is no jump
+_ADVICE_AFTER = 1.0  # s of being blocked, in which a sensor would have cleared what it can see
 _SETTLING = 0.2  # s of gentle braking before silence, which take the last few cm/s off an accelerated robot
 _JUMPED = Reason("the clock jumped back", "earlier inputs were dropped")
 _PAUSED = Reason("the clock is paused", "is /clock being published?")
@@ -123,6 +124,8 @@ class Guard:
 
         self._fall_silent(decision, now, live, braking, known=state is not None and decision.command is not None)
         decision.blocked_for = self._blocked_for(now, live and self._vetoed(decision))
+        if decision.blocked_for >= _ADVICE_AFTER and decision.result and decision.result.limiting is not None:
+            decision.reasons += self.inputs.advice_on(decision.result.limiting)
         decision.warnings = self._warnings(live)
         self.sent(decision.command, now)
         return decision

@@ -89,11 +89,17 @@ class SimulatorSettings(RunSettings):
 
     sim_posts: Table = of_base(
         (), "Rows `x, y, radius, bottom, top`: upright cylinders. Heights are above the floor under them. "
-        "Posts, boxes or ramps replace the built-in obstacles, and add to a `sim_world`.", "m", -1e4, 1e4,
+        "These and the next four replace the built-in obstacles, and add to a `sim_world`.", "m", -1e4, 1e4,
         kind="table", sizes=(5,))
     sim_boxes: Table = of_base(
         (), "Rows `x, y, length, width, yaw, bottom, top`: upright boxes, centred on `x, y`.", "m, rad", -1e4, 1e4,
         kind="table", sizes=(7,))
+    sim_capsules: Table = of_base(
+        (), "Rows `x, y, height, x, y, height, radius`: rounded solids between two points, at any slant. Equal points "
+        "give a ball.", "m", -1e4, 1e4, kind="table", sizes=(7,))
+    sim_bushes: Table = of_base(
+        (), "Rows as for `sim_posts`: foliage, into which a ray runs for 0.35 m on average. Clearance is from its "
+        "outside.", "m", -1e4, 1e4, kind="table", sizes=(5,))
     sim_ramps: Table = of_base(
         (), "Rows `from, to, rise`, in order along `sim_ramp_heading` from the origin. The floor is level elsewhere.",
         "m", -1e4, 1e4, kind="table", sizes=(3,))
@@ -121,6 +127,8 @@ class SimulatorSettings(RunSettings):
     sim_camera_range: float = of_base(6.0, "Its maximum depth.", "m", 0.1, 100)
     sim_camera_rate: float = of_base(10.0, "Its clouds per second.", "Hz", 0.1, 1000)
     sim_camera_noise: float = of_base(0.0, "σ of a depth of 1 m. It grows with the square of the depth.", "m", 0, 1)
+    sim_camera_noise_patch: int = of_base(
+        1, "The width of the squares of pixels that share one error, as a stereo camera's do.", "", 1, 10000)
     sim_camera_organised: bool = of_base(True, "A point for each pixel, NaN where there is no depth; else a list.")
 
     sim_lidar3d_sources: tuple[str, ...] = of_base(

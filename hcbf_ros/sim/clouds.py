@@ -81,12 +81,16 @@ class CloudSensor(ABC):
     def _noise(self, ranges: Array) -> Array | float:
         """σ of each range."""
 
+    def _unit_errors(self) -> Array:
+        """For each ray, with a σ of 1."""
+        return self._rng.normal(size=len(self._rays))
+
     def _spoilt(self, ranges: Array) -> Array:
         ranges = np.min([ranges, *self._patches], axis=0)
         self._patches.clear()
         noise = self._noise(np.minimum(ranges, self._furthest))
         if np.any(noise):
-            ranges += noise * self._rng.normal(size=len(ranges))
+            ranges += noise * self._unit_errors()
         if self._settings.sim_cloud_raindrops:
             self._rain_on(ranges)
         return np.asarray(ranges)
@@ -122,6 +126,10 @@ class DepthCamera(CloudSensor):
     def _noise(self, ranges: Array) -> Array:
         """A stereo camera's error grows with the square of the depth."""
         return np.asarray(self._settings.sim_camera_noise * (ranges / self._lengths) ** 2 * self._lengths)
+
+    def _unit_errors(self) -> Array:
+        rows, columns = np.indices((self._rows, len(self._rays) // self._rows)) // self._settings.sim_camera_noise_patch
+        return np.asarray(self._rng.normal(size=(rows.max() + 1, columns.max() + 1))[rows, columns].ravel())
 
 
 class SpinningLidar(CloudSensor):

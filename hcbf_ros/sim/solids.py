@@ -1,4 +1,4 @@
-"""Upright posts and boxes, seen from above: where rays cross them, and how far they are from a footprint."""
+"""Upright posts, bushes and boxes, seen from above: where rays cross them, and how far they are from a footprint."""
 
 import math
 from collections.abc import Iterator
@@ -14,6 +14,8 @@ from hcbf_ros.sim.world import DiscWorld, outline_corners, outline_distance
 
 _BEAD = 0.02  # m; the radius of the discs that draw a box's sides, as a room's walls are drawn
 _MOST_BEADS = 500  # on one side, so that a very long wall stays quick to draw
+_LEAF_SIZE, _MEAN_FREE_PATH = 0.1, 0.35  # m; of a bunch of leaves, and that a ray runs in foliage
+_SCRAMBLE = np.array([17.31, 71.77, 43.19, 10007.0])  # arbitrary; they turn a patch's place into a random number
 _CORNERS = np.array([1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j])
 
 
@@ -30,10 +32,14 @@ class Crossing(NamedTuple):
 class Posts:
     """Rows `x, y, radius, bottom, top`."""
 
+    kind, plural = "post", "posts"
+
     def __init__(self, rows: Any) -> None:
-        self.rows = matrix("posts", rows, 5)
+        self.rows = matrix(self.plural, rows, 5)
         if (self.rows[:, 2] < 0).any() or (self.rows[:, 3] >= self.rows[:, 4]).any():
-            raise InputError("each post (sim_posts) needs a radius of 0 or more, and a top above its bottom")
+            raise InputError(
+                f"each {self.kind} (sim_{self.plural}) needs a radius of 0 or more, and a top above its bottom"
+            )
 
     def crossings(self, origins: Array, directions: Array, reach: float) -> Iterator[Crossing]:
         """Both arrays have shape (3, rays)."""
@@ -57,6 +63,19 @@ class Posts:
 
     def discs(self) -> Array:
         return self.rows[:, :3]
+
+
+class Bushes(Posts):
+    """Posts of foliage. A ray goes in until it meets a leaf, so a bush shows another face from each viewpoint."""
+
+    kind, plural = "bush", "bushes"
+
+    def crossings(self, origins: Array, directions: Array, reach: float) -> Iterator[Crossing]:
+        """How deep a ray goes is random, but fixed for each patch of the surface through which it may enter."""
+        for crossing in super().crossings(origins, directions, reach):
+            entries = origins[:, crossing.rays] + crossing.enter * directions[:, crossing.rays]
+            chances = np.sin(_SCRAMBLE[:3].dot(np.floor(entries / _LEAF_SIZE))) * _SCRAMBLE[3] % 1.0
+            yield crossing._replace(enter=crossing.enter - _MEAN_FREE_PATH * np.log1p(-chances))
 
 
 class Boxes:

@@ -1,4 +1,4 @@
-"""A three-dimensional world: a floor, and upright solids on it or above it. It shares no code with the filter."""
+"""A three-dimensional world: a floor, and solids on it or above it. It shares no code with the filter."""
 
 import copy
 import functools
@@ -10,8 +10,9 @@ import numpy as np
 
 from hcbf_ros.arrays import Array
 from hcbf_ros.settings.parameters import Settings
+from hcbf_ros.sim.capsules import Capsules
 from hcbf_ros.sim.floor import Floor, Passage, between, nonzero
-from hcbf_ros.sim.solids import Boxes, Crossing, Posts
+from hcbf_ros.sim.solids import Boxes, Bushes, Crossing, Posts
 from hcbf_ros.sim.world import NEAREST, World
 
 _BEAM_HEIGHT = 0.2  # m; that of a usual planar lidar, for a caller of `cast` that names none
@@ -20,7 +21,7 @@ _BATCH = 1024  # beams cast at once in a flat world, whose arrays hold each beam
 
 
 class Space:
-    """`posts` has rows `x, y, radius, bottom, top`, and `boxes` has rows `x, y, length, width, yaw, bottom, top`.
+    """`posts`, `boxes`, `capsules` and `bushes` have the rows that the classes of those names describe.
 
     Heights are measured from the floor under each point, so a solid on a ramp has upright sides and a sloping top.
     Everything in the world `flat` stands from the floor up to `flat_height`, and is seen only from below that.
@@ -33,13 +34,17 @@ class Space:
         boxes: Any = (),
         flat: World | None = None,
         flat_height: float = Settings.sim_world_height,
+        capsules: Any = (),
+        bushes: Any = (),
     ) -> None:
         self.floor, self.posts, self.boxes = floor or Floor(), Posts(posts), Boxes(boxes)
+        self.capsules, self.bushes = Capsules(capsules), Bushes(bushes)
         self.flat, self.flat_height = flat, flat_height
 
     @functools.cached_property
     def discs(self) -> Array:
-        return np.vstack([*([self.flat.discs] if self.flat else []), self.boxes.discs(), self.posts.discs()])
+        of_solids = [solids.discs() for solids in (self.boxes, self.posts, self.capsules, self.bushes)]
+        return np.vstack([*([self.flat.discs] if self.flat else []), *of_solids])
 
     def with_movers(self, discs: Array, height: float) -> "Space":
         """For the sensors: this world and, for each row `x, y, radius`, a post of that height."""
@@ -62,7 +67,9 @@ class Space:
         starts = np.ascontiguousarray(np.broadcast_to(origins, np.shape(directions)).T, dtype=float)
         passages = list(self.floor.passages(starts, ways))
         ranges = functools.reduce(np.minimum, map(_to_floor, passages))
-        crossings = [*self.posts.crossings(starts, ways, reach), *self.boxes.crossings(starts, ways, reach)]
+        ranges = np.minimum(ranges, self.capsules.cast(starts, ways, self.floor))
+        upright = self.posts, self.boxes, self.bushes
+        crossings = [crossing for solids in upright for crossing in solids.crossings(starts, ways, reach)]
         if crossings:
             np.minimum.at(ranges, *_to_solids(crossings, passages))
         if self.flat is not None:
@@ -74,9 +81,10 @@ class Space:
     ) -> float:
         """Seen from above, from the solids that reach in between `heights`, or else `sim_body_heights`."""
         low, high = sorted(heights or settings.sim_body_heights)
-        gaps = [solids.clearance(position, yaw, settings, low, high) for solids in (self.posts, self.boxes)]
+        kinds = self.posts, self.boxes, self.capsules, self.bushes
+        gaps = [solids.clearance(position, yaw, settings, low, high) for solids in kinds if len(solids.rows)]
         flat = self.flat.clearance(position, yaw, settings) if self.flat and low < self.flat_height else math.inf
-        return min(*gaps, flat)
+        return min([*gaps, flat])
 
     def _to_flat(self, flat: World, starts: Array, ways: Array, reach: float) -> Array:
         places, across = starts[0] + 1j * starts[1], nonzero(ways[0]) + 1j * ways[1]

@@ -11,11 +11,12 @@ from hcbf_ros.sim.world import DiscWorld, World, clutter
 
 
 def load_world(settings: Settings) -> World:
-    if not (settings.sim_posts or settings.sim_boxes or settings.sim_ramps):
+    solids = {kind: getattr(settings, f"sim_{kind}") for kind in ("posts", "boxes", "capsules", "bushes")}
+    if not (any(solids.values()) or settings.sim_ramps):
         return _flat_world(settings)
     floor = Floor(settings.sim_ramps, settings.sim_ramp_heading)
     flat = _flat_world(settings) if settings.sim_world else None
-    return Space(floor, settings.sim_posts, settings.sim_boxes, flat, settings.sim_world_height)
+    return Space(floor, flat=flat, flat_height=settings.sim_world_height, **solids)
 
 
 def _flat_world(settings: Settings) -> World:

@@ -125,6 +125,10 @@ class LocalMap:
             self._picked = Obstacles(rows, sources, latest, is_tentative.nonzero()[0]), position, odometry
         return self._picked[0]
 
+    def height_of(self, place: complex) -> float:
+        """Return the height above the base's origin of the obstacle nearest to a place in the odometry frame."""
+        return self.points.height_near(self.frame.odometry.place(place)) - self.frame.height
+
     def unseen_near(self, position: complex, radius: float) -> Points:
         """Return the places within `radius` of a position that count as never seen, in the odometry frame."""
         odometry = self.frame.odometry

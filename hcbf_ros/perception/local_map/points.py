@@ -53,6 +53,7 @@ class ObstaclePoints:
     radius: cython.double[::1]  # by which the thing may reach beyond it, between beams
     low: cython.double[::1]
     high: cython.double[::1]
+    floor: cython.double[::1]  # the height of the floor under it, by the cloud that showed it; +Inf for a scan
     plane: cython.double[::1]  # the height in the base frame of the level scan that showed it; else NaN
     width: cython.doublecomplex[::1]  # a chord of the surface that it is part of
     post: cython.doublecomplex[::1]  # the centre of the post or leg that it is part of
@@ -76,7 +77,7 @@ class ObstaclePoints:
         self.source, self.detections, self.replaced_by = np.zeros((3, slots), dtype=np.intp)
         self.x, self.y, self.radius, self.low, self.high, self.plane, self.post_radius = np.zeros((7, slots))
         self.since, self.expires, self.misses, self.misses_to_clear = np.zeros((4, slots))
-        self.before, self.after = np.zeros((2, slots))
+        self.before, self.after, self.floor = np.zeros((3, slots))
         self.width, self.post = np.zeros((2, slots), dtype=complex)
 
     def __len__(self) -> cython.Py_ssize_t:
@@ -147,6 +148,12 @@ class ObstaclePoints:
     def holds_any_near(self, centre: complex, radius: float) -> bool:
         places = np.asarray(self.x)[: self.used] + 1j * np.asarray(self.y)[: self.used]
         return bool(((np.abs(places - centre) < radius) & (np.asarray(self.state)[: self.used] >= EXPIRED)).any())
+
+    def height_near(self, place: complex) -> float:
+        """Return the middle height of the obstacle point that is nearest to a place."""
+        slots = np.flatnonzero(np.asarray(self.state) >= UNCONFIRMED)
+        nearest = int(slots[np.abs(np.asarray(self.x)[slots] + 1j * np.asarray(self.y)[slots] - place).argmin()])
+        return (self.low[nearest] + self.high[nearest]) / 2
 
     def confirm(self, slots: Array) -> None:
         np.asarray(self.state)[slots] = CONFIRMED

@@ -33,6 +33,8 @@ from hcbf_ros.perception.local_map.visibility import (
     locate,
     ray_verdict,
 )
+from hcbf_ros.perception.sensors.cloud.ground import DIRECTIONS, ROUGHNESS, floor_seen_at
+from hcbf_ros.perception.sensors.cloud.range_image import COLUMNS
 from hcbf_ros.perception.sensors.fan import THINNEST, aside, index_below, nearest_beam, neighbour
 from hcbf_ros.perception.sensors.returns import CUT_OFF, NONE, Returns, is_unbroken, x_of, y_of
 from hcbf_ros.perception.sensors.view import View
@@ -167,6 +169,7 @@ def _update_points(
         query.is_confirmed = points.state[point] == CONFIRMED
         query.is_lenient = points.is_isolated[point] and not query.is_confirmed
         if locate(view, query):
+            _keep_height_above_floor(points, point, view, query)
             if not _match_to_returns(points, point, view, returns, query, near):
                 _count_miss(points, point, view, query)
             # The first promise needs a confirmed point's size, until nearer beams tell where the thing ends.
@@ -181,6 +184,28 @@ def _update_points(
         far: cython.bint = offset_x * offset_x + offset_y * offset_y > kept * kept
         if not points.latest[point] and (points.is_transient[point] or far):
             points.replaced[point] = True
+
+
+@cython.cfunc
+@cython.nogil
+def _keep_height_above_floor(
+    points: ObstaclePoints, point: cython.Py_ssize_t, view: View, query: VisibilityQuery
+) -> cython.bint:
+    """Move a point up or down with the floor, if a cloud now shows that at another height. Returns whether it did.
+
+    An error in odometry's pitch or z makes the map's heights drift as the base travels. A point that has sunk into the
+    floor could never be cleared, and one that has risen would be cleared by rays that pass over the real thing.
+    """
+    if not view.is_cloud or points.floor[point] == INFINITY:
+        return False
+    floor = view.image.base_z + floor_seen_at(view.image.ground, query.beam * DIRECTIONS // COLUMNS, query.distance)
+    drift = floor - points.floor[point]
+    may_be_its_top: cython.bint = abs(floor - points.high[point]) <= SAME_HEIGHT
+    if floor == INFINITY or abs(drift) <= SAME_HEIGHT + ROUGHNESS or may_be_its_top:
+        return False
+    query.low, query.high = query.low + drift, query.high + drift
+    points.low[point], points.high[point], points.floor[point] = query.low, query.high, floor
+    return True
 
 
 @cython.cfunc
@@ -434,7 +459,7 @@ def _describe(
     points.source[new], points.latest[new], points.front[new] = view.source, True, returns.front[index]
     points.is_transient[new], points.upright[new] = returns.is_transient[index], returns.upright[index]
     points.out_of_sight[new], points.detections[new], points.misses_to_clear[new] = False, 1, 0.0
-    points.since[new] = view.stamp
+    points.since[new], points.floor[new] = view.stamp, returns.floor[index]
     _reset_misses(points, new)
     return new
 
@@ -487,7 +512,7 @@ def _keep_unobserved_part(
     new, length, low, high = returns.slot[index], returns.length[index], returns.low[index], returns.high[index]
     x, y = points.x[old], points.y[old]
     query.x, query.y, query.beam, query.is_lenient = x, y, returns.beam[index], False
-    query.distance, query.high = length, points.high[old]
+    query.distance, query.low, query.high = length, points.low[old], points.high[old]
     if points.low[old] < low and not (view.is_cloud and ray_verdict(view, query, points.low[old]) >= NO_RETURN):
         points.low[new] = min(points.low[new], points.low[old])
     if points.high[old] > high and not (view.is_cloud and ray_verdict(view, query, points.high[old]) >= NO_RETURN):

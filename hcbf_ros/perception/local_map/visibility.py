@@ -5,7 +5,7 @@ from the gaps that they leave round the place.
 """
 
 import cython
-from cython.cimports.libc.math import isnan, sqrt
+from cython.cimports.libc.math import isnan, sin, sqrt
 
 from hcbf_ros.geometry.distances import INFINITY
 from hcbf_ros.perception.sensors.cloud.range_image import (
@@ -70,7 +70,8 @@ class VisibilityQuery:
     before: float
     after: float
     has_swept_past: cython.bint  # a tilted scan's beam runs just above or below the place's heights
-    has_skimmed: cython.bint  # the cloud's ray that was last asked about falls, and passes just above the place
+    pixel: cython.Py_ssize_t  # of the cloud's last ray that returned from beyond the place
+    has_skimmed: cython.bint  # that ray falls, and passes just above the place
 
 
 @cython.cfunc
@@ -192,6 +193,8 @@ def _judge_cloud(view: View, query: VisibilityQuery) -> cython.Py_ssize_t:
     steps, verdict = index_below(span / (PIXEL * query.distance + _SAME_BEAM) + 1, ROWS), NOT_OBSERVED
     lowest_passing: float = INFINITY
     highest_passing: float = -INFINITY
+    gap = query.distance * view.fan.spacing
+    query.before, query.after = gap / 2, gap / 2  # unless a ray that has returned tells where the columns run
     for step in range(steps + 1):
         height = query.low - slack + span * step / steps
         found = ray_verdict(view, query, height)
@@ -199,10 +202,12 @@ def _judge_cloud(view: View, query: VisibilityQuery) -> cython.Py_ssize_t:
             found = ray_verdict(view, query, height - PIXEL * query.distance)
         if found == HIT:
             return HIT
+        if found == SEEN_THROUGH:
+            query.after = _ray_aside(view, query) % gap
+            query.before = gap - query.after
         if found >= NO_RETURN:
             lowest_passing, highest_passing = min(lowest_passing, height), height
         verdict = max(verdict, found)
-    query.before, query.after = query.distance * view.fan.spacing / 2, query.distance * view.fan.spacing / 2
     depth_within = min(_WELL_WITHIN, (query.high - query.low) / 2 - slack) - _SAME_BEAM
     grazes: cython.bint = lowest_passing > query.high - depth_within or highest_passing < query.low + depth_within
     if verdict >= NO_RETURN and (grazes or (query.is_confirmed and _may_be_blinded(view.fan, query, True))):
@@ -232,7 +237,7 @@ def ray_verdict(view: View, query: VisibilityQuery, height: float) -> cython.Py_
     if not (view.image.coverage.true_viewpoint or returned_nearer):
         return NOT_OBSERVED
     if view.image.depth[pixel] < INFINITY:
-        query.has_skimmed = _may_skim_a_lid(view, query, view.image.rise[pixel])
+        query.pixel, query.has_skimmed = pixel, _may_skim_a_lid(view, query, view.image.rise[pixel])
         return NOT_OBSERVED if query.has_skimmed else SEEN_THROUGH
     if not query.is_lenient and _is_between_rays(view, row, column):
         return NOT_OBSERVED
@@ -246,13 +251,22 @@ def ray_verdict(view: View, query: VisibilityQuery, height: float) -> cython.Py_
 
 @cython.cfunc
 @cython.nogil
+def _ray_aside(view: View, query: VisibilityQuery) -> cython.double:
+    """Return how far to the left of the place the ray of the query's `pixel` passes."""
+    from_beam = query.distance * sin(view.image.bearing[query.pixel] - view.fan.bearing[query.beam])
+    return from_beam - aside(view.fan, query.beam, query.x, query.y)
+
+
+@cython.cfunc
+@cython.nogil
 def _may_skim_a_lid(view: View, query: VisibilityQuery, rise: float) -> cython.bint:
-    """Return whether a falling ray with this `rise` passes above the place, by however little.
+    """Return whether a falling ray with this `rise` passes just above a place that was seen at one height only.
 
     The place may be on the top of something. Then such a ray goes on far beyond it, although the thing is still there.
     """
     above = view.fan.z + rise * query.distance - query.high
-    return query.high < view.fan.z and above > _SAME_RAY_HEIGHT + abs(rise) * view.fan.noise
+    may_be_lid: cython.bint = query.high < view.fan.z and query.high - query.low < THINNEST
+    return may_be_lid and above > _SAME_RAY_HEIGHT + abs(rise) * view.fan.noise
 
 
 @cython.cfunc

@@ -47,6 +47,7 @@ class Returns:
     length: cython.double[::1]
     low: cython.double[::1]  # the heights that it spans
     high: cython.double[::1]
+    floor: cython.double[::1]  # the height of the floor under a cloud's return; +Inf for a scan's
     pixels: cython.Py_ssize_t[::1]  # how many measurements it stands for
     front: cython.uchar[::1]  # the nearest of its beam
     upright: cython.uchar[::1]  # seen to rise too steeply to be floor
@@ -79,7 +80,7 @@ class Returns:
             (6, most), dtype=np.intp
         )
         self.dx, self.dy, self.length, self.low, self.high, self.smooth, self.post_radius = np.zeros((7, most))
-        self.past_weight, self.past_length, self.empty_evidence, self.known_for = np.zeros((4, most))
+        self.past_weight, self.past_length, self.empty_evidence, self.known_for, self.floor = np.zeros((5, most))
         self.width, self.post = np.zeros((2, most), dtype=complex)
         self.front, self.upright, self.on_robot, self.is_transient = np.zeros((4, most), dtype=np.uint8)
         self.is_isolated, self.is_mixed_pixel = np.zeros((2, most), dtype=np.uint8)
@@ -129,7 +130,7 @@ def add_return(
 ) -> cython.Py_ssize_t:
     new = returns.count
     returns.beam[new], returns.dx[new], returns.dy[new], returns.length[new] = beam, dx, dy, length
-    returns.low[new], returns.high[new], returns.pixels[new] = height, height, 1
+    returns.low[new], returns.high[new], returns.floor[new], returns.pixels[new] = height, height, INFINITY, 1
     returns.front[new], returns.upright[new], returns.on_robot[new], returns.is_transient[new] = (
         True,
         True,

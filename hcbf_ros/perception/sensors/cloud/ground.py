@@ -61,6 +61,15 @@ def ring_of(distance: float) -> cython.int:
 
 
 @cython.cfunc
+@cython.inline
+@cython.nogil
+def floor_seen_at(ground: Ground, direction: cython.Py_ssize_t, distance: float) -> cython.double:
+    """Return the height of the floor in the bin of a place, or +Inf if that bin has no point on the floor."""
+    bin = direction * RINGS + ring_of(distance)
+    return ground.lowest[bin] if ground.lowest[bin] == ground.floor[bin] else INFINITY
+
+
+@cython.cfunc
 @cython.nogil
 def empty_bins(ground: Ground) -> cython.void:
     for direction in range(DIRECTIONS):

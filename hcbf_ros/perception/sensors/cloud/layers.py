@@ -183,6 +183,7 @@ def _join_layers(
                 cell += 1
             new = add_return(returns, beam, fan.dx[beam], fan.dy[beam], layers.length[nearest], base_z + low)
             returns.high[new], returns.pixels[new], returns.upright[new] = base_z + high, count, upright
+            returns.floor[new] = base_z + layers.non_ground.ground.floor[layers.non_ground.bin[layers.nearest[nearest]]]
             point = pixels.point[layers.non_ground.pixel[layers.nearest[nearest]]]
             _place_return(returns, new, frames, source_filter, fan, points, point)
             if far_edge == NONE or returns.count >= cell:  # there is room for one return for each cell
@@ -191,6 +192,7 @@ def _join_layers(
             if abs(height - high) < THINNEST:
                 new = add_return(returns, beam, fan.dx[beam], fan.dy[beam], length, base_z + height)
                 returns.pixels[new], returns.upright[new] = count + 1, upright  # it is one object with the front edge
+                returns.floor[new] = returns.floor[new - 1]
                 point = pixels.point[layers.non_ground.pixel[far_edge]]
                 _place_return(returns, new, frames, source_filter, fan, points, point)
     returns.first[COLUMNS] = returns.count

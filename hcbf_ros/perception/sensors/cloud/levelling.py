@@ -17,6 +17,7 @@ from hcbf_ros.perception.sensors.cloud.ground import (
 )
 from hcbf_ros.perception.sensors.cloud.projection import BATCH, Frames, Pixels
 from hcbf_ros.perception.sensors.cloud.range_image import COLUMNS, ROWS, RangeImage, column_of
+from hcbf_ros.perception.sensors.fan import bearing
 from hcbf_ros.perception.sensors.placement import Placement, SourceFilter, Transform, levelled, new_x, new_y, new_z
 
 
@@ -34,12 +35,13 @@ class LevelBatch:
     length: cython.double[256]  # the level distance from the sensor
     height: cython.double[256]  # the true height above the base's origin
     base_z: cython.double[256]  # the height in the base frame, which may be tilted
+    bearing: cython.double[256]  # rad from the base's heading
     beam: cython.int[256]
     ring: cython.int[256]
 
     def __init__(self) -> None:
         zeros = [0] * BATCH
-        self.count, self.beam, self.ring = 0, zeros.copy(), zeros.copy()
+        self.count, self.bearing, self.beam, self.ring = 0, zeros.copy(), zeros.copy(), zeros.copy()
         self.x, self.y, self.z = zeros.copy(), zeros.copy(), zeros.copy()
         self.length, self.height, self.base_z = zeros.copy(), zeros.copy(), zeros.copy()
 
@@ -123,6 +125,7 @@ def _find_beams(batch: LevelBatch, to_level: Transform, to_base: Transform) -> c
         level_x, level_y = new_x(to_level, x, y, z), new_y(to_level, x, y, z)
         batch.length[one] = sqrt(level_x * level_x + level_y * level_y)
         batch.height[one], batch.base_z[one] = new_z(to_level, x, y, z), new_z(to_base, x, y, z)
+        batch.bearing[one] = bearing(level_x, level_y)
         batch.beam[one], batch.ring[one] = column_of(level_x, level_y), ring_of(batch.length[one])
     return True
 
@@ -140,13 +143,15 @@ def _put_in_bins(
     for one in range(non_ground.batch.count):
         beam, length, height = non_ground.batch.beam[one], non_ground.batch.length[one], non_ground.batch.height[one]
         non_ground.furthest[beam] = max(non_ground.furthest[beam], length)
+        pixel = pixels.pixel[first + one]
         if length > 0:
-            image.rise[pixels.pixel[first + one]] = (height - non_ground.sensor_height) / length
+            image.rise[pixel] = (height - non_ground.sensor_height) / length
+            image.bearing[pixel] = non_ground.batch.bearing[one]
         if non_ground.batch.base_z[one] > source_filter.max_height:
             continue
         bin = put_in_bin(non_ground.ground, beam * DIRECTIONS // COLUMNS, non_ground.batch.ring[one], length, height)
         if non_ground.batch.base_z[one] < source_filter.min_height:
-            image.is_floor[pixels.pixel[first + one]] = True
+            image.is_floor[pixel] = True
             non_ground.furthest_low[beam] = max(non_ground.furthest_low[beam], length)
             non_ground.nearest_floor[beam] = min(non_ground.nearest_floor[beam], length)
             continue

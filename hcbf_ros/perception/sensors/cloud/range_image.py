@@ -7,6 +7,7 @@ import cython
 import numpy as np
 
 from hcbf_ros.arrays import Array, least
+from hcbf_ros.perception.sensors.cloud.ground import Ground
 from hcbf_ros.perception.sensors.fan import HALF_TURN, QUARTER_TURN, bearing
 from hcbf_ros.perception.sensors.placement import Transform
 
@@ -75,14 +76,18 @@ class RangeImage:
     coverage: Coverage
     depth: cython.float[::1]  # m from the sensor, by row·COLUMNS + column; +Inf where nothing returned
     is_floor: cython.uchar[::1]
-    rise: cython.float[::1]  # m of true height for each level metre, of the very ray that returned
+    # The exact direction of the ray that returned: m of true height for each level metre, and rad from the heading.
+    rise: cython.float[::1]
+    bearing: cython.float[::1]
     from_map: Transform  # from the map to the sensor's axes
+    ground: Ground  # valid until the source's next cloud is read
+    base_z: float  # the height in the map from which that counts
 
-    def __init__(self, coverage: Coverage, from_map: Transform) -> None:
-        self.coverage, self.from_map = coverage, from_map
+    def __init__(self, coverage: Coverage, from_map: Transform, ground: Ground, base_z: float) -> None:
+        self.coverage, self.from_map, self.ground, self.base_z = coverage, from_map, ground, base_z
         self.depth = np.full(ROWS * COLUMNS, np.inf, dtype=np.float32)
         self.is_floor = np.zeros(ROWS * COLUMNS, dtype=np.uint8)
-        self.rise = np.zeros(ROWS * COLUMNS, dtype=np.float32)
+        self.rise, self.bearing = np.zeros((2, ROWS * COLUMNS), dtype=np.float32)
 
 
 @cython.cfunc

@@ -106,7 +106,8 @@ class CloudReader:
         source, coverage = self._source, self._coverage
         to_sensor = inverse(viewpoint.mount).dot(viewpoint.to_base)
         frames = _frames(viewpoint, to_sensor, placement)
-        image = RangeImage(coverage, Transform(inverse(to_map.dot(viewpoint.mount))))
+        from_map = Transform(inverse(to_map.dot(viewpoint.mount)))
+        image = RangeImage(coverage, from_map, self._layers.non_ground.ground, to_map[2, 3])
         batches = self._pixels.begin(cloud.points, frames, self._filter)
         for number, rays in enumerate(self._rays.for_each(batches, to_sensor)):
             self._pixels.add(number, rays)

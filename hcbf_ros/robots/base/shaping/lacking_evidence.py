@@ -30,4 +30,4 @@ def explain_cells(lacking: SourceState | None, sources: list[SourceState]) -> st
 
 
 def _topics(sources: list[SourceState]) -> str:
-    return ", ".join(source.topic for source in sources) or "all are disabled"
+    return ", ".join(source.topic for source in sources)
