@@ -60,11 +60,16 @@ def links(message: Any) -> list[Link]:
     return found
 
 
-def ranges(message: Any, kind: str) -> Ranging:
+def ranges(message: Any, kind: str, with_intensities: bool = False) -> Ranging:
     """A message of a source whose `type` is `kind`."""
+    if kind == "range":
+        return _arc(message)
     if kind == "scan":
-        return _scan(message)
-    return _arc(message) if kind == "range" else _cloud(message)
+        intensities = np.asarray(getattr(message, "intensities", ()) if with_intensities else (), dtype=float)
+        return _scan(message)._replace(intensities=intensities if intensities.size else None)
+    cloud = _cloud(message)
+    has_field = with_intensities and any(field.name == "intensity" for field in message.fields)
+    return cloud._replace(intensities=_field(message, "intensity")) if has_field else cloud
 
 
 def _scan(message: Any) -> Scan:
@@ -92,21 +97,29 @@ def _usual_points(message: Any, fields: dict[str, Any]) -> Array | None:
 
 
 def _cloud(message: Any) -> Cloud:
-    height, width, step = int(message.height), int(message.width), int(message.point_step)
-    check_size(height * width)
-    fields = {field.name: field for field in message.fields}
-    if (points := _usual_points(message, fields)) is not None:
-        return Cloud(seconds(message.header.stamp), frame_of(message), points)
-    points = np.empty((3, height * width), np.float32)
-    for row, axis in enumerate("xyz" if points.size else ""):
-        if axis not in fields or fields[axis].datatype not in _FIELD_TYPES:
-            raise InputError(f"it has no numeric field {axis}")
-        kind = np.dtype(("<", ">")[bool(message.is_bigendian)] + _FIELD_TYPES[fields[axis].datatype])
-        strides = max(int(message.row_step), width * step), step
-        try:
-            if fields[axis].offset + kind.itemsize > step:
-                raise ValueError
-            points[row] = np.ndarray((height, width), kind, message.data, int(fields[axis].offset), strides).ravel()
-        except (TypeError, ValueError):
-            raise InputError("its data does not match its width, height and point_step") from None
+    count = int(message.height) * int(message.width)
+    check_size(count)
+    points = _usual_points(message, {field.name: field for field in message.fields})
+    if points is None:
+        points = np.empty((3, count), np.float32)
+        for row, axis in enumerate("xyz"):
+            points[row] = _field(message, axis)
     return Cloud(seconds(message.header.stamp), frame_of(message), points)
+
+
+def _field(message: Any, name: str) -> Array:
+    """A copy of one field of a cloud, shape (points,)."""
+    height, width, step = int(message.height), int(message.width), int(message.point_step)
+    if not height * width:
+        return np.zeros(0)
+    field = {field.name: field for field in message.fields}.get(name)
+    if field is None or field.datatype not in _FIELD_TYPES:
+        raise InputError(f"it has no numeric field {name}")
+    kind = np.dtype(("<", ">")[bool(message.is_bigendian)] + _FIELD_TYPES[field.datatype])
+    strides = max(int(message.row_step), width * step), step
+    try:
+        if field.offset + kind.itemsize > step:
+            raise ValueError
+        return np.ndarray((height, width), kind, message.data, int(field.offset), strides).flatten()
+    except (TypeError, ValueError):
+        raise InputError("its data does not match its width, height and point_step") from None

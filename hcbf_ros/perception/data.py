@@ -57,6 +57,8 @@ class Scan(NamedTuple):
     range_max: float
     range_min: float = 0.0
     time_increment: float = 0.0
+    intensities: Array | None = None
+    """None if the message has none, or they were not asked for."""
 
 
 class Arc(NamedTuple):
@@ -77,6 +79,8 @@ class Cloud(NamedTuple):
     frame: str
     points: Array
     """Shape (3, count)."""
+    intensities: Array | None = None
+    """Shape (count,). None if the message has none, or they were not asked for."""
 
 
 Ranging: TypeAlias = Scan | Arc | Cloud

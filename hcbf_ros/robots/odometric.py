@@ -115,7 +115,8 @@ class PlanarInputs(OdometricInputs):
             self.surroundings.on_markers(*read_markers(message), now)
         else:
             source = source_of(name)
-            data = inbound.ranges(message, self._settings.sources[source].type)
+            configured = self._settings.sources[source]
+            data = inbound.ranges(message, configured.type, with_intensities=configured.min_intensity > 0)
             self.surroundings.sources.receive(source, data, now, clock_is_right=self.poses.latest is not None)
 
     def feed(self, name: str) -> Feed | None:

@@ -58,6 +58,9 @@ class Source:
     obstacle_min_range: float = declare(
         0.0, "Points nearer to the sensor than this are ignored as parts of the robot. The same as in Nav2's costmap, "
         "and as the collision monitor's `min_range`.", "m", 0, 100)
+    min_intensity: float = declare(
+        0.0, "Weaker returns of a scan or a cloud are invalid, as NaN is. It is in the sensor's own units; 0 is off.",
+        "", 0, 1e9)
     obstacles_angle: float = declare(
         math.pi / 180, "Zones count a Range as an arc of points this far apart, as in Nav2.", "rad", 1e-3, 6.3)
     ignored_area: Table = declare(

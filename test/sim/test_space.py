@@ -121,6 +121,9 @@ def test_sway_shows_in_odometry_or_on_tf_as_asked(kind):
     ("changes", "text"),
     [
         ({"sim_posts": [[1, 0, 0.1, 1, 0.5]]}, "sim_posts.*top above"),
+        ({"sim_bushes": [[1, 0, 0.1, 1, 0.5]]}, "sim_bushes.*top above"),
+        ({"sim_capsules": [[1, 0, 0, 1, 0, 1, 0]]}, "sim_capsules.*positive radius"),
+        ({"sim_capsules": [[0, 0, 0, 1, 0, 1, 0.1]]}, "starts in an obstacle"),
         ({"sim_boxes": [[1, 0, 0, 1, 0, 0, 1]]}, "sim_boxes.*positive length"),
         ({"sim_boxes": [[0, 0, 1, 1, 0, 0, 1]]}, "starts in an obstacle"),
         ({"sim_ramps": [[1, 3, 0.1], [2, 4, 0.1]]}, "sim_ramps"),
@@ -131,3 +134,42 @@ def test_sway_shows_in_odometry_or_on_tf_as_asked(kind):
 def test_an_impossible_scene_is_refused(changes, text):
     with pytest.raises(InputError, match=text):
         build_plant(load("diff_drive", **changes))
+
+
+def distance_to_capsules(points, capsules):
+    gaps = []
+    for row in capsules:
+        start, axis = row[:3], row[3:6] - row[:3]
+        share = np.clip((points - start).dot(axis) / max(axis.dot(axis), 1e-12), 0, 1)
+        gaps.append(np.linalg.norm(points - start - share[..., None] * axis, axis=-1) - row[6])
+    return np.min(gaps, axis=0)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_ray_ends_where_marching_along_it_first_meets_a_capsule(seed):
+    rng = np.random.default_rng(seed)
+    capsules = rng.uniform([1, -2, 0, 1, -2, 0, 0.05], [3, 2, 2, 3, 2, 2, 0.3], (6, 7))
+    capsules[0, 3:6] = capsules[0, :3]
+    origin, rays = np.array([0, 0, 0.2]), rng.uniform([0.5, -1, 0], [1, 1, 0.8], (400, 3))
+    rays /= np.linalg.norm(rays, axis=1)[:, None]
+    ranges, steps = Space(capsules=capsules).cast_rays(origin, rays, 6.0), np.arange(0.002, 6, 0.004)[:, None]
+    assert not ((distance_to_capsules(origin + steps[..., None] * rays, capsules) < 0) & (steps < ranges)).any()
+    hit = np.isfinite(ranges)
+    assert 50 < hit.sum() < 400
+    assert distance_to_capsules(origin + ranges[hit, None] * rays[hit], capsules) == pytest.approx(0, abs=1e-9)
+
+
+def test_a_leaning_capsule_counts_for_clearance_only_up_to_the_robots_top():
+    space, top = Space(capsules=[[2, 0, 0, 0, 0, 2, 0.1]]), 0.5
+    at_that_height = 2 - top - 0.1 * math.sqrt(2)
+    assert space.clearance(0j, 0, ROUND, (0, top)) == pytest.approx(at_that_height - ROUND.robot_radius, abs=1e-3)
+
+
+def test_rays_run_into_a_bush_for_the_stated_depth_and_the_same_way_each_time():
+    space, (y, z) = Space(bushes=[[10, 0, 5, 0, 9]]), np.mgrid[-2:2:0.1, 1:5:0.1].reshape(2, -1)
+    origins, rays = np.column_stack((0 * y, y + 0.05, z + 0.05)), np.tile([1.0, 0, 0], (len(y), 1))
+    depths = space.cast_rays(origins, rays, 20) - (10 - np.sqrt(25 - origins[:, 1] ** 2))
+    assert depths.min() >= 0
+    assert depths.mean() == pytest.approx(0.35, rel=0.1)
+    assert depths.std() == pytest.approx(0.35, rel=0.15)
+    assert np.array_equal(space.cast_rays(origins, rays, 20), space.cast_rays(origins, rays, 20))

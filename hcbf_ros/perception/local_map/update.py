@@ -329,7 +329,8 @@ def _count_miss(points: ObstaclePoints, point: cython.Py_ssize_t, view: View, qu
     verdict = judge(view, query)
     if verdict in (HIT, OCCLUDED):
         _reset_misses(points, point)
-    if verdict == HIT and _has_several_rows(view) and not points.is_isolated[point]:
+    awaits_proof: cython.bint = points.state[point] == UNCONFIRMED and not points.is_isolated[point]
+    if verdict == HIT and awaits_proof and _has_several_rows(view):
         _confirm(points, point)  # a cloud's returns are only the edges of a lid, but its rays end all over that
     if points.latest[point] and not query.own:  # its own source shows it now
         return 0.0

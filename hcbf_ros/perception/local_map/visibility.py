@@ -42,6 +42,8 @@ _RANGE_SLACK = cython.declare(cython.double, 0.005)  # m, with a σ of noise, by
 # Invalid beams in a row that are skipped in the search for a valid one.
 _LOST_BEAMS = cython.declare(cython.Py_ssize_t, 4)
 _BLIND_DRIFT = cython.declare(cython.double, 0.05)  # m that a thing in the blind zone may be from where it was put
+# m by which a ray's end moves along a lid from one cloud to the next, at 2 m/s and 10 Hz.
+_LID_STEP = cython.declare(cython.double, 0.2)
 _ROW_GAP = cython.declare(cython.Py_ssize_t, 2)  # pixels; an empty one this near to a return is a gap between rays
 
 
@@ -198,7 +200,7 @@ def _judge_cloud(view: View, query: VisibilityQuery) -> cython.Py_ssize_t:
     for step in range(steps + 1):
         height = query.low - slack + span * step / steps
         found = ray_verdict(view, query, height)
-        if query.has_skimmed:  # the ray in the pixel below may pass through it
+        if query.has_skimmed and found != HIT:  # the ray in the pixel below may pass through it
             found = ray_verdict(view, query, height - PIXEL * query.distance)
         if found == HIT:
             return HIT
@@ -238,7 +240,12 @@ def ray_verdict(view: View, query: VisibilityQuery, height: float) -> cython.Py_
         return NOT_OBSERVED
     if view.image.depth[pixel] < INFINITY:
         query.pixel, query.has_skimmed = pixel, _may_skim_a_lid(view, query, view.image.rise[pixel])
-        return NOT_OBSERVED if query.has_skimmed else SEEN_THROUGH
+        if query.has_skimmed:
+            ends_on_the_lid: cython.bint = (
+                view.image.depth[pixel] < depth + _LID_STEP and not view.image.is_floor[pixel]
+            )
+            return HIT if ends_on_the_lid else NOT_OBSERVED
+        return SEEN_THROUGH
     if not query.is_lenient and _is_between_rays(view, row, column):
         return NOT_OBSERVED
     would_return: cython.bint = returned_nearer or query.is_lenient or depth > view.image.coverage.worst_blind

@@ -18,6 +18,7 @@ from hcbf_ros.perception.localization.pose_history import PoseHistory
 from hcbf_ros.perception.localization.tf_tree import Transforms, inverse, mount_matrix
 from hcbf_ros.perception.sensors.cloud.reader import CloudReader
 from hcbf_ros.perception.sensors.field_of_view import FieldOfView
+from hcbf_ros.perception.sensors.intensity import without_weak_returns
 from hcbf_ros.perception.sensors.placement import Placement
 from hcbf_ros.perception.sensors.reading import LOST_SECTOR, Reading, source_filter_of
 from hcbf_ros.perception.sensors.returns import Returns
@@ -87,6 +88,7 @@ class Sensor:
         """Its last two views. One would not do, as it may have missed an object."""
         self._pieces: list[_Piece] = []
         self._sees_itself, self._is_sonar = False, self.source.type == "range"
+        self._lacks_intensities = False
         self.view = FieldOfView(0j)
         self._mount_of_view = np.full((4, 4), math.inf)  # at which that view was learnt
         self.is_blinded = False
@@ -152,6 +154,9 @@ class Sensor:
 
     def read(self, data: Ranging, to_base: Array, frame: MapFrame) -> tuple[View, Returns, Pose]:
         """Return the message as a view in the map, its returns joined into segments, and where the base was."""
+        if self.source.min_intensity and not isinstance(data, Arc):
+            self._lacks_intensities = data.intensities is None
+            data = without_weak_returns(data, self.source.min_intensity)
         duration = sweep_of(data) if isinstance(data, Scan) else 0.0
         poses = frame.poses_during(data.stamp, duration)
         x, y, yaw = poses[0].tolist()
@@ -227,6 +232,8 @@ class Sensor:
                 f"{topic} shows nothing over a sector where it has shown the floor, so that sector counts as unknown "
                 "space. Check that nothing covers the sensor, or stands in its blind zone"
             )
+        if self._lacks_intensities:
+            yield f"{topic} has no intensities, so {name}.min_intensity has no effect and every return counts"
         if self._sees_itself:
             yield (
                 f"{topic} sees points inside the footprint, which count as obstacles. "

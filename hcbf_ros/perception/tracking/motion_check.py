@@ -28,7 +28,7 @@ _MIN_ARRIVALS = 3
 _TURN_SIGMAS = 2.0
 _SENSOR_TRAVELS = 2.0  # how many times as far as the sensor the visible part of a wall may get, since it goes in jumps
 _PARALLAX_SHARE = 0.5  # of the sensor's travel, by which the middle of a bush may seem to move
-_MAX_FRAME_ERROR = 0.06  # m; where odometry has lately been corrected by more, one observation proves nothing
+_MAX_PLACE_ERROR = 0.06  # m; where noise and odometry's recent corrections are more, one observation proves nothing
 _LONGEST_STEP = 0.7  # of a steady path; a longer one is a hop from one fixed thing to the next
 _CENTRE_ERROR = 0.07  # m by which a detection's centre may be off its path in any case
 _MAX_SHARE_STILL_HIT = 0.5  # the share of a detection's old outline that may still return, once it has left
@@ -89,12 +89,14 @@ def moves(path: Sequence[Observation], share_still_hit: Callable[[Points], float
     )
 
 
-def may_move(path: Sequence[Observation], velocity: complex, drift_free: DriftFreeFrame, did_before: bool) -> bool:
+def may_move(
+    path: Sequence[Observation], velocity: complex, drift_free: DriftFreeFrame, noise_growth: float, did_before: bool
+) -> bool:
     """Return whether the object has arrived in space that beams went through, at a speed that odometry's error does not
     explain, and is not going away.
 
     An arrival takes a leg's width at once; or twice that over the last messages, as a far leg is met by few beams.
-    After that, any will do.
+    After that, any will do. The sensor's noise at a distance is `noise_growth` times that distance's square.
     """
     now, recent_errors = path[-1], drift_free.recent_errors()
     distance = abs(now.sensor - now.centre + NUDGE)
@@ -105,7 +107,7 @@ def may_move(path: Sequence[Observation], velocity: complex, drift_free: DriftFr
     in_a_row = len(path) > 1 and now.message - path[-2].message <= 1  # or it may have hopped to another thing
     return (
         ((through >= _LEG_WIDTH and in_a_row) or (did_before and now.was_empty))
-        and recent_errors.in_any_direction(distance) < _MAX_FRAME_ERROR
+        and recent_errors.in_any_direction(distance) + noise_growth * distance**2 < _MAX_PLACE_ERROR
         and towards.real > -MIN_MOVING_SPEED
         and math.hypot(max(towards.real, 0.0), max(across, 0.0)) > MIN_MOVING_SPEED
     )

@@ -188,7 +188,7 @@ class _SourceTracker:
         elif goes_on or moves(track.path, lambda places: share_still_hit(view.fan, places, *to_map)):
             track.moving_until, track.is_confirmed = observation.stamp + _CONFIRMED_LIFE, True
             track.is_solid = track.is_solid or is_mostly_seen_through(track.path)
-        elif may_move(track.path, track.velocity, drift_free, track.is_moving):
+        elif may_move(track.path, track.velocity, drift_free, view.fan.noise_growth, track.is_moving):
             track.moving_until = max(track.moving_until, observation.stamp + _UNCONFIRMED_LIFE)
         if track.moving_until > observation.stamp and not track.is_moving:
             track.number = next(self._numbers)

@@ -13,7 +13,7 @@ from hcbf_ros.robots.base.braking.drive import Drive
 from hcbf_ros.robots.base.safety.evidence import Cap
 from hcbf_ros.robots.base.safety.gate import Clause, Gate, Refusal, Situation
 from hcbf_ros.robots.base.safety.nearby import only_within
-from hcbf_ros.robots.base.safety.stopping import static_blocker
+from hcbf_ros.robots.base.safety.stopping import moving_blocker, static_blocker
 from hcbf_ros.robots.base.shaping.deadband import Deadband
 from hcbf_ros.robots.base.shaping.envelope import Envelope
 from hcbf_ros.robots.base.shaping.lacking_evidence import explain_cap, explain_cells
@@ -25,6 +25,7 @@ from hcbf_ros.robots.base.steering.steering import Steered, Steering
 from hcbf_ros.settings.parameters import Settings
 
 _LIMITS = "the speed limits"
+_SPARE_TIME = 0.5  # s; long enough that a command which passes the check now is not refused at the next scan
 _HELD = 0.01  # m/s at every part of the footprint; a slower base is as good as standing
 
 
@@ -152,6 +153,8 @@ class Suggester:
             slower = scaled(target, steered.share)
             target = slower if self._drive.keeps_arc else (*slower[:2], target[2])
         command, limiting = self._qp.propose(target, situation)
+        if limiting is not None and situation.nearby.moves(limiting) and self._passes_in_time(target, situation):
+            command, limiting = self._qp.propose(target, situation, with_moving=False)
         if limiting is None:
             return Proposal(command, steered.obstacle)
         if self._is_way_out(target, limiting, situation):
@@ -168,6 +171,15 @@ class Suggester:
         if not (is_inside and nearby.clearances[limiting] < self.envelope.stop_clearance):
             return False
         return static_blocker(self._gate.sweep(situation, command), nearby, margin, may_slide=False) < 0
+
+    def _passes_in_time(self, command: Twist, situation: Situation) -> bool:
+        """Return whether the base could hold the command for `_SPARE_TIME`, and still yield to all that moves.
+
+        A barrier's row does not know that the base will have gone by before a walker arrives.
+        """
+        held_longer = situation._replace(forecast=situation.forecast._replace(period=_SPARE_TIME))
+        sweep = self._gate.sweep(held_longer, command)
+        return moving_blocker(sweep, situation.nearby, self._gate.margin, with_speed_error=True) < 0
 
     def _sendable(self, command: Twist) -> Twist:
         """Return the command without speeds in the deadband, or against the nominal travel unless it may back out."""

@@ -70,3 +70,43 @@ def test_a_cloud_keeps_the_edge_of_a_shelf_when_it_shows_only_the_top(rig, speed
     shelf = [*BOX[:5], TOP - 0.03, TOP]
     run = on(base("round", steer=False, **rig), Space(boxes=[shelf]), approach(speed), 8 + 1.2 / speed)
     assert 0.8 * MARGIN < run.clearance.min() < 3 * MARGIN
+
+
+DOME = LIDAR_3D | {"sim_lidar3d_elevations": [math.radians(-7), math.radians(52)], "sim_lidar3d_min_range": 0.1}
+LEVEL_CAMERA = CAMERA | {"sim_camera_mount": [0.2, 0, 0.7, 0, 0, 0], "sim_camera_resolution": [80, 48]}
+PALLET = [3.6, 0, 1.2, 0.8, 0, 0, 0.144]
+
+
+@pytest.mark.parametrize("height", [0.4, 0.5])
+def test_a_dome_does_not_take_a_pallet_in_front_of_a_wall_for_a_ramp(height):
+    settings = base("round", steer=False, sim_lidar3d_mount=[0, 0, height, 0, 0, 0], **DOME)
+    run = on(settings, Space(boxes=[[4.6, *PALLET[1:]], [6, 0, 0.1, 10, 0, 0, 2]]), [0.5, 0], 10)
+    assert 0.8 * MARGIN < run.clearance.min() < 3 * MARGIN
+
+
+@pytest.mark.parametrize("rig", [LEVEL_CAMERA, LIDAR_3D], ids=["camera", "rings"])
+def test_the_back_of_a_pallets_deck_stays_in_the_map_once_it_has_passed_below_the_view(rig):
+    run = on(base("round", steer=False, **rig), Space(boxes=[PALLET]), [0.3, 0], 10)
+    rows = run.guard.inputs.surroundings.table(complex(*run.state[-1, :2]), 0.0)
+    back_edge = PALLET[0] + PALLET[2] / 2 + 1j * np.linspace(-0.35, 0.35, 15)
+    gaps = np.abs(back_edge[:, None] - rows[:, :2].dot([1, 1j])) - rows[:, 2]
+    assert gaps.min(axis=1).max() < 2 * MARGIN
+
+
+def test_a_lidar_just_below_a_shelf_does_not_clear_what_one_just_above_it_has_seen():
+    """The upper lidar sees the shelf for a second. Then a cover hides it from that one."""
+    shelf, heights = (
+        Space(boxes=[[1.2, 0, 0.4, 2, 0, 0.12, 0.2], [3, 0, 0.1, 9, 0, 0, 2]]),
+        {"upper": 0.13, "lower": 0.11},
+    )
+    mounts = {f"{name}.mount": [0, 0, height, 0, 0, 0] for name, height in heights.items()}
+
+    def sense(plant, stamp):
+        yield "odom", plant.odometry(stamp)
+        for name, height in heights.items() if round(plant.time * 50) % 5 == 0 else ():
+            ranges = shelf.cast(np.full(len(ANGLES), complex(*plant.state[:2])), np.exp(1j * ANGLES), 10, height)
+            ranges[(np.abs(ANGLES) < 1.4) & (name == "upper") & (plant.time > 1)] = np.nan
+            yield name, messages.scan(stamp, name, ranges, ANGLES[0], ANGLES[1] - ANGLES[0], 10.0)
+
+    run = on(base("round", steer=False, observation_sources=list(heights), **mounts), shelf, [0.3, 0], 12, sense)
+    assert 0.8 * MARGIN < run.clearance.min() < 3 * MARGIN

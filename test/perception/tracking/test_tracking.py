@@ -7,11 +7,13 @@ import numpy as np
 import pytest
 from helpers import Rig
 from scenes import BASES, NOISY, TOP, base, camera_points, cloud, door, drive, room, with_cloud
+from solid_scenes import CAMERA, on
 
 from hcbf_ros import Guard
 from hcbf_ros.sim import messages
 from hcbf_ros.sim.planners import Reckless
 from hcbf_ros.sim.plants.base import BasePlant
+from hcbf_ros.sim.space import Space
 from hcbf_ros.sim.surfaces import Surfaces
 from hcbf_ros.sim.walkers import Walkers
 from hcbf_ros.sim.world import DiscWorld, box, furnished, outline_distance
@@ -245,3 +247,20 @@ def test_someone_who_walks_into_the_blind_zone_and_stays_is_still_there():
     run = drive(settings, None, lambda plant: [0.5 * (plant.time > 4), 0], 6, plant=plant)
     assert run.state[-1, 0] + 0.22 < 0.66 - 0.08 + 0.1
     assert "remembered" in run.last.limiting
+
+
+@pytest.mark.sampled
+@pytest.mark.parametrize("seed", range(3))
+def test_a_cameras_noise_on_a_far_wall_gives_no_track(seed):
+    noise = {"sim_camera_noise": 0.004, "sim_camera_noise_patch": 8, "sim_camera_resolution": [160, 120]}
+    settings = base("round", sim_seed=seed, sim_camera_range=7.0, **CAMERA, **noise)
+    seen = []
+
+    def stand(plant):
+        seen.extend(guard.inputs.surroundings.sources.tracker.tracks)
+        return [0, 0]
+
+    guard = Guard(settings)
+    run = on(settings, Space(boxes=[[5.55, 0, 0.1, 20, 0, 0, 2]]), stand, 8, guard=guard)
+    assert np.std(run.plant.camera.points[run.plant.camera.points[:, 2] > 0.1, 0]) > 0.1
+    assert not seen

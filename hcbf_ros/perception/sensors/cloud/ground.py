@@ -94,6 +94,16 @@ def put_in_bin(
 
 
 @cython.cfunc
+@cython.inline
+@cython.nogil
+def put_above_bin(ground: Ground, direction: cython.Py_ssize_t, ring: cython.Py_ssize_t, height: float) -> cython.bint:
+    """Add a point that cannot be floor itself, but may show that the points below it are on a wall."""
+    ground.highest[direction * RINGS + ring] = max(ground.highest[direction * RINGS + ring], height)
+    ground.rings = max(ground.rings, ring + 1)
+    return True
+
+
+@cython.cfunc
 @cython.nogil
 def follow_floor(ground: Ground, direction: cython.Py_ssize_t, start: float, max_slope: float) -> cython.void:
     """Estimate the floor's height in each bin of one direction, going outwards from `start`, its height under the

@@ -189,12 +189,11 @@ def _join_layers(
             if far_edge == NONE or returns.count >= cell:  # there is room for one return for each cell
                 continue
             length, height = layers.non_ground.length[far_edge], layers.non_ground.height[far_edge]
-            if abs(height - high) < THINNEST:
-                new = add_return(returns, beam, fan.dx[beam], fan.dy[beam], length, base_z + height)
-                returns.pixels[new], returns.upright[new] = count + 1, upright  # it is one object with the front edge
-                returns.floor[new] = returns.floor[new - 1]
-                point = pixels.point[layers.non_ground.pixel[far_edge]]
-                _place_return(returns, new, frames, source_filter, fan, points, point)
+            new = add_return(returns, beam, fan.dx[beam], fan.dy[beam], length, base_z + height)
+            returns.pixels[new], returns.upright[new] = count + 1, upright  # it is one object with the front edge
+            returns.floor[new] = returns.floor[new - 1]
+            point = pixels.point[layers.non_ground.pixel[far_edge]]
+            _place_return(returns, new, frames, source_filter, fan, points, point)
     returns.first[COLUMNS] = returns.count
 
 

@@ -12,6 +12,7 @@ from hcbf_ros.perception.sensors.cloud.ground import (
     Ground,
     empty_bins,
     follow_floor,
+    put_above_bin,
     put_in_bin,
     ring_of,
 )
@@ -147,9 +148,13 @@ def _put_in_bins(
         if length > 0:
             image.rise[pixel] = (height - non_ground.sensor_height) / length
             image.bearing[pixel] = non_ground.batch.bearing[one]
-        if non_ground.batch.base_z[one] > source_filter.max_height:
+        direction, ring = beam * DIRECTIONS // COLUMNS, non_ground.batch.ring[one]
+        above_band = non_ground.batch.base_z[one] - source_filter.max_height
+        if above_band > 0:
+            if above_band < length * image.coverage.row_spacing:  # only the next row, and not a ceiling
+                put_above_bin(non_ground.ground, direction, ring, height)
             continue
-        bin = put_in_bin(non_ground.ground, beam * DIRECTIONS // COLUMNS, non_ground.batch.ring[one], length, height)
+        bin = put_in_bin(non_ground.ground, direction, ring, length, height)
         if non_ground.batch.base_z[one] < source_filter.min_height:
             image.is_floor[pixel] = True
             non_ground.furthest_low[beam] = max(non_ground.furthest_low[beam], length)

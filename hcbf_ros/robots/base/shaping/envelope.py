@@ -47,11 +47,11 @@ class Envelope:
         driven_past = abs(start.position - measured.position)
         return stop + self._swept_by_a_turn + driven_past + _MARGINS_KEPT * self.stop_clearance
 
-    def rows(self, command: Twist, situation: Situation) -> SafetyRows:
-        """Return the barriers' rows for a command."""
+    def rows(self, command: Twist, situation: Situation, with_moving: bool = True) -> SafetyRows:
+        """Return the barriers' rows for a command: those of static obstacles, and `with_moving` those of the others."""
         nearby = situation.nearby
         rows = SafetyRows(nearby, *command, self.reaction, *self._drive.coast_time(command))
         rows.add_static(nearby, self.stop_clearance, self.margin, situation.effective_margin, self._reach)
-        if nearby.moving:
+        if nearby.moving and with_moving:
             rows.add_moving(nearby, self.stop_clearance, self.braking, situation.forecast.start.time)
         return rows

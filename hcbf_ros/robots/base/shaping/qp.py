@@ -43,11 +43,11 @@ class BarrierQp:
         """A change of turn counts as the speed that it gives the furthest part of the footprint."""
         self.solver = Solver(settings.solver)
 
-    def propose(self, target: Twist, situation: Situation) -> Proposal:
+    def propose(self, target: Twist, situation: Situation, with_moving: bool = True) -> Proposal:
         """Return the nearest command to `target` that meets the rows, with each speed between zero and its own."""
         if not (any(target) and situation.nearby.count):
             return Proposal(target)
-        rows = self._envelope.rows(target, situation)
+        rows = self._envelope.rows(target, situation, with_moving)
         if rows.limiting < 0:
             return Proposal(target)
         # An axis that is asked for next to nothing is dropped, rather than solved for at a scale of its own.
@@ -55,7 +55,7 @@ class BarrierQp:
         usable = vx * (abs(vx) > STANDING), vy * (abs(vy) > STANDING), turn * (abs(turn) * self._reach > STANDING)
         if self._drive.keeps_arc or usable.count(0.0) >= 2:  # the only freedom is a scale
             if usable != target and not self._drive.keeps_arc:
-                target, rows = usable, self._envelope.rows(usable, situation)
+                target, rows = usable, self._envelope.rows(usable, situation, with_moving)
             return Proposal(self._rounded(scaled(target, rows.share)), rows.limiting if rows.limiting >= 0 else None)
         return self._nearest(usable, rows)
 

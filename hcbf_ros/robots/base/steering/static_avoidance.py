@@ -72,6 +72,8 @@ class StaticAvoidance:
         obstacle is in the way if the base's margin would meet it within `lookahead` metres. It is then passed with
         `extra_width` metres to spare, or with less if there is no room for that.
         """
+        if situation.nearby.moving:  # another robot that sidesteps the same way would be taken for a glint
+            self._edge.reset()
         min_spare = _SPARE_WIDTH * self._footprint.reach
         for spare in dict.fromkeys([max(extra_width, min_spare), min_spare, 0.0] if self._side else [0.0]):
             lanes = Lanes(situation.nearby, ahead, commanded, self._lane_margin(situation) + spare)

@@ -180,6 +180,45 @@ def test_the_base_can_back_away_from_the_box_after_a_restart_of_odometry(silence
     assert away.clearance[-1] > ARRIVED
 
 
+@pytest.mark.parametrize("ramps", ["axes", "wheels", "scaled"])
+@pytest.mark.parametrize("turn", [0.6, -0.6])
+def test_a_restart_of_odometry_while_the_base_brakes_in_a_curve_leaves_a_remembered_box_covered(ramps, turn):
+    """Where the base has stopped depends on how its driver ramps the wheels, which the filter is not told."""
+    settings = base("oblong", steer=False, sim_drive=ramps, **camera(sim_camera_mount=[0.25, 0, 0.4, 0, 0, 0]))
+    corner = 1.6 - 0.5j * np.sign(turn)
+    world = Space(boxes=[[corner.real + 0.1, corner.imag * 1.2, 0.2, 0.2, 0, 0, 0.15]])
+    run = on(
+        settings, world, lambda plant: [1, turn * (plant.state[0] > 1)], 4, until=lambda plant: plant.state[0] > 1.2
+    )
+    carry_on(run, [0.1, -turn], 2.5, without("odom"))
+    origin, yaw = run.plant.pose
+
+    def from_the_origin(plant, stamp):
+        position = (plant.pose.position - origin) * np.exp(-1j * yaw)
+        return [
+            ("odom", messages.odometry(stamp, position, plant.state[2] - yaw, (0, 0, 0))),
+            *without("odom")(plant, stamp),
+        ]
+
+    rows = carry_on(run, [0, 0], 0.2, from_the_origin).guard.inputs.surroundings.table(0j, 0.0)
+    true_place = (corner - origin) * np.exp(-1j * yaw)
+    assert (np.abs(rows[:, :2].dot([1, 1j]) - true_place) - rows[:, 2]).min() < 0.02
+
+
+# A base crawls into unknown space with a corner first.
+
+
+@pytest.mark.parametrize("degrees", [-20, -45, -70])
+def test_a_corner_enters_unknown_space_no_faster_than_unseen_speed(degrees):
+    """The lidar looks back. The turn adds to the travel at the front right corner, and most along the diagonal."""
+    footprint, corner = [[0.3, 0.3], [-0.3, 0.3], [-0.3, -0.3], [0.3, -0.3]], 0.3 - 0.3j
+    lidar = {"sim_scan_mount": [-0.3, 0, math.pi], "sim_scan_field_of_view": 2.0}
+    travel, settings = 0.4 * np.exp(1j * math.radians(degrees)), load("omni", footprint=footprint, steer=False, **lidar)
+    vx, vy, turn = drive(settings, room(), [travel.real, travel.imag, -0.7], 1.5).state[:, 3:].T
+    of_corner = np.abs(vx + 1j * vy + 1j * turn * corner)
+    assert UNSEEN_SPEED / 2 < of_corner.max() <= 1.15 * UNSEEN_SPEED
+
+
 # Something covers the 60° ahead of a 3D lidar, floor included.
 
 EVERY_BLANK = pytest.mark.parametrize("blank", ["absent", "NaN", "zero"])
