@@ -77,6 +77,8 @@ def _of_a_source(name: str, source: Source) -> Iterator[str]:
         yield f"{name}.ignored_area is set: an obstacle that comes into that area is not seen"
     if source.obstacle_min_range:
         yield f"{name}.obstacle_min_range is {source.obstacle_min_range:g} m: nothing nearer to this sensor is seen"
+    if source.min_intensity:
+        yield f"{name}.min_intensity is {source.min_intensity:g}: a dark obstacle that returns less is not seen"
     if source.type == "pointcloud":
         if not source.field_of_view and source.no_return == "clear":
             yield f"{name}.field_of_view is 0: with no_return clear, it is assumed to see 360 degrees"

@@ -13,9 +13,10 @@ import numpy as np
 from hcbf_ros.arrays import Array
 from hcbf_ros.geometry.footprint import Footprint
 from hcbf_ros.geometry.plane import Points, Pose
+from hcbf_ros.perception.local_map.clearing import add_empty_evidence
 from hcbf_ros.perception.local_map.free_space import FreeSpace
 from hcbf_ros.perception.local_map.points import ObstaclePoints
-from hcbf_ros.perception.local_map.update import add_empty_evidence, take_in
+from hcbf_ros.perception.local_map.update import take_in
 from hcbf_ros.perception.localization.map_frame import MapFrame
 from hcbf_ros.perception.localization.pose_history import PoseHistory
 from hcbf_ros.perception.sensors.field_of_view import FieldOfView

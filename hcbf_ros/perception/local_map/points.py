@@ -226,3 +226,29 @@ def _drive_over(points: ObstaclePoints, shape: Shape, position: cython.doublecom
             x, y = in_base_frame(position, heading, points.x[point], points.y[point])
             if distance_to(shape, x, y) < 0:
                 points.state[point] = UNUSED
+
+
+@cython.cfunc
+@cython.nogil
+def detect_again(points: ObstaclePoints, point: cython.Py_ssize_t) -> cython.Py_ssize_t:
+    """Note that a point which stays in the map has been detected again. Returns its number of detections."""
+    if points.state[point] != LIKELY_NOISE:
+        points.confirming[point] = True
+    reset_misses(points, point)
+    return points.detections[point]
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+def reset_misses(points: ObstaclePoints, point: cython.Py_ssize_t) -> cython.bint:
+    points.misses[point] = 0.0
+    return reset_gaps(points, point)
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+def reset_gaps(points: ObstaclePoints, point: cython.Py_ssize_t) -> cython.bint:
+    points.before[point], points.after[point] = INFINITY, INFINITY
+    return True

@@ -3,6 +3,7 @@
 from typing import Any
 
 import cython
+from cython.cimports.libc.math import isnan
 
 from hcbf_ros.perception.sensors.cloud.range_image import RangeImage
 from hcbf_ros.perception.sensors.fan import Fan
@@ -41,3 +42,18 @@ class View:
         self.source, self.stamp, self.weight, self.travel = source, stamp, weight, travel
         self.duration, self.is_piece = duration, is_piece
         self.position_error, self.yaw_error = 0.0, 0.0
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+def has_several_rows(view: View) -> cython.bint:
+    """Return whether the view is a cloud with several rows, in which a real object's returns mostly have neighbours."""
+    return view.is_cloud and view.image.coverage.row_spacing > 0
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+def is_tilted_scan(view: View) -> cython.bint:
+    return not view.is_cloud and isnan(view.fan.plane)

@@ -38,4 +38,5 @@ def describe_speed(source: Source, settings: Settings, footprint: Footprint, bra
     reach = math.cos(top_ray) * range_within_band(source_filter_of(source, footprint), z, math.sin(top_ray))
     if source.type != "range" and reach < math.inf:
         text += f". Its tilt limits it to {reach:.2f} m and {speed_at(reach):.2f} m/s{condition}"
+        text += ". It may show a shelf or a table top too late for that speed" if top_ray < 0 else ""
     return text

@@ -128,7 +128,7 @@ class Suggester:
     def _steered_proposal(self, limited: Twist, situation: Situation, elapsed: float) -> tuple[Steered, Proposal]:
         """Return the steered command, and what the barriers leave of it.
 
-        Steering is dropped where it would hold the base still, although the plain command would move it.
+        Steering gives up where it would hold the base still, although the plain command would move it.
         """
         leaving = self._qp.backing_out(limited, situation)
         if leaving.limiting is not None or not self._settings.steer:
@@ -136,11 +136,9 @@ class Suggester:
             return plain, self._proposal(plain, situation)
         steered = self._steering.steer(limited, situation.limits.bounds, situation, elapsed)
         proposal = self._proposal(steered, situation)
-        if steered.command != limited and self._is_held(proposal.command):
-            unsteered = self._proposal(Steered(limited), situation)
-            if not self._is_held(unsteered.command):
-                self._steering.give_up()
-                return Steered(limited), unsteered
+        is_held = steered.command != limited and self._is_held(proposal.command)
+        if is_held and not self._is_held(self._proposal(Steered(limited), situation).command):
+            self._steering.give_up()
         return steered, proposal
 
     def _is_held(self, command: Twist) -> bool:

@@ -110,3 +110,18 @@ def test_a_lidar_just_below_a_shelf_does_not_clear_what_one_just_above_it_has_se
 
     run = on(base("round", steer=False, observation_sources=list(heights), **mounts), shelf, [0.3, 0], 12, sense)
     assert 0.8 * MARGIN < run.clearance.min() < 3 * MARGIN
+
+
+@pytest.mark.parametrize("drift", [0.03, -0.04])
+def test_a_leg_in_the_blind_zone_of_rings_stays_although_odometry_has_misplaced_it(drift):
+    """Rays pass where the leg is thought to be. Only those that end on it, and so return nothing, show it."""
+    settings = base("round", steer=False, sim_lidar3d_min_range=0.5, **LIDAR_3D)
+
+    def sense(plant, stamp):
+        x, y, yaw, speed, turn = plant.state
+        place = complex(x, y + drift * np.clip(plant.time - 3, 0, 1))
+        drifted = messages.odometry(stamp, place, yaw, (speed, 0.0, turn), "base_link")
+        return [(topic, drifted if topic == "odom" else message) for topic, message in plant.messages(stamp)]
+
+    run = on(settings, Space(posts=[[1.2, 0, 0.015, 0, 0.7]]), [0.5, 0], 9, sense)
+    assert 0.5 * MARGIN < run.clearance.min() < 3 * MARGIN

@@ -68,6 +68,7 @@ class Steering:
         self._swerving_distance = (footprint.support(LEFT) + footprint.support(-LEFT)) / 2 + drive.swerving_distance
         self._peak_speed = 0.0
         """m/s; the highest speed that was asked for lately."""
+        self._is_giving_up = False
         self._added = 0.0
         """rad/s of turn; or for a holonomic base, m/s to the left of its travel."""
 
@@ -75,6 +76,7 @@ class Steering:
         """Return the command with steering added. `elapsed` is the seconds since the last command was sent."""
         start, travel = situation.forecast.start, complex(limited_command[0], limited_command[1])
         self._course.follow(limited_command, start)
+        self._is_giving_up = self._is_giving_up and self._added != 0
         speed = math.hypot(*start.twist[:2])
         decay = speed * elapsed / (_PEAK_SPEED_DECAY_LENGTH * self._footprint.reach)
         self._peak_speed = max(abs(travel), self._peak_speed * math.exp(-decay)) if any(limited_command) else 0.0
@@ -89,8 +91,8 @@ class Steering:
             angle, share, obstacle = self._heading(limited_command, 0.0, situation, elapsed)
             within_accel = min(self._drive.accel[:2]) * math.cos(MAX_DEVIATION)  # the speed along it changes too
             max_change = min(within_accel, self._sideways_limit(speed)) * elapsed
-            command = self._with_sidestep(limited_command, abs(travel) * math.sin(angle), bounds, max_change)
-            return Steered(command, share, obstacle)
+            wanted = 0.0 if self._is_giving_up else abs(travel) * math.sin(angle)
+            return Steered(self._with_sidestep(limited_command, wanted, bounds, max_change), share, obstacle)
 
         deviation = self._course.deviation
         angle, share, obstacle = self._heading(
@@ -98,7 +100,7 @@ class Steering:
         )
         max_turn = self._settings.top_speeds[2]  # so a command at the maximum turn rate is never turned the other way
         max_turn = min(max_turn, self._sideways_limit(speed) / max(speed, STANDING))
-        wanted = min(max((angle - deviation) / _TURN_TIME, -max_turn), max_turn)
+        wanted = 0.0 if self._is_giving_up else min(max((angle - deviation) / _TURN_TIME, -max_turn), max_turn)
         command = self._with_turn(limited_command, wanted, bounds, situation, elapsed)
         if self._drive.turns_on_the_spot and situation.nearby.nearest >= 0:
             turn_room_share = self._turn_room.top_speed(command, situation) / abs(travel)
@@ -107,8 +109,8 @@ class Steering:
         return Steered(command, share, obstacle)
 
     def give_up(self) -> None:
-        """Drop what has been added, for a caller that sends the plain command instead."""
-        self._added = 0.0
+        """Ramp back to the plain command before steering again."""
+        self._is_giving_up = True
 
     def _sideways_limit(self, speed: float) -> float:
         """Return the sideways acceleration that steering may add, in m/s². It is never more than braking would take."""
