@@ -173,7 +173,7 @@ class Suggester:
     def _passes_in_time(self, command: Twist, situation: Situation) -> bool:
         """Return whether the base could hold the command for `_SPARE_TIME`, and still yield to all that moves.
 
-        A barrier's row does not know that the base will have gone by before a walker arrives.
+        A barrier's row limits the speed towards a walker, although their paths may pass well clear of each other.
         """
         held_longer = situation._replace(forecast=situation.forecast._replace(period=_SPARE_TIME))
         sweep = self._gate.sweep(held_longer, command)

@@ -50,9 +50,7 @@ class BarrierQp:
         rows = self._envelope.rows(target, situation, with_moving)
         if rows.limiting < 0:
             return Proposal(target)
-        # An axis that is asked for next to nothing is dropped, rather than solved for at a scale of its own.
-        vx, vy, turn = target
-        usable = vx * (abs(vx) > STANDING), vy * (abs(vy) > STANDING), turn * (abs(turn) * self._reach > STANDING)
+        usable = self._usable(target)
         if self._drive.keeps_arc or usable.count(0.0) >= 2:  # the only freedom is a scale
             if usable != target and not self._drive.keeps_arc:
                 target, rows = usable, self._envelope.rows(usable, situation, with_moving)
@@ -70,11 +68,17 @@ class BarrierQp:
         )
         centre, normal = nearby.place_of(nearby.nearest)
         leaving = -np.array([[normal.real, normal.imag, cross(centre, normal)]])
+        limited_command = self._usable(limited_command)
         unasked = settings.back_out_speed * np.array([1.0, settings.holonomic, 0.0])
         lower = np.maximum(np.minimum(limited_command, -unasked), bounds.lower)
         upper = np.minimum(np.maximum(limited_command, unasked), bounds.upper)
         command = self._solve(Limits(lower, upper, self._metric), leaving, np.array([speed]), limited_command)
         return Proposal(self._drive.within_bounds(self._rounded(as_twist(command)), bounds), nearby.nearest)
+
+    def _usable(self, target: Twist) -> Twist:
+        """Drop an axis that is asked for next to nothing, rather than solve for it at a scale of its own."""
+        vx, vy, turn = target
+        return vx * (abs(vx) > STANDING), vy * (abs(vy) > STANDING), turn * (abs(turn) * self._reach > STANDING)
 
     def _nearest(self, target: Twist, rows: SafetyRows) -> Proposal:
         closing, allowed, obstacles = rows.as_arrays()

@@ -39,14 +39,21 @@ def among(settings, mover, seconds, speed):
 @pytest.mark.sampled
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("speed", [3.0, 4.5])
-def test_a_car_is_not_swerved_by_hedges(speed, seed):
-    rng, along = np.random.default_rng(seed), np.arange(4, 40, 1.5)
-    aside = rng.choice([-1, 1], len(along)) * rng.uniform(2.5, 4, len(along))
-    bushes = [[x, y, rng.uniform(0.3, 0.7), 0, 1.2] for x, y in zip(along, aside, strict=True)]
-    run = on(car(speed, sim_seed=seed, sim_sway=[0.01, 0.01]), Space(bushes=bushes), [speed, 0], 7)
+def test_bushes_get_tracks_but_neither_swerve_a_car_nor_slow_it_much(speed, seed):
+    rng = np.random.default_rng(seed)
+    bushes = [[x, rng.uniform(2.5, 3.5), rng.uniform(0.3, 0.6), 0, 1.2] for x in np.arange(5, 40, 2.5)]
+    settings = car(speed, sim_seed=seed, sim_sway=[0.02, 0.02], sim_scan_mount=[2, 0, 0])
+    run = on(settings, Space(bushes=bushes), [speed, 0], 7)
+    assert any(decision.obstacles[:, 3:5].any() for decision in run.decisions[1:])
     assert sideways(run).max() <= GENTLE
     assert np.abs(run.state[:, 1]).max() < 0.1
-    assert run.state[-1, 0] > 7 * speed / 1.25
+    assert run.state[-1, 0] > 0.9 * 7 * speed
+
+
+def test_a_track_that_is_no_faster_than_parallax_is_not_steered_for():
+    run = among(car(4.0), lambda time: [24 - 1.3 * time, 1.4, 0.25], 5, 4.0)
+    assert any(decision.obstacles[:, 3:5].any() for decision in run.decisions[1:])
+    assert np.abs(run.state[run.state[:, 3] > 3, 1]).max() < 0.01
 
 
 def test_a_car_keeps_its_line_past_a_walker_on_the_pavement():
@@ -70,6 +77,12 @@ def test_a_sidestep_takes_no_more_acceleration_than_braking_would(braking):
 
 def test_steering_does_not_hold_a_base_still_by_cancelling_a_turn_that_is_free():
     """The way past is on the left, the command turns right as hard as it may, and there is no room to go ahead."""
-    posts = [[0.55, y, 0.05] for y in np.arange(-0.9, 0.1, 0.08)]
+    posts = [[0.55, y, 0.05] for y in np.arange(-1.5, 0.01, 0.075)]
     run = drive(base("oblong"), room(posts), [1.0, -1.5], 4)
     assert run.state[:, 2].min() < -1.0
+
+
+def test_a_car_that_passes_clear_of_an_oncoming_runner_does_not_brake():
+    run = among(car(5.0, steer=False), lambda time: [20 - 3.0 * time, 3.0, 0.25], 3, 5.0)
+    assert any(decision.obstacles[:, 3:5].any() for decision in run.decisions[1:])
+    assert run.state[:, 3].min() > 4.9

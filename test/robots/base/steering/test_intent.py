@@ -145,6 +145,12 @@ def test_a_vanishingly_small_turn_gives_a_finite_command():
     assert np.isfinite(SafetyFilter.from_config("diff_drive").step([0] * 5, [0, 1e-11], [[0.3, 0]]).u).all()
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_vanishingly_small_turn_gives_a_finite_command_while_backing_out():
+    safety = SafetyFilter.from_config("diff_drive", **BASES["oblong"], back_out_speed=0.1)
+    assert np.isfinite(safety.step([0.0625, 0, 0, 0, 0], [0, 1e-310], [[0.0, 0.0]]).u).all()
+
+
 ANY = st.floats(allow_nan=False, allow_infinity=False)
 TINY = st.sampled_from([0.0, -0.0, 5e-324, -1e-310, 1e-200, -1e-30, 1e-11, 0.22, 0.3])
 NUMBER = st.one_of(st.floats(-1, 1), st.floats(-1, 1), st.floats(-3, 3), TINY, TINY, st.floats(-1e11, 1e11))
