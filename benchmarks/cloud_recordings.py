@@ -2,6 +2,7 @@
 
 import math
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,8 +24,8 @@ class Frames:
     """The frames of one camera or lidar."""
 
     def __init__(self, data: dict[str, Array]) -> None:
-        self._data, self._is_camera = data, "depth" in data
-        if self._is_camera:
+        self._data, self.is_camera = data, "depth" in data
+        if self.is_camera:
             (fx, fy, cx, cy), (rows, columns) = data["intrinsics"], np.indices(data["depth"].shape[1:])
             rays = np.stack([(columns - cx) / fx, (rows - cy) / fy, np.ones(rows.shape)], axis=-1)
             self._rays = (rays * _DEPTH_UNIT).astype(np.float32)
@@ -32,24 +33,34 @@ class Frames:
             self._places = np.cumsum(data["steps"], axis=1, dtype=np.int16).T
 
     def __len__(self) -> int:
-        return len(self._data["depth"]) if self._is_camera else len(self._data["starts"]) - 1
+        return len(self._data["depth"]) if self.is_camera else len(self._data["starts"]) - 1
 
     def points(self, index: int) -> Array:
         """Shape (rows, columns, 3), in the sensor's frame; NaN where a camera measured nothing."""
-        if self._is_camera:
+        if self.is_camera:
             depth = self._data["depth"][index]
             return np.asarray(self._rays * np.where(depth > 0, depth, np.float32("nan"))[..., None])
         start, end = self._data["starts"][index : index + 2]
         return np.asarray(self._places[None, start:end] * self._data["unit"])
 
     def message(self, index: int, stamp: float) -> Any:
-        return messages.cloud(stamp, "camera_optical" if self._is_camera else "lidar", self.points(index))
+        return messages.cloud(stamp, "camera_optical" if self.is_camera else "lidar", self.points(index))
+
+    def image(self, index: int, stamp: float) -> Any:
+        """A camera's frame as an Image."""
+        depth, header = self._data["depth"][index].astype("<u2"), messages.header(stamp, "camera_optical")
+        layout = {"height": len(depth), "width": depth.shape[1], "step": depth[0].nbytes, "is_bigendian": False}
+        return SimpleNamespace(header=header, encoding="16UC1", data=depth.tobytes(), **layout)
+
+    def camera_info(self) -> Any:
+        (fx, fy, cx, cy), (_, rows, columns) = self._data["intrinsics"], self._data["depth"].shape
+        return SimpleNamespace(height=rows, width=columns, k=[fx, 0, cx, 0, fy, cy, 0, 0, 1])
 
     def in_band(self, index: int, source: Source) -> Points:
         """The points between `min_height` and `max_height` and beyond `obstacle_min_range`, in the base frame."""
         points = self.points(index).reshape(-1, 3)
         points = points[np.linalg.norm(points, axis=1) > source.obstacle_min_range]
-        to_base = mount_matrix(*source.mount) @ (_OPTICAL_TO_BODY if self._is_camera else np.eye(4))
+        to_base = mount_matrix(*source.mount) @ (_OPTICAL_TO_BODY if self.is_camera else np.eye(4))
         x, y, z = to_base[:3, :3] @ points.T + to_base[:3, 3:]
         return np.asarray((x + 1j * y)[(z >= source.min_height) & (z <= source.max_height)])
 

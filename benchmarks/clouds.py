@@ -7,14 +7,18 @@ from typing import NamedTuple
 import lanes
 import numpy as np
 from bases import OURS
-from cloud_recordings import CloudDrive, Still, is_still
+from cloud_recordings import SOURCE, CloudDrive, Still, is_still
 from common import data_parser, header, row
 from drives import SCORE_TITLES, Score, cause_of, cuts, decisions, plot_episodes, score_of
+from recordings import EPOCH
 
-from hcbf_ros.geometry.plane import Pose
+from hcbf_ros import Guard
+from hcbf_ros.geometry.plane import Points, Pose
 from hcbf_ros.runtime.picture import picture_of
+from hcbf_ros.sim import messages
 
 PLAIN_RULE = "Nav2's plain rule"
+COMPARED_FRAMES, COMPARED_RATE = 6, 10.0  # and Hz
 MOUNTS = {"true": [lanes.TRUE_MOUNT], "2° off": lanes.WRONG_MOUNTS}
 
 
@@ -79,6 +83,29 @@ def unknown_space_table(stills: list[Still]) -> None:
     row("all", *(f"{slowed} of {clear}" for slowed, clear in whole))
 
 
+def mapped(still: Still, source_type: str) -> Points:
+    """The obstacle points after a standing base has had a camera's frames, as clouds or as depth images."""
+    guard, frames = Guard.from_config(still.config, **{f"{SOURCE}.type": source_type}), still.frames
+    message_of = frames.message
+    if source_type == "depth":
+        guard.receive(f"{SOURCE}/camera_info", frames.camera_info(), EPOCH)
+        message_of = frames.image
+    for index in range(COMPARED_FRAMES):
+        now = EPOCH + index / COMPARED_RATE
+        guard.receive("odom", messages.odometry(now, 0j, 0.0, (0.0, 0.0, 0.0)), now)
+        guard.receive(SOURCE, message_of(index % len(frames), now), now)
+    return np.asarray(guard.inputs.snapshot(now)[1].obstacles[:, :2].dot([1, 1j]))
+
+
+def depth_images_table(stills: list[Still]) -> None:
+    header("Still", "Points from its clouds", "From its depth images", "Furthest from the other map")
+    for still in (still for still in stills if still.frames.is_camera):
+        of_clouds, of_images = mapped(still, "pointcloud"), mapped(still, "depth")
+        gaps = np.abs(of_clouds[:, None] - of_images)
+        furthest = max(gaps.min(axis=0).max(), gaps.min(axis=1).max())
+        row(still.name, len(of_clouds), len(of_images), f"{furthest * 1e3:.2f} mm")
+
+
 if __name__ == "__main__":
     parser = data_parser(__doc__)
     parser.add_argument("--only", default="*", metavar="NAME", help="only the set of this name")
@@ -101,3 +128,4 @@ if __name__ == "__main__":
         if stills:
             lanes_table(stills)
             unknown_space_table(stills)
+            depth_images_table(stills)

@@ -18,3 +18,9 @@ class Port(NamedTuple):
     """Best effort hears any publisher. Reliable is for what is sent only once."""
     latched: bool = False
     """Whether it also takes a message from before the start, and so hears only publishers that keep theirs."""
+
+
+def camera_info_topic(image_topic: str) -> str:
+    """The topic beside an image's, in the same namespace."""
+    namespace, slash, _ = image_topic.rpartition("/")
+    return f"{namespace}{slash}camera_info"

@@ -73,7 +73,7 @@ class Arc(NamedTuple):
 
 
 class Cloud(NamedTuple):
-    """The points of one PointCloud2, in metres in `frame`."""
+    """The points of one PointCloud2 or depth image, in metres in `frame`."""
 
     stamp: float
     frame: str
@@ -81,6 +81,8 @@ class Cloud(NamedTuple):
     """Shape (3, count)."""
     intensities: Array | None = None
     """Shape (count,). None if the message has none, or they were not asked for."""
+    is_depth_image: bool = False
+    """Then the points are in the camera's optical axes, even if `frame` has those of its body."""
 
 
 Ranging: TypeAlias = Scan | Arc | Cloud

@@ -49,7 +49,7 @@ class RangeSources:
                 continue
             if not new.enabled:
                 self.map.forget_source(sensor.number)
-            elif new.type == "pointcloud":
+            elif new.is_cloud:
                 bottom = new.min_height if new.min_height > old.min_height else -math.inf
                 top = new.max_height if new.max_height < old.max_height else math.inf
                 self.map.forget_outside(sensor.number, bottom, top)

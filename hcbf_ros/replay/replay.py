@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from hcbf_ros.errors import InputError
@@ -16,7 +17,7 @@ from hcbf_ros.replay.topics import Chosen, find_topics, with_recorded_sensor
 from hcbf_ros.robots.kinds import build_robot
 from hcbf_ros.robots.odometric import ODOM
 from hcbf_ros.runtime.guard import TF, Guard
-from hcbf_ros.settings.names import input_of, source_of
+from hcbf_ros.settings.names import STOP, input_of, source_of
 from hcbf_ros.settings.parameters import Settings
 
 _LONGEST_GAP = 600.0  # s; a longer silence is a jump of the recorder's clock, and is not ticked through
@@ -44,6 +45,8 @@ class Replay:
         for name, source in settings.sources.items():
             if source.type != configured.sources[name].type:
                 self._notes["type"] = f"{name}.type is changed to {source.type}, to match the bag"
+        if settings.stop_topic:
+            settings = self._with_recorded_stops(settings)
         self._guard = Guard(settings, lambda name, port: found.get(name, port.topic))
         self._not_started = {f"{topic} is missing" for topic in found.values()}
         self._offset, self._ceiling, self._now = 0.0, math.inf, -math.inf
@@ -91,6 +94,15 @@ class Replay:
             if topic in tf:
                 self._guard.receive(TF, message, self._time(recorded))
         self._judge_the_outline()
+
+    def _with_recorded_stops(self, settings: Settings) -> Settings:
+        """A bag holds no calls of `resume`, and may lack the stop input itself."""
+        if STOP not in self.topics:
+            self._notes["stop"] = f"the bag has no Bool on {settings.stop_topic}, so the stop input is left out"
+            return replace(settings, stop_topic="")
+        if settings.stop_latches:
+            self._notes["stop"] = "calls of resume are not recorded, so a stop ends when its input is false again"
+        return replace(settings, stop_latches=False)
 
     def _set_clock(self, recorded: float, simulated: float) -> None:
         """Between /clock's messages time runs on, but not far: the simulation may have been paused."""

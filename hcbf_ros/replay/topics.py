@@ -4,11 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from hcbf_ros.errors import InputError
+from hcbf_ros.messages.ports import camera_info_topic
 from hcbf_ros.replay.bag import Bag
 from hcbf_ros.robots.interface import Robot
 from hcbf_ros.robots.odometric import OBSTACLES, ODOM
 from hcbf_ros.runtime.ports import FOOTPRINT, input_ports, output_port, zone_ports
-from hcbf_ros.settings.names import input_of
+from hcbf_ros.settings.names import STOP, camera_info_of, input_of
 from hcbf_ros.settings.parameters import Settings
 
 Chosen = Mapping[str, str | None]
@@ -26,13 +27,14 @@ def with_recorded_sensor(bag: Bag, settings: Settings, chosen: Chosen) -> Settin
     choice = chosen.get("--scan")
     topics = [topic for topic in bag.types if not choice or topic.strip("/") == choice.strip("/")]
     held = [kind for message, kind in _SOURCE_TYPES.items() if any(bag.types[topic] == message for topic in topics)]
-    if not held or source.type in held or (len(settings.sources) > 1 and not choice):
+    has_its_images = source.type == "depth" and any(bag.types[topic] == "Image" for topic in topics)
+    if not held or source.type in held or has_its_images or (len(settings.sources) > 1 and not choice):
         return settings
     return replace(settings, sources=settings.sources | {name: replace(source, type=held[0])})
 
 
 def find_topics(bag: Bag, robot: Robot, chosen: Chosen) -> dict[str, str]:
-    """Those that the bag has for `state`, `command`, the sources, `obstacles`, `footprint` and the zones."""
+    """Those that the bag has for `state`, `command`, the sources, `obstacles`, `footprint`, `stop` and the zones."""
     settings, ports, shapes = robot.settings, input_ports(robot), zone_ports(robot.settings)
     found: dict[str, str] = {}
 
@@ -62,6 +64,10 @@ def find_topics(bag: Bag, robot: Robot, chosen: Chosen) -> dict[str, str]:
             flag = f"-p {name}.topic:=TOPIC" if index else "--scan"
             port = ports[input_of(name)]
             find(name, flag, [port.type.partition("/")[2]], [port.topic])
+            if source.type == "depth":
+                found[camera_info_of(name)] = _info_beside(bag, found[name])
+    if settings.stop_topic:
+        find(STOP, "-p stop_topic:=TOPIC", ["Bool"], [settings.stop_topic], required=False)
     find(OBSTACLES, "--markers", ["MarkerArray"], [OBSTACLES], required=False)  # other markers are only pictures
     if FOOTPRINT in ports:
         find(FOOTPRINT, "-p footprint_topic:=TOPIC", ["PolygonStamped"], [ports[FOOTPRINT].topic], required=False)
@@ -69,3 +75,9 @@ def find_topics(bag: Bag, robot: Robot, chosen: Chosen) -> dict[str, str]:
         flag = f"-p {role.partition('/')[2]}.polygon_sub_topic:=TOPIC"
         find(role, flag, [port.type.partition("/")[2]], [port.topic], required=False)
     return found
+
+
+def _info_beside(bag: Bag, images: str) -> str:
+    if bag.types.get(topic := camera_info_topic(images)) != "CameraInfo":
+        raise InputError(f"{bag.path} has no CameraInfo on {topic}, which the depth images on {images} need")
+    return topic

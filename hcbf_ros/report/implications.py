@@ -27,11 +27,18 @@ def implications(settings: Settings, foreign: Sequence[str] = ()) -> list[tuple[
             "stops when",
             f"sensor data is {settings.source_timeout:g} s old, or the command is {settings.cmd_timeout:g} s old",
         ),
+        *([("stop input", _stop_input(settings))] if settings.stop_topic else []),
         *robot.describe(),
         *_as_a_monitor(settings),
         *(("LESS PROTECTION", text) for text in waivers(settings)),
         *([("left to other nodes", abridged(foreign, most=_MOST_FOREIGN))] if foreign else []),
     ]
+
+
+def _stop_input(settings: Settings) -> str:
+    silence = f", or silent for {settings.stop_timeout:g} s" if settings.stop_timeout else "; silence stops nothing"
+    release = ". The stop lasts until resume is called" if settings.stop_latches else ""
+    return f"stops when {settings.stop_topic} is true{silence}{release}. It is no emergency stop"
 
 
 def _as_a_monitor(settings: Settings) -> Iterator[tuple[str, str]]:

@@ -16,6 +16,8 @@ def waivers(settings: Settings) -> Iterator[str]:
         )
     if not settings.sampled_data and not settings.has("max_velocity") and not _on_the_road(settings):
         yield "sampled_data is false: a barrier may be crossed between two control cycles"
+    if not settings.stop_topic and (settings.stop_timeout or settings.stop_latches):
+        yield "stop_topic is empty: stop_timeout and stop_latches do nothing"
     if settings.has("margin"):
         if not settings.margin:
             yield "margin is 0: the robot may touch obstacles, because no room is left for noise and delay"
@@ -79,7 +81,7 @@ def _of_a_source(name: str, source: Source) -> Iterator[str]:
         yield f"{name}.obstacle_min_range is {source.obstacle_min_range:g} m: nothing nearer to this sensor is seen"
     if source.min_intensity:
         yield f"{name}.min_intensity is {source.min_intensity:g}: a dark obstacle that returns less is not seen"
-    if source.type == "pointcloud":
+    if source.is_cloud:
         if not source.field_of_view and source.no_return == "clear":
             yield f"{name}.field_of_view is 0: with no_return clear, it is assumed to see 360 degrees"
         if source.max_slope > _USUAL_SOURCE.max_slope:

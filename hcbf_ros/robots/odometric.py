@@ -9,16 +9,17 @@ from hcbf_ros.arrays import Array
 from hcbf_ros.geometry.obstacles import NO_OBSTACLES
 from hcbf_ros.geometry.plane import Pose
 from hcbf_ros.messages import inbound
+from hcbf_ros.messages.depth import DepthCamera
 from hcbf_ros.messages.markers import read_markers
 from hcbf_ros.messages.ports import ODOMETRY, Port
 from hcbf_ros.methods.interface import Scene
-from hcbf_ros.perception.data import Odometry
+from hcbf_ros.perception.data import Odometry, Ranging
 from hcbf_ros.perception.feed import Feed, Reason
 from hcbf_ros.perception.localization.pose_history import Implausible, MotionBounds, PoseHistory
 from hcbf_ros.perception.localization.tf_tree import Transforms
 from hcbf_ros.perception.surroundings import Surroundings
 from hcbf_ros.robots.interface import Inputs, Robot
-from hcbf_ros.settings.names import source_of
+from hcbf_ros.settings.names import camera_info_of, source_of
 from hcbf_ros.settings.parameters import MAX_COORDINATE
 
 ODOM, OBSTACLES = "odom", "obstacles"
@@ -104,6 +105,8 @@ class PlanarInputs(OdometricInputs):
     def __init__(self, robot: Robot, topics: Mapping[str, str], transforms: Transforms) -> None:
         super().__init__(robot, topics)
         self.surroundings = Surroundings(robot.settings, topics, self.poses, transforms)
+        infos = [camera_info_of(name) for name, source in robot.settings.sources.items() if source.type == "depth"]
+        self._cameras = {info: DepthCamera(topics[info]) for info in infos}
 
     @abstractmethod
     def _state(self, sample: Odometry) -> Array: ...
@@ -113,10 +116,11 @@ class PlanarInputs(OdometricInputs):
             super().receive(name, message, now)
         elif name == OBSTACLES:
             self.surroundings.on_markers(*read_markers(message), now)
+        elif name in self._cameras:
+            self._cameras[name].take_info(message)
         else:
             source = source_of(name)
-            configured = self._settings.sources[source]
-            data = inbound.ranges(message, configured.type, with_intensities=configured.min_intensity > 0)
+            data = self._read(source, message)
             self.surroundings.sources.receive(source, data, now, clock_is_right=self.poses.latest is not None)
 
     def feed(self, name: str) -> Feed | None:
@@ -150,6 +154,12 @@ class PlanarInputs(OdometricInputs):
         returns = self.surroundings.returns
         is_sensed = returns.start <= barrier < returns.stop
         return self.surroundings.sources.advice_on(barrier - returns.start) if is_sensed else ()
+
+    def _read(self, source: str, message: Any) -> Ranging:
+        configured = self._settings.sources[source]
+        if configured.type == "depth":
+            return self._cameras[camera_info_of(source)].cloud(message)
+        return inbound.ranges(message, configured.type, with_intensities=configured.min_intensity > 0)
 
     def _carry(self, jump: Pose, reset: bool) -> None:
         self.surroundings.carry(jump, reset)

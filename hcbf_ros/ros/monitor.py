@@ -1,4 +1,4 @@
-"""The topics and services that Nav2's collision monitor has beside its commands, and `~/clear_memory`."""
+"""The topics and services that Nav2's collision monitor has beside its commands, and those of `Guard`'s methods."""
 
 import contextlib
 from typing import Any
@@ -13,6 +13,7 @@ from hcbf_ros.ros.outbound import message_type
 from hcbf_ros.ros.subscriptions import resolved
 from hcbf_ros.runtime.decision import NO_ACTION, Decision
 from hcbf_ros.runtime.guard import Guard
+from hcbf_ros.settings.names import STOP
 
 _STATE_TYPE = "nav2_msgs/CollisionMonitorState"
 _DRAWING_PERIOD = 0.5  # s
@@ -27,6 +28,8 @@ class MonitorInterface:
         settings = guard.settings
         if settings.sources:
             node.create_service(Trigger, "~/clear_memory", self._on_clear_memory)
+        if settings.stop_topic:
+            node.create_service(Trigger, "~/resume", self._on_resume)
         if settings.has("enabled"):
             with contextlib.suppress(ImportError):  # the parameter does the same. Not every release has this type
                 from nav2_msgs.srv import Toggle
@@ -57,6 +60,12 @@ class MonitorInterface:
 
     def _on_clear_memory(self, request: Any, response: Any) -> Any:
         response.success, response.message = True, f"remembered points cleared: {self._guard.clear_memory()}"
+        self._node.get_logger().info(response.message)
+        return response
+
+    def _on_resume(self, request: Any, response: Any) -> Any:
+        topic, response.success = self._guard.topics[STOP], self._guard.resume()
+        response.message = "resumed" if response.success else f"not resumed: {topic} is still true, silent or unusable"
         self._node.get_logger().info(response.message)
         return response
 

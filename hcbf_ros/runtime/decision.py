@@ -30,6 +30,7 @@ class MonitorState(NamedTuple):
 
 NO_ACTION = MonitorState(Action.DO_NOTHING, "")
 APPROACHING = MonitorState(Action.APPROACH, "footprint")
+STOP_INPUT = MonitorState(Action.STOP, "stop input")
 INVALID_SOURCE = MonitorState(Action.STOP, "invalid source")
 
 

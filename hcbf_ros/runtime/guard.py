@@ -19,12 +19,14 @@ from hcbf_ros.perception.feed import Reason
 from hcbf_ros.perception.localization.tf_tree import Transforms
 from hcbf_ros.robots.kinds import build_robot
 from hcbf_ros.runtime.commands import Commands
-from hcbf_ros.runtime.decision import APPROACHING, INVALID_SOURCE, Decision, explain
+from hcbf_ros.runtime.decision import APPROACHING, INVALID_SOURCE, STOP_INPUT, Decision, explain
 from hcbf_ros.runtime.outline import Outline
 from hcbf_ros.runtime.ports import FOOTPRINT, input_ports, output_port, zone_ports
 from hcbf_ros.runtime.silence import Silence
+from hcbf_ros.runtime.stop_input import StopInput
 from hcbf_ros.runtime.zones.zones import Zones, attribute
 from hcbf_ros.settings.files import load
+from hcbf_ros.settings.names import STOP
 from hcbf_ros.settings.parameters import Settings
 
 TF, TF_STATIC = "tf", "tf_static"
@@ -42,8 +44,8 @@ _UNREADABLE = (AttributeError, TypeError, ValueError, IndexError, OverflowError)
 class Guard:
     """Hand it each message with `receive`, and call `tick` at the filter's rate. One thread at a time.
 
-    Those two, `from_config` and `clear_memory` are kept from release to release. The other members serve the node
-    and replay.
+    Those two, `from_config`, `clear_memory` and `resume` are kept from release to release. The other members serve
+    the node and replay.
     """
 
     _clock_fault: Reason | None
@@ -61,6 +63,7 @@ class Guard:
         self._outline = (
             Outline(self.topics[FOOTPRINT], self.transforms, self.inputs) if FOOTPRINT in self.ports else None
         )
+        self._stop_input = StopInput(self.topics[STOP]) if settings.stop_topic else None
         self.halted: Reason | None = None
         self.time_budget = math.inf
         """Real seconds that a tick may take before it brakes instead. Unlimited offline, so that runs repeat."""
@@ -84,6 +87,8 @@ class Guard:
         try:
             if topic == self.command_name:
                 self._on_command(message, now)
+            elif topic == STOP and self._stop_input:
+                self._stop_input.receive(message, now, self.settings)
             elif topic == FOOTPRINT and self._outline:
                 self._outline.receive(message, now)
                 self._follow_outline()
@@ -104,7 +109,8 @@ class Guard:
         live = not self._commands.feed.silent(now, patience)
         self._follow_outline()
         unheard = self._commands.feed.fault(now, patience)
-        faults = self._faults(now, unheard)
+        asked_to_stop = self._stop_input.fault(now, self.settings) if self._stop_input else None
+        faults = self._faults(now, asked_to_stop, unheard)
         state, scene = self.inputs.snapshot(now)
         scene.previous, scene.sent, scene.now, scene.deadline = self._log.last, self._log, now, deadline
         if not faults and state is not None:
@@ -118,7 +124,10 @@ class Guard:
         if faults:
             decision, braking = self._stop(state, scene, now, faults)
             if live:
-                decision.nominal, decision.monitor = self._commands.latest, INVALID_SOURCE
+                decision.nominal, decision.monitor = (
+                    self._commands.latest,
+                    STOP_INPUT if asked_to_stop else INVALID_SOURCE,
+                )
             elif faults == (unheard,) and self._commands.ended_at_rest(self.robot.is_standing(self.inputs)):
                 decision.state = "idle"
 
@@ -134,6 +143,10 @@ class Guard:
         """Forget the obstacles that no source shows now. Returns how many places were forgotten."""
         surroundings = self.inputs.surroundings
         return 0 if surroundings is None else surroundings.clear_memory()
+
+    def resume(self) -> bool:
+        """Release a stop that `stop_latches` holds. Returns false, and releases nothing, while its cause lasts."""
+        return self._stop_input is None or self._stop_input.resume(self._now, self.settings)
 
     def sent(self, command: Array | None, now: float) -> None:
         """Note what went to the robot. A later call for the same instant replaces an earlier one."""
@@ -188,6 +201,8 @@ class Guard:
     def _drop(self) -> None:
         """Forget every input, so that nothing old can move the robot."""
         self.inputs.drop()
+        if self._stop_input:
+            self._stop_input.forget_times()
         if self._outline:
             self._outline.drop()
         self._forget()
@@ -230,17 +245,19 @@ class Guard:
         feed = self.inputs.feed(topic) if topic in self.robot.ports else None
         if topic == self.command_name:
             feed = self._commands.feed
+        elif topic == STOP and self._stop_input:
+            feed = self._stop_input.feed
         if feed is None:
             self._unread[topic] = f"{self.topics.get(topic, topic)} was ignored: {why}"
         else:
             feed.reject(now, "is unusable", why)
 
-    def _faults(self, now: float, of_command: Reason | None) -> tuple[Reason, ...]:
+    def _faults(self, now: float, of_stop_input: Reason | None, of_command: Reason | None) -> tuple[Reason, ...]:
         of_inputs = self.inputs.faults(now)
         if self.halted:
             return (self.halted,)
         of_outline = self._outline.fault(now, self.settings.source_timeout) if self._outline else None
-        return tuple(filter(None, (self._clock_fault, *of_inputs, of_outline, of_command)))
+        return tuple(filter(None, (of_stop_input, self._clock_fault, *of_inputs, of_outline, of_command)))
 
     def _warnings(self, live: bool) -> tuple[str, ...]:
         switch = () if self.settings.enabled else (str(_SWITCHED_OFF),)

@@ -2,14 +2,17 @@
 
 from typing import Any
 
+from hcbf_ros.errors import InputError
 from hcbf_ros.messages.ports import Port
 from hcbf_ros.robots.interface import Robot
 from hcbf_ros.robots.odometric import ODOM
+from hcbf_ros.settings.names import STOP
 from hcbf_ros.settings.parameters import Settings
 
 FOOTPRINT = "footprint"
 POLYGON = "geometry_msgs/PolygonStamped"
-_RADIUS = "std_msgs/Float32"
+_RADIUS, _FLAG = "std_msgs/Float32", "std_msgs/Bool"
+_STOP_DEPTH = 10  # messages; so that a true is not overwritten by the false that follows it
 USUAL_TOPICS: dict[str, Any] = {"cmd_vel_in_topic": "", "cmd_vel_out_topic": "", "odom_topic": ""}
 """The parameters that undo all renaming. A simulation sets them, so that a real robot's file fits the simulator."""
 
@@ -22,6 +25,10 @@ def input_ports(robot: Robot) -> dict[str, Port]:
         ports[ODOM] = _renamed(ports[ODOM], settings.odom_topic)
     if settings.footprint_topic:
         ports[FOOTPRINT] = Port(settings.footprint_topic, POLYGON, reliable=True)
+    if settings.stop_topic:
+        if STOP in ports:
+            raise InputError(f"a source cannot be named '{STOP}' while stop_topic is set")
+        ports[STOP] = Port(settings.stop_topic, _FLAG, _STOP_DEPTH)
     return ports | zone_ports(settings)
 
 

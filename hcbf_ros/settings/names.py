@@ -9,12 +9,20 @@ RESERVED = frozenset({"state", "command", "obstacles", "footprint"})
 OTHER_INPUTS = frozenset({"odom", "cmd_vel_in", "tf", "tf_static"})
 """No zone can have these. A source can, and its input then has another name."""
 
+STOP = "stop"
+"""The input of `stop_topic`. A source can have this name only without that parameter."""
+
 _SOURCE = "source/"
 
 
 def input_of(source: str) -> str:
     """The name under which `Guard.receive` takes a source's messages: its own, unless another input has that."""
     return _SOURCE + source if source in OTHER_INPUTS else source
+
+
+def camera_info_of(source: str) -> str:
+    """The name under which `Guard.receive` takes a depth source's CameraInfo."""
+    return f"{source}/camera_info"
 
 
 def source_of(name: str) -> str:

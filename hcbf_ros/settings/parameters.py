@@ -32,7 +32,8 @@ class Source:
     """One range sensor. Its parameters are named `<source>.<field>`."""
 
     type: str = fixed(
-        "scan", "The message type: LaserScan, PointCloud2 or Range.", choices=("scan", "pointcloud", "range"))
+        "scan", "The message type: LaserScan, PointCloud2, Range, or a depth Image with the `camera_info` beside it. "
+        "What is said of clouds holds for depth images too.", choices=("scan", "pointcloud", "range", "depth"))
     topic: str = fixed("", "The topic; the source's name if empty.")
     mount: Numbers = declare(
         (), "x, y, z, roll, pitch, yaw of the sensor in the base frame. Overrides TF.", "m, rad", -100, 100,
@@ -74,6 +75,11 @@ class Source:
         "header", "Which time to use for a message. Use `arrival` if the sensor stamps with a different clock.",
         choices=STAMPS)
 
+    @property
+    def is_cloud(self) -> bool:
+        """Whether its messages are read as clouds."""
+        return self.type in ("pointcloud", "depth")
+
 
 @dataclass(frozen=True)
 class Settings(MonitorSettings, SimulatorSettings):
@@ -95,6 +101,10 @@ class Settings(MonitorSettings, SimulatorSettings):
     stop_pub_timeout: float = declare(
         1.0, "How long stop commands are published after the input commands end. Then nothing is published.", "s", 0,
         1e6)
+    stop_topic: str = fixed("", "A std_msgs/Bool that stops the robot while it is true; none if empty.")
+    stop_timeout: float = declare(
+        0.0, "Silence on `stop_topic` for this long stops the robot too; never if 0.", "s", 0, 60)
+    stop_latches: bool = declare(False, "A stop from `stop_topic` lasts until `~/resume` is called.")
     autostart: bool = fixed(True, "Configure and activate without a lifecycle manager.")
     base_frame: str = fixed("base_link", "The frame of the footprint and of velocity commands.")
 

@@ -66,7 +66,12 @@ def is_over(plant: Plant) -> bool:
 
 
 def simulated(settings: Settings) -> Settings:
-    """The settings with the robot's own sensors replaced by the planar lidar, unless they name a cloud's sensor."""
+    """The settings with the robot's own sensors replaced by the planar lidar, unless they name a cloud's sensor.
+
+    Nobody sends a stop input here, so it is left out.
+    """
+    if settings.stop_topic:
+        settings = replace(settings, stop_topic="")
     if not settings.sources or has_clouds(settings):
         return settings
     zones = {name: replace(zone, sources_names=()) for name, zone in settings.zones.items()}

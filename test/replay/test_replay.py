@@ -135,3 +135,26 @@ def test_latency_and_braking_are_estimated_from_a_hard_stop(hcbf, record):
 def test_tf_is_read_from_a_ros1_bag_whichever_package_names_its_type(hcbf, record, topic, kind):
     text = report(hcbf, record("ROS1", backwards=True, tf=(topic, kind)))
     assert "by the bag's TF" in text
+
+
+@pytest.mark.parametrize("storage", ["MCAP", "ROS1"])
+def test_depth_images_are_read_with_the_camera_info_beside_them(hcbf, record, storage):
+    bag = record(storage, scans=("/front/image",), sensor="depth", near=0.26)
+    camera = "-p", "scan.type:=depth", "-p", "scan.mount:=[0,0,0.3,0,0,0]"
+    status, text, _ = hcbf("replay", bag, "--json", *camera)
+    assert status == 0
+    assert 1.0 in [start for cause, start, _ in episodes(text, "filtered", "relaxed") if "/front/image" in cause]
+    assert episodes(text, "stopped") == [("/front/image is stale", 3.5, 5.0)]
+
+
+def test_a_recorded_stop_input_is_an_episode_and_its_latch_is_left_out(hcbf, record):
+    stop = "-p", "stop_topic:=hold", "-p", "stop_latches:=true"
+    _, text, _ = hcbf("replay", record(held=range(110, 130)), "--json", *stop)
+    assert ("/hold asks for a stop", 2.2, 2.6) in episodes(text, "stopped")
+    assert "resume are not recorded" in text
+
+
+def test_a_stop_input_that_the_bag_lacks_is_left_out(hcbf, record):
+    _, text, _ = hcbf("replay", record(), "--json", "-p", "stop_topic:=hold", "-p", "stop_timeout:=0.2")
+    assert episodes(text, "stopped") == [("/scan is stale", 3.5, 5.0)]
+    assert "no Bool on hold" in text

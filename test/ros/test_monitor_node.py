@@ -21,8 +21,8 @@ with contextlib.suppress(ImportError):  # the fixtures skip these tests without 
     from rclpy.exceptions import ParameterNotDeclaredException
     from rclpy.parameter import parameter_value_to_python
     from rclpy.qos import ReliabilityPolicy
-    from sensor_msgs.msg import PointCloud2, PointField
-    from std_msgs.msg import Header
+    from sensor_msgs.msg import CameraInfo, Image, PointCloud2, PointField
+    from std_msgs.msg import Bool, Header
     from std_srvs.srv import Trigger
 
     from hcbf_ros.ros.outbound import stamp
@@ -248,3 +248,34 @@ def test_zones_take_their_shapes_from_topics_and_from_the_command(graph, tmp_pat
     assert "cannot change while running" in graph.set(**{"ring.radius": 1.0}).reason
     assert graph.set(**{"paced.fast.linear_min": 0.2}).successful
     graph.until(lambda: speed(sent) == 0 and status["limiting"] == "zone paced")
+
+
+def test_a_latched_stop_is_released_by_the_resume_service(graph):
+    graph.start("diff_drive", stop_topic="hold", stop_timeout=5.0, stop_latches="true")
+    (sent, status, *_), flag = graph.driving(), Bool(data=False)
+    graph.repeat("hold", lambda: flag)
+    graph.until(lambda: graph.call(Trigger, "safety_filter/resume").success)
+    graph.until(lambda: speed(sent) == 0.3)
+    flag.data = True
+    graph.until(lambda: speed(sent) == 0 and "/hold asks for a stop" in status["reason"])
+    assert not graph.call(Trigger, "safety_filter/resume").success
+    flag.data = False
+    graph.until(lambda: "latched" in status["reason"])
+    assert graph.call(Trigger, "safety_filter/resume").success
+    graph.until(lambda: speed(sent) == 0.3)
+
+
+def test_a_depth_image_of_a_near_wall_stops_the_base(graph):
+    camera = {"scan.type": "depth", "scan.topic": "front/image", "scan.mount": "[0.0, 0.0, 0.3, 0.0, 0.0, 0.0]"}
+    graph.start("diff_drive", steer="false", **camera)
+    (sent, status, *_), pixels = graph.driving(), np.full((48, 64), 260, "<u2").tobytes()
+
+    def image():
+        header = Header(frame_id="camera_optical", stamp=stamp(graph.now()))
+        return Image(header=header, height=48, width=64, step=128, encoding="16UC1", data=pixels)
+
+    graph.repeat("front/image", image)
+    graph.until(lambda: "no CameraInfo has arrived on /front/camera_info" in status["reason"])
+    k = [40.0, 0.0, 31.5, 0.0, 40.0, 23.5, 0.0, 0.0, 1.0]
+    graph.repeat("front/camera_info", lambda: CameraInfo(width=64, height=48, k=k))
+    graph.until(lambda: speed(sent) == 0 and status["limiting"] == "/front/image")

@@ -53,12 +53,24 @@ def sensed(types, kind, distance):
     if kind == "range":
         fields = {"range": distance, "field_of_view": 0.3, "min_range": 0.02, "max_range": 5.0}
         return dataclasses.replace(blank(types, "sensor_msgs/msg/Range"), **fields)
+    if kind == "depth":
+        to_floor = 0.3 * 40 / np.maximum(np.arange(48) - 23.5, 1e-9)  # by row, from a height of 0.3 m
+        pixels = np.repeat(1000 * np.minimum(to_floor, distance), 64).astype("<u2").view("u1")
+        fields = {"height": 48, "width": 64, "step": 128, "encoding": "16UC1", "data": pixels}
+        return dataclasses.replace(blank(types, "sensor_msgs/msg/Image"), **fields)
     ahead, left, up = distance * np.cos(BEARINGS), distance * np.sin(BEARINGS), np.full(len(BEARINGS), 0.1)
     points = np.column_stack((-left, -up, ahead) if kind == "optical" else (ahead, left, up)).astype("<f4")
     fields = [types.types["sensor_msgs/msg/PointField"](name, 4 * i, 7, 1) for i, name in enumerate("xyz")]
     sizes = {"height": 1, "width": len(points), "point_step": 12, "row_step": points.nbytes}
     cloud = blank(types, "sensor_msgs/msg/PointCloud2")
     return dataclasses.replace(cloud, fields=fields, data=points.ravel().view("u1"), **sizes)
+
+
+def camera_info(types):
+    """Of the image that `sensed` gives."""
+    info = dataclasses.replace(blank(types, "sensor_msgs/msg/CameraInfo"), width=64, height=48)
+    (info.k if hasattr(info, "k") else info.K)[:] = 40, 0, 31.5, 0, 40, 23.5, 0, 0, 1
+    return info
 
 
 def post(types, x):
@@ -87,11 +99,13 @@ def record(tmp_path):
         release="ROS2_HUMBLE",
         stop=None,
         radius=None,
+        held=None,
         tf=("/tf_static", "tf2_msgs/msg/TFMessage"),
     ):
         """`commanded` are the ticks of 20 ms that have a command. `markers` is a topic with a post at x = 2.15 m.
 
         `radius` is sent once on /radius. `tf` is the topic and the type of the mount, if that is `backwards`.
+        `held` are the ticks at which /hold is true.
         With `stop`, a latency and a deceleration, the commands turn to zero at 4 s and the base stops by those.
         """
         if storage == "ROS1":
@@ -131,10 +145,14 @@ def record(tmp_path):
                     put("/cmd_vel", twist, tick)
                 if radius and tick == 1:
                     put("/radius", types.types["std_msgs/msg/Float32"](radius), tick)
+                if held:
+                    put("/hold", types.types["std_msgs/msg/Bool"](tick in held), tick)
+                if sensor == "depth" and tick == 0:
+                    put("/front/camera_info", camera_info(types), tick)
                 if markers and tick == 1:
                     put(markers, post(types, 2.15), tick)
                 for topic in scans if tick % 5 == 0 and not 150 < tick < 250 else ():
-                    frame = "camera_optical_frame" if sensor == "optical" else "laser"
+                    frame = "camera_optical_frame" if sensor in ("optical", "depth") else "laser"
                     put(topic, sensed(types, sensor, near if 50 <= tick < 100 else 3.0), tick, frame)
         return path
 

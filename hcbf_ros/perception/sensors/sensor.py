@@ -76,7 +76,7 @@ class Sensor:
         self.name, self.number, self._poses, self._transforms = name, number, poses, transforms
         self._settings, self.source, self.feed = settings, settings.sources[name], Feed(topic)
         source_filter = source_filter_of(self.source, Footprint(settings))
-        self._reader = (CloudReader if self.source.type == "pointcloud" else ScanReader)(self.source, source_filter)
+        self._reader = (CloudReader if self.source.is_cloud else ScanReader)(self.source, source_filter)
         self._given_mount = mount_matrix(*self.source.mount) if self.source.mount else None
         self._waiting: deque[tuple[Ranging, float]] = deque(maxlen=_MOST_WAITING)
         self.noise: float | None = None
@@ -186,7 +186,7 @@ class Sensor:
     def state(self, now: float) -> SourceState:
         """Return what the gate needs to know of this source."""
         is_late = self.feed.silent(now, max(LATE, _LATE_MESSAGES * self.interval))
-        is_view_known = self.view.is_learnt and (self.source.type != "pointcloud" or bool(self.source.field_of_view))
+        is_view_known = self.view.is_learnt and (not self.source.is_cloud or bool(self.source.field_of_view))
         covers_all = self.is_blinded and not is_view_known
         is_required = bool(self.source.source_timeout) and not self._is_sonar
         return SourceState(
@@ -222,12 +222,12 @@ class Sensor:
                 f"{topic} has no valid data. An obstacle may be in its blind zone, or the sensor has failed. "
                 "Travel in the directions that it covers is limited to unseen_speed"
             )
-        elif self.source.type == "pointcloud" and self.has_measured and not self.view.is_learnt:
+        elif self.source.is_cloud and self.has_measured and not self.view.is_learnt:
             yield (
                 f"{topic} has shown nothing yet, so it vouches for no free space. Check its mount, and that nothing "
                 f"covers it. If its clouds hold only obstacles, set {name}.no_return: clear"
             )
-        elif self.source.type == "pointcloud" and self.view.lost_angle() >= LOST_SECTOR:
+        elif self.source.is_cloud and self.view.lost_angle() >= LOST_SECTOR:
             yield (
                 f"{topic} shows nothing over a sector where it has shown the floor, so that sector counts as unknown "
                 "space. Check that nothing covers the sensor, or stands in its blind zone"
@@ -274,8 +274,8 @@ class Sensor:
 
     def _is_in_own_frame(self, cloud: Cloud) -> bool:
         """Return whether the cloud's frame is the sensor's, or is taken to be."""
-        if self._is_in_odometry_frame(cloud):
-            return False
+        if cloud.is_depth_image or self._is_in_odometry_frame(cloud):
+            return cloud.is_depth_image
         base = self._settings.base_frame
         return bool(self.source.mount) or (cloud.frame != base and self._transforms.carries(base, cloud.frame))
 
@@ -283,6 +283,7 @@ class Sensor:
         robot = self._poses.latest
         return (
             isinstance(data, Cloud)
+            and not data.is_depth_image
             and robot is not None
             and "" != data.frame == robot.frame != self._settings.base_frame
         )

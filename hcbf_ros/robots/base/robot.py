@@ -10,7 +10,7 @@ import numpy as np
 from hcbf_ros.arrays import Array
 from hcbf_ros.geometry.plane import Pose, as_twist, headings
 from hcbf_ros.messages import inbound
-from hcbf_ros.messages.ports import Port
+from hcbf_ros.messages.ports import Port, camera_info_topic
 from hcbf_ros.methods.interface import Scene
 from hcbf_ros.methods.reckoning import Reckoning
 from hcbf_ros.perception.localization.tf_tree import Transforms
@@ -21,10 +21,10 @@ from hcbf_ros.robots.base.inputs import BaseInputs
 from hcbf_ros.robots.base.source_speed import describe_speed
 from hcbf_ros.robots.interface import AT_REST, Inputs, Robot
 from hcbf_ros.robots.odometric import PLANAR_PORTS
-from hcbf_ros.settings.names import input_of
+from hcbf_ros.settings.names import camera_info_of, input_of
 from hcbf_ros.settings.parameters import LATE, Settings, Source
 
-_SOURCE_TYPES = {"scan": "sensor_msgs/LaserScan", "pointcloud": "sensor_msgs/PointCloud2", "range": "sensor_msgs/Range"}
+_SOURCE_TYPES = {"scan": "LaserScan", "pointcloud": "PointCloud2", "range": "Range", "depth": "Image"}
 _SOURCE_DEPTH = 12  # messages; a sensor may send its view in a burst of pieces
 _LISTED_SHARES = (0.75, 0.5, 0.25, 0.1)  # of the top speed, for which `hcbf check` also gives the stopping distance
 _TRACE_STEPS = 10  # the chords of the one-second arc that pictures a command
@@ -44,10 +44,14 @@ class BaseRobot(Robot):
         self.controller = BaseController(settings, self.drive)
         self.command_in = _twist_port("cmd_vel_in", settings.cmd_vel_in_stamped)
         self.command_out = _twist_port("cmd_vel", settings.cmd_vel_out_stamped)
-        self.ports = PLANAR_PORTS | {
-            input_of(name): Port(source.topic or name, _SOURCE_TYPES[source.type], _SOURCE_DEPTH)
-            for name, source in settings.sources.items()
-        }
+        self.ports = PLANAR_PORTS.copy()
+        for name, source in settings.sources.items():
+            kind = f"sensor_msgs/{_SOURCE_TYPES[source.type]}"
+            self.ports[input_of(name)] = Port(source.topic or name, kind, _SOURCE_DEPTH)
+            if source.type == "depth":
+                self.ports[camera_info_of(name)] = Port(
+                    camera_info_topic(source.topic or name), "sensor_msgs/CameraInfo"
+                )
 
     def make_inputs(self, topics: Mapping[str, str], transforms: Transforms) -> BaseInputs:
         return BaseInputs(self, topics, transforms, self.drive_type)
@@ -141,7 +145,9 @@ def _describe_source(name: str, source: Source, settings: Settings) -> str:
         f"{source.type} on {source.topic or name}",
         f"mounted at {list(source.mount)}" if source.mount else f"in {settings.base_frame}, or placed by TF",
     ]
-    if source.type == "pointcloud":
+    if source.type == "depth":
+        parts.insert(1, f"with {camera_info_topic(source.topic or name)}")
+    if source.is_cloud:
         parts.append(f"from {source.min_height:g} to {source.max_height:g} m high")
     if source.source_timeout > 0:
         parts.append(f"stale after {source.source_timeout:g} s")

@@ -21,7 +21,7 @@ def describe_speed(source: Source, settings: Settings, footprint: Footprint, bra
     """Return the speeds that several ranges allow in the direction that the source faces, and its mount's limit."""
     x, y, z, roll, pitch, yaw = source.mount or (0.0,) * 6
     axes = mount_matrix(x, y, z, roll, pitch, yaw)
-    is_optical_frame = source.type == "pointcloud" and axes[2, 2] < _UPRIGHT and axes[2, 1] < 0
+    is_optical_frame = source.is_cloud and axes[2, 2] < _UPRIGHT and axes[2, 1] < 0
     ahead_x, ahead_y, slope = axes[:3, 2 if is_optical_frame else 0].tolist()
     facing = heading(math.atan2(ahead_y, ahead_x))
     lead = dot(facing, complex(x, y)) - footprint.support(facing)
@@ -32,7 +32,7 @@ def describe_speed(source: Source, settings: Settings, footprint: Footprint, bra
     listed = ", ".join(f"{speed_at(reach):.2f} m/s at {reach:g} m" for reach in _LISTED_RANGES)
     text = f"{listed} of range, at {_RATE:g} Hz"
     top_ray, condition = math.asin(slope), ""
-    if source.type == "pointcloud":
+    if source.is_cloud:
         top_ray = min(top_ray + math.radians(_VIEW_HEIGHT / 2), 0.0)
         condition = f", if its view is {_VIEW_HEIGHT:g} degrees high"
     reach = math.cos(top_ray) * range_within_band(source_filter_of(source, footprint), z, math.sin(top_ray))

@@ -149,7 +149,9 @@ class CloudReader:
     def _in_own_frame(self, cloud: Cloud, to_base: Array) -> Viewpoint:
         """Return the viewpoint of a cloud that is in its sensor's frame, which may be an optical one."""
         if "optical" not in cloud.frame:
-            return Viewpoint(to_base, to_base, True, True)
+            if not cloud.is_depth_image:
+                return Viewpoint(to_base, to_base, True, True)
+            self._optical_mount = self._optical_mount or OpticalMount(to_base, self._filter.floor)
         sample = cloud.points[:, :: cloud.points.shape[1] // _SAMPLE | 1]
         self._body_axes |= bool(np.count_nonzero(sample[2] < _BEHIND_LENS) > sample.shape[1] / 10)
         if self._body_axes and not self._source.mount:
