@@ -64,7 +64,7 @@ $(CBFPY)/ready:
 bench: setup $(CBFPY)/ready
 	for name in speed models; do $(VENV)/bin/python benchmarks/$$name.py $(CBFPY)/bin/python || exit; done
 	for name in paper sweep ticks node load soak errands; do $(VENV)/bin/python benchmarks/$$name.py || exit; done
-	$(VENV)/bin/python benchmarks/campaign.py --hours 6 --first-seed 10000
+	$(VENV)/bin/python benchmarks/campaign.py --hours 6 --first-seed 30000
 ifdef DATA
 	for name in drives clouds cars barn crowd road; do $(VENV)/bin/python benchmarks/$$name.py '$(DATA)' || exit; done
 else

@@ -62,7 +62,7 @@ def links(message: Any) -> list[Link]:
 
 def ranges(message: Any, kind: str, with_intensities: bool = False) -> Ranging:
     """A message of a source whose `type` is `kind`."""
-    if kind == "range":
+    if kind in ("range", "bumper"):
         return _arc(message)
     if kind == "scan":
         intensities = np.asarray(getattr(message, "intensities", ()) if with_intensities else (), dtype=float)

@@ -5,6 +5,14 @@ from typing import NamedTuple
 ODOMETRY = "nav_msgs/Odometry"
 ACCEL = "geometry_msgs/AccelStamped"
 NUMBERS = "std_msgs/Float64MultiArray"
+SOURCE_MESSAGES = {
+    "scan": "LaserScan",
+    "pointcloud": "PointCloud2",
+    "range": "Range",
+    "depth": "Image",
+    "bumper": "Range",
+}
+"""The message in sensor_msgs for each type of source."""
 
 
 class Port(NamedTuple):

@@ -7,7 +7,7 @@ from dataclasses import replace
 from hcbf_ros.arrays import Array
 from hcbf_ros.errors import InputError
 from hcbf_ros.geometry.plane import Pose
-from hcbf_ros.perception.data import Cloud, DeadSensorError, Ranging, Scan
+from hcbf_ros.perception.data import Arc, Cloud, DeadSensorError, Ranging, Scan
 from hcbf_ros.perception.feed import Reason
 from hcbf_ros.perception.local_map.local_map import LocalMap
 from hcbf_ros.perception.localization.pose_history import PoseHistory
@@ -112,7 +112,8 @@ class RangeSources:
         return self.picked.rows
 
     def name_of(self, row: int) -> str:
-        return self._topic_of(row) if self.picked.latest[row] else f"{self._topic_of(row)} (remembered)"
+        topic = self._sensor_of(row).feed.topic
+        return topic if self.picked.latest[row] else f"{topic} (remembered)"
 
     def advice_on(self, row: int) -> tuple[Reason, ...]:
         """Say where an obstacle is that no source shows now, and how to clear it. The filter cannot tell whether it
@@ -123,9 +124,11 @@ class RangeSources:
             return ()
         place = complex(*self.picked.rows[row, :2])
         local, height = Pose(robot.position, robot.yaw).local(place), self.map.height_of(place)
+        sensor = self._sensor_of(row)
+        by_looking = "" if sensor.source.type == "bumper" else f"move until {sensor.feed.topic} sees its place, or "
         return (
             Reason(
-                f"if that obstacle has gone, move until {self._topic_of(row)} sees its place, or call clear_memory",
+                f"if that obstacle has gone, {by_looking}call clear_memory",
                 f"x {local.real:.2f}, y {local.imag:.2f}, z {height:.2f} m in {self._settings.base_frame}",
             ),
         )
@@ -134,8 +137,8 @@ class RangeSources:
         """Return the state of each enabled source."""
         return [sensor.state(now) for sensor in self.sensors.values() if sensor.source.enabled]
 
-    def _topic_of(self, row: int) -> str:
-        return list(self.sensors.values())[int(self.picked.sources[row])].feed.topic
+    def _sensor_of(self, row: int) -> Sensor:
+        return list(self.sensors.values())[int(self.picked.sources[row])]
 
     def _warnings_of_sensors(self) -> Iterator[str]:
         for sensor in self.sensors.values():
@@ -163,23 +166,35 @@ class RangeSources:
                 sensor.feed.accept(arrived, data.stamp)  # it shows as stale, and is too old to be placed
                 continue
             try:
-                view, returns, base = sensor.read(data, to_base, self.map.frame)
-            except InputError as error:
-                if isinstance(error, DeadSensorError) and self._accept_if_blinded(sensor, data, to_base):
-                    sensor.feed.accept(arrived, data.stamp)
+                if sensor.source.type == "bumper":
+                    self._take_touch(sensor, data, to_base)
                 else:
+                    self._take_view(sensor, data, to_base, is_straight=abs(robot.twist[2]) < _STRAIGHT)
+            except InputError as error:
+                if not (isinstance(error, DeadSensorError) and self._accept_if_blinded(sensor, data, to_base)):
                     sensor.feed.reject(now, "is unusable", str(error))
-                continue
+                    continue
             sensor.feed.accept(arrived, data.stamp)
-            if not self._settings.obstacle_memory:
-                returns.make_transient()
-            self.map.take_in(view, returns, sensor.earlier, base, sensor.interval)
-            if abs(robot.twist[2]) < _STRAIGHT:
-                self.map.excuse_blind_spots(view, sensor.view, base)
-            sensor.earlier.append(view)
-            if self._settings.track_motion and sensor.source.type != "range":
-                for beams in self.tracker.update(sensor.number, view, returns, base.yaw):
-                    self.map.confirm(returns, beams)
+
+    def _take_view(self, sensor: Sensor, data: Ranging, to_base: Array, is_straight: bool) -> None:
+        view, returns, base = sensor.read(data, to_base, self.map.frame)
+        if not self._settings.obstacle_memory:
+            returns.make_transient()
+        self.map.take_in(view, returns, sensor.earlier, base, sensor.interval)
+        if is_straight:
+            self.map.excuse_blind_spots(view, sensor.view, base)
+        sensor.earlier.append(view)
+        if self._settings.track_motion and sensor.source.type != "range":
+            for beams in self.tracker.update(sensor.number, view, returns, base.yaw):
+                self.map.confirm(returns, beams)
+
+    def _take_touch(self, sensor: Sensor, data: Ranging, to_base: Array) -> None:
+        assert isinstance(data, Arc)
+        places = sensor.touched(data, to_base, self.map.frame)
+        if not self._settings.obstacle_memory:
+            self.map.forget_source(sensor.number)
+        if len(places):
+            self.map.add_touch(sensor.number, places, self.map.frame.pose_at(data.stamp), to_base[2, 3])
 
     def _accept_if_blinded(self, sensor: Sensor, data: Ranging, to_base: Array) -> bool:
         """Return whether a working sensor could have sent this message, which holds no measurement. If the blind zone

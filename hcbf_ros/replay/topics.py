@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from hcbf_ros.errors import InputError
-from hcbf_ros.messages.ports import camera_info_topic
+from hcbf_ros.messages.ports import SOURCE_MESSAGES, camera_info_topic
 from hcbf_ros.replay.bag import Bag
 from hcbf_ros.robots.interface import Robot
 from hcbf_ros.robots.odometric import OBSTACLES, ODOM
@@ -27,8 +27,8 @@ def with_recorded_sensor(bag: Bag, settings: Settings, chosen: Chosen) -> Settin
     choice = chosen.get("--scan")
     topics = [topic for topic in bag.types if not choice or topic.strip("/") == choice.strip("/")]
     held = [kind for message, kind in _SOURCE_TYPES.items() if any(bag.types[topic] == message for topic in topics)]
-    has_its_images = source.type == "depth" and any(bag.types[topic] == "Image" for topic in topics)
-    if not held or source.type in held or has_its_images or (len(settings.sources) > 1 and not choice):
+    has_its_own = any(bag.types[topic] == SOURCE_MESSAGES[source.type] for topic in topics)
+    if not held or has_its_own or (len(settings.sources) > 1 and not choice):
         return settings
     return replace(settings, sources=settings.sources | {name: replace(source, type=held[0])})
 

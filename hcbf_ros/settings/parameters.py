@@ -33,7 +33,8 @@ class Source:
 
     type: str = fixed(
         "scan", "The message type: LaserScan, PointCloud2, Range, or a depth Image with the `camera_info` beside it. "
-        "What is said of clouds holds for depth images too.", choices=("scan", "pointcloud", "range", "depth"))
+        "What is said of clouds holds for depth images too. A `bumper` is a Range that reports a touch.",
+        choices=("scan", "pointcloud", "range", "depth", "bumper"))
     topic: str = fixed("", "The topic; the source's name if empty.")
     mount: Numbers = declare(
         (), "x, y, z, roll, pitch, yaw of the sensor in the base frame. Overrides TF.", "m, rad", -100, 100,

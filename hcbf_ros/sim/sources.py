@@ -27,7 +27,7 @@ def check_sources(settings: Settings) -> None:
     for name, source in settings.sources.items():
         if source.type == "pointcloud" and (fed.count(name) > 1 or (source.enabled and name not in fed)):
             raise InputError(f"list the cloud '{name}' once, in sim_camera_sources or in sim_lidar3d_sources")
-        if source.type in ("range", "depth") and source.enabled:
+        if source.type in ("range", "depth", "bumper") and source.enabled:
             raise InputError(f"the simulator has no sensor of type {source.type}: set {name}.enabled to false")
 
 

@@ -158,3 +158,9 @@ def test_a_stop_input_that_the_bag_lacks_is_left_out(hcbf, record):
     _, text, _ = hcbf("replay", record(), "--json", "-p", "stop_topic:=hold", "-p", "stop_timeout:=0.2")
     assert episodes(text, "stopped") == [("/scan is stale", 3.5, 5.0)]
     assert "no Bool on hold" in text
+
+
+def test_a_range_is_replayed_as_a_bumper_if_the_file_says_so(hcbf, record):
+    _, text, _ = hcbf("replay", record(sensor="range"), "--json", "-p", "scan.type:=bumper")
+    assert "is changed" not in text
+    assert any("/scan (remembered)" in cause for cause, _, _ in episodes(text, "filtered", "relaxed"))

@@ -21,7 +21,7 @@ with contextlib.suppress(ImportError):  # the fixtures skip these tests without 
     from rclpy.exceptions import ParameterNotDeclaredException
     from rclpy.parameter import parameter_value_to_python
     from rclpy.qos import ReliabilityPolicy
-    from sensor_msgs.msg import CameraInfo, Image, PointCloud2, PointField
+    from sensor_msgs.msg import CameraInfo, Image, PointCloud2, PointField, Range
     from std_msgs.msg import Bool, Header
     from std_srvs.srv import Trigger
 
@@ -279,3 +279,19 @@ def test_a_depth_image_of_a_near_wall_stops_the_base(graph):
     k = [40.0, 0.0, 31.5, 0.0, 40.0, 23.5, 0.0, 0.0, 1.0]
     graph.repeat("front/camera_info", lambda: CameraInfo(width=64, height=48, k=k))
     graph.until(lambda: speed(sent) == 0 and status["limiting"] == "/front/image")
+
+
+def test_a_bumpers_touch_holds_the_base_until_the_memory_is_cleared(graph):
+    graph.start("diff_drive", steer="false", observation_sources="[scan, bumper]", **{"bumper.type": "bumper"})
+    (sent, status, *_), reading = graph.driving(), [np.inf]
+    graph.repeat(
+        "bumper",
+        lambda: Range(
+            header=Header(frame_id="base_link", stamp=stamp(graph.now())), field_of_view=1.0, range=reading[0]
+        ),
+    )
+    graph.until(lambda: speed(sent) == 0.3)
+    reading[0] = -np.inf
+    graph.until(lambda: speed(sent) == 0 and status["limiting"] == "/bumper (remembered)")
+    reading[0] = np.inf
+    graph.until(lambda: graph.call(Trigger, "safety_filter/clear_memory").success and speed(sent) == 0.3)

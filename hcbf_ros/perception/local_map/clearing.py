@@ -10,6 +10,7 @@ from hcbf_ros.geometry.distances import INFINITY
 from hcbf_ros.perception.local_map.points import (
     CONFIRMED,
     LIKELY_NOISE,
+    MISSES_TO_CLEAR,
     UNCONFIRMED,
     ObstaclePoints,
     detect_again,
@@ -35,9 +36,6 @@ from hcbf_ros.perception.sensors.view import View, has_several_rows
 
 # A dark surface returns nothing either, so a return from further off counts twice as much as no return.
 THROUGH_WEIGHT = cython.declare(cython.double, 2.0)
-# Misses that clear an established point.
-# A lidar that misses a real object in 3 scans of 10 gets there in 1 run of 1,400.
-MISSES_TO_CLEAR = cython.declare(cython.double, 6.0)
 LIKELY_NOISE_LIFE = cython.declare(cython.double, 1.0)  # s in which a LIKELY_NOISE point must be detected again
 # m between beams, up to which two messages seldom both miss a leg.
 _MAX_CLEARING_GAP = cython.declare(cython.double, 0.03)

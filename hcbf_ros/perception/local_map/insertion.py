@@ -7,15 +7,12 @@ import cython
 from cython.cimports.libc.math import sqrt
 
 from hcbf_ros.geometry.distances import INFINITY
-from hcbf_ros.perception.local_map.clearing import (
-    LIKELY_NOISE_LIFE,
-    MISSES_TO_CLEAR,
-    THROUGH_WEIGHT,
-)
+from hcbf_ros.perception.local_map.clearing import LIKELY_NOISE_LIFE, THROUGH_WEIGHT
 from hcbf_ros.perception.local_map.points import (
     CONFIRMED,
     ESTABLISHED_DETECTIONS,
     LIKELY_NOISE,
+    MISSES_TO_CLEAR,
     UNCONFIRMED,
     UNUSED,
     ObstaclePoints,
@@ -116,7 +113,7 @@ def _describe(
     points.source[new], points.latest[new], points.front[new] = view.source, True, returns.front[index]
     points.is_transient[new], points.upright[new] = returns.is_transient[index], returns.upright[index]
     points.out_of_sight[new], points.detections[new], points.misses_to_clear[new] = False, 1, 0.0
-    points.since[new], points.floor[new] = view.stamp, returns.floor[index]
+    points.since[new], points.floor[new], points.is_felt[new] = view.stamp, returns.floor[index], False
     reset_misses(points, new)
     return new
 

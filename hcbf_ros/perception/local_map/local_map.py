@@ -15,6 +15,7 @@ from hcbf_ros.geometry.footprint import Footprint
 from hcbf_ros.geometry.plane import Points, Pose
 from hcbf_ros.perception.local_map.clearing import add_empty_evidence
 from hcbf_ros.perception.local_map.free_space import FreeSpace
+from hcbf_ros.perception.local_map.load import Load
 from hcbf_ros.perception.local_map.points import ObstaclePoints
 from hcbf_ros.perception.local_map.update import take_in
 from hcbf_ros.perception.localization.map_frame import MapFrame
@@ -32,6 +33,7 @@ _THINNED = 0.8  # the share of MAX_ENTRIES that merging leaves, so that it is no
 _FINEST_MERGE = 0.02  # m for each metre from the base; the width of the cells whose points are merged first
 _REMEMBERED = 5.0  # m from the base, or twice the distance at which an obstacle can matter if that is more
 _LOOK_AHEAD = 4.0  # times the footprint's reach, beyond the stopping distance, in which steering looks for a way past
+_SAME_TOUCH = 0.005  # m between the places of two touches that are one
 _PICK_SLACK = 0.25  # m that the base may travel before the obstacles near it are picked anew
 _CELL, _CELLS = 0.05, 120  # m, and how many lie to each side of the base. One that needs more room gets larger cells
 _SEEN_AHEAD = 1.0  # m beyond the longest stop; a narrow view shows what will be beside the base only from afar
@@ -58,12 +60,16 @@ class LocalMap:
         self.frame, self._poses = MapFrame(poses), poses
         self.points = ObstaclePoints(MAX_ENTRIES + _MOST_RETURNS if settings.sources else 0)
         self.free_space = FreeSpace(len(settings.sources), _CELL, _CELLS)
+        self._load, self._settings = Load(), settings
         self.configure(settings)
 
     def __len__(self) -> int:
         return len(self.points)
 
     def configure(self, settings: Settings) -> None:
+        before, self._settings = self._settings, settings
+        if robot := self._poses.latest:
+            self._load.follow(self.points, before, settings, self.frame.pose_at(robot.stamp), self.frame.height)
         self._footprint, self._near = Footprint(settings), settings.stopping_reach(settings.longest_timeout)
         self._horizon = self._near + _LOOK_AHEAD * settings.reach
         radius = settings.stopping_reach(LATE) + _SEEN_AHEAD
@@ -88,6 +94,16 @@ class LocalMap:
             self._thin_out(base.position)
         self.free_space.follow(base.position)
         self.free_space.mark(view.source, view.stamp, view.fan, self._footprint.shape, *base, self._footprint.reach)
+        self._picked = None
+
+    def add_touch(self, source: int, places: Points, base: Pose, height: float) -> None:
+        """Remember where a bumper is pressed, `height` above the base's origin. One that stays pressed adds nothing."""
+        known = self.points.felt_places()
+        places = places[np.abs(places[:, None] - known).min(axis=1, initial=math.inf) > _SAME_TOUCH]
+        z = self.frame.height + height
+        self.points.add_confirmed(places, np.tile([0.0, z, z, math.nan, source], (len(places), 1)), is_felt=True)
+        if len(self.points) > MAX_ENTRIES:
+            self._thin_out(base.position)
         self._picked = None
 
     def excuse_blind_spots(self, view: View, field: FieldOfView, base: Pose) -> None:

@@ -22,6 +22,8 @@ CONFIRMED = cython.declare(cython.uchar, 4)  # more messages have detected it
 
 # Detections after which even a small object is worth steering round.
 ESTABLISHED_DETECTIONS = cython.declare(cython.Py_ssize_t, 3)
+# Misses that clear such a point. A lidar that misses a real object in 3 scans of 10 gets there in 1 run of 1,400.
+MISSES_TO_CLEAR = cython.declare(cython.double, 6.0)
 # How many values each part of a merged point's key may take: its cell in x, y and two heights, the cell's size, the
 # source, the state, and whether it is transient.
 _KEY_SIZES = 256, 256, 1024, 1024, 64, 1024, 8, 2
@@ -42,6 +44,7 @@ class ObstaclePoints:
     is_transient: cython.uchar[::1]  # it is dropped when its source's next message comes
     is_isolated: cython.uchar[::1]  # too few neighbouring measurements support it
     upright: cython.uchar[::1]  # it cannot be floor
+    is_felt: cython.uchar[::1]  # a bumper has touched it. Beams that miss it prove nothing, as it may be glass
     out_of_sight: cython.uchar[::1]  # its source did not look at it last time
     # What is to happen to it, once the message that is being taken in no longer needs its past.
     replaced: cython.uchar[::1]
@@ -70,7 +73,7 @@ class ObstaclePoints:
 
     def __init__(self, slots: int) -> None:
         self.used, self.next_expiry = 0, INFINITY
-        self.state, self.latest, self.front, self.is_transient = np.zeros((4, slots), dtype=np.uint8)
+        self.state, self.latest, self.front, self.is_transient, self.is_felt = np.zeros((5, slots), dtype=np.uint8)
         self.is_isolated, self.upright, self.out_of_sight, self.replaced, self.confirming = np.zeros(
             (5, slots), dtype=np.uint8
         )
@@ -151,12 +154,32 @@ class ObstaclePoints:
 
     def height_near(self, place: complex) -> float:
         """Return the middle height of the obstacle point that is nearest to a place."""
-        slots = np.flatnonzero(np.asarray(self.state) >= UNCONFIRMED)
-        nearest = int(slots[np.abs(np.asarray(self.x)[slots] + 1j * np.asarray(self.y)[slots] - place).argmin()])
+        slots, places = self.obstacle_places()
+        nearest = int(slots[np.abs(places - place).argmin()])
         return (self.low[nearest] + self.high[nearest]) / 2
 
     def confirm(self, slots: Array) -> None:
         np.asarray(self.state)[slots] = CONFIRMED
+
+    def obstacle_places(self) -> tuple[Array, Array]:
+        """Return the slots of the points that are obstacles, and their places."""
+        slots = np.flatnonzero(np.asarray(self.state) >= UNCONFIRMED)
+        return slots, np.asarray(self.x)[slots] + 1j * np.asarray(self.y)[slots]
+
+    def felt_places(self) -> Array:
+        slots, places = self.obstacle_places()
+        return np.asarray(places[np.asarray(self.is_felt)[slots] > 0])
+
+    def take_out(self, slots: Array) -> Array:
+        """Remove some points, and return a row of details for each: `radius, low, high, plane, source`."""
+        np.asarray(self.state)[slots] = UNUSED
+        radius, low, high = np.asarray(self.radius), np.asarray(self.low), np.asarray(self.high)
+        plane, source = np.asarray(self.plane), np.asarray(self.source)
+        return np.column_stack((radius[slots], low[slots], high[slots], plane[slots], source[slots]))
+
+    def add_confirmed(self, places: Array, details: Array, is_felt: bool = False) -> None:
+        """Add points that need no second detection. `details` has the rows that `take_out` gives."""
+        _add_confirmed(self, places, details, is_felt)
 
     def drive_over(self, shape: Shape, position: complex, yaw: float) -> None:
         """Remove the EXPIRED points that the footprint now covers: their places were empty after all."""
@@ -201,6 +224,26 @@ def _pick(
             about[count, 0], about[count, 1], about[count, 2] = points.source[point], False, False
             count += 1
     return count
+
+
+@cython.cfunc
+@cython.nogil
+def _add_confirmed(
+    points: ObstaclePoints, places: cython.doublecomplex[:], details: cython.double[:, :], is_felt: cython.bint
+) -> cython.void:
+    new: cython.Py_ssize_t = 0
+    for index in range(len(places)):
+        while points.state[new] != UNUSED:
+            new += 1
+        points.x[new], points.y[new], points.radius[new] = places[index].real, places[index].imag, details[index, 0]
+        points.low[new], points.high[new], points.plane[new] = details[index, 1], details[index, 2], details[index, 3]
+        points.source[new] = cython.cast(cython.Py_ssize_t, details[index, 4])
+        points.state[new], points.is_felt[new], points.upright[new] = CONFIRMED, is_felt, True
+        points.detections[new], points.misses_to_clear[new] = ESTABLISHED_DETECTIONS, MISSES_TO_CLEAR
+        points.latest[new], points.is_transient[new], points.is_isolated[new] = False, False, False
+        points.width[new], points.post_radius[new], points.floor[new], points.since[new] = 0j, 0.0, INFINITY, -INFINITY
+        reset_misses(points, new)
+        points.used = max(points.used, new + 1)
 
 
 @cython.cfunc

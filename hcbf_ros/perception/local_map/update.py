@@ -70,7 +70,7 @@ def _update_points(
         query.plane, query.own = points.plane[point], points.source[point] == view.source
         query.is_confirmed = points.state[point] == CONFIRMED
         query.is_lenient = points.is_isolated[point] and not query.is_confirmed
-        if locate(view, query):
+        if not points.is_felt[point] and locate(view, query):
             keep_height_above_floor(points, point, view, query)
             if not match_to_returns(points, point, view, returns, query, near):
                 count_miss(points, point, view, query)

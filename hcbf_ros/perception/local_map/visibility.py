@@ -101,27 +101,30 @@ def locate(view: View, query: VisibilityQuery) -> cython.bint:
 def judge(view: View, query: VisibilityQuery) -> cython.Py_ssize_t:
     """Set and return the verdict on a place that `locate` has found."""
     if view.fan.reach > 0:
-        query.verdict = _judge_cloud(view, query) if view.is_cloud else _judge_scan(view.fan, query)
+        query.verdict = _judge_cloud(view, query) if view.is_cloud else _judge_scan(view, query)
     return query.verdict
 
 
 @cython.cfunc
 @cython.nogil
-def _judge_scan(fan: Fan, query: VisibilityQuery) -> cython.Py_ssize_t:
+def _judge_scan(view: View, query: VisibilityQuery) -> cython.Py_ssize_t:
     """Return a scan's verdict, from the nearest valid beam on each side of the place."""
-    offset = aside(fan, query.beam, query.x, query.y)
-    before = _next_valid_beam(fan, query.beam if offset > -_SAME_BEAM else neighbour(fan, query.beam, -1), -1)
-    after = _next_valid_beam(fan, query.beam if offset < _SAME_BEAM else neighbour(fan, query.beam, 1), 1)
-    of_before, of_after = _beam_verdict(fan, before, query), _beam_verdict(fan, after, query)
+    offset = aside(view.fan, query.beam, query.x, query.y)
+    before = _next_valid_beam(view.fan, query.beam if offset > -_SAME_BEAM else neighbour(view.fan, query.beam, -1), -1)
+    after = _next_valid_beam(view.fan, query.beam if offset < _SAME_BEAM else neighbour(view.fan, query.beam, 1), 1)
+    of_before, of_after = _beam_verdict(view.fan, before, query), _beam_verdict(view.fan, after, query)
     if of_before == HIT or of_after == HIT:
         return HIT
     if of_before < NO_RETURN or of_after < NO_RETURN:
         return OCCLUDED if OCCLUDED in (of_before, of_after) else NOT_OBSERVED
     if query.is_confirmed and query.has_swept_past:
         return NOT_OBSERVED
-    if _may_be_blinded(fan, query, False):
+    if _may_be_blinded(view, query):
         return NOT_OBSERVED
-    query.before, query.after = abs(aside(fan, before, query.x, query.y)), abs(aside(fan, after, query.x, query.y))
+    query.before, query.after = (
+        abs(aside(view.fan, before, query.x, query.y)),
+        abs(aside(view.fan, after, query.x, query.y)),
+    )
     return min(of_before, of_after)
 
 
@@ -160,22 +163,23 @@ def _beam_verdict(fan: Fan, beam: cython.Py_ssize_t, query: VisibilityQuery) -> 
 
 @cython.cfunc
 @cython.nogil
-def _may_be_blinded(fan: Fan, query: VisibilityQuery, is_cloud: cython.bint) -> cython.bint:
+def _may_be_blinded(view: View, query: VisibilityQuery) -> cython.bint:
     """Return whether the place is in the blind zone, near a run of silent beams as wide as the thinnest thing.
 
     An object in the blind zone gives no return, so nothing reveals whether odometry has misplaced it. It shows only as
-    such a run. A cloud's beam that meets only floor is not silent.
+    such a run. In a cloud one beam that has not even met the floor is enough, since the beams beside it have borrowed
+    their neighbours' columns.
     """
-    if query.distance >= fan.blind + _RANGE_SLACK:
+    if query.distance >= view.fan.blind + _RANGE_SLACK:
         return False
-    spacing = query.distance * fan.step
-    within = index_below(_BLIND_DRIFT / spacing + 1, fan.beams // 4 + 1)
+    spacing = query.distance * view.fan.step
+    within = index_below(_BLIND_DRIFT / spacing + 1, view.fan.beams // 4 + 1)
     run = 0.0
     for offset in range(-within, within + 1):
-        beam = neighbour(fan, query.beam, offset)
-        is_silent: cython.bint = beam < fan.beams and not fan.length[beam] < INFINITY
-        run = run + spacing if is_silent and (isnan(fan.length[beam]) or not is_cloud) else 0.0
-        if run > max(THINNEST - spacing, 0.0):
+        beam = neighbour(view.fan, query.beam, offset)
+        length = view.fan.length[beam] if beam < view.fan.beams else 0.0
+        run = 0.0 if length < INFINITY else run + spacing
+        if isnan(length) if view.is_cloud else run > max(THINNEST - spacing, 0.0):
             return True
     return False
 
@@ -212,7 +216,7 @@ def _judge_cloud(view: View, query: VisibilityQuery) -> cython.Py_ssize_t:
         verdict = max(verdict, found)
     depth_within = min(_WELL_WITHIN, (query.high - query.low) / 2 - slack) - _SAME_BEAM
     grazes: cython.bint = lowest_passing > query.high - depth_within or highest_passing < query.low + depth_within
-    if verdict >= NO_RETURN and (grazes or (query.is_confirmed and _may_be_blinded(view.fan, query, True))):
+    if verdict >= NO_RETURN and (grazes or (query.is_confirmed and _may_be_blinded(view, query))):
         return NOT_OBSERVED
     return verdict
 

@@ -49,6 +49,12 @@ class SourceFilter:
         self.floor = 0.0 if low >= 0 else low - kerb
         self.kerb = low - self.floor
 
+    def ignores(self, places: Array) -> Array:
+        """Return which places of the base frame lie in the ignored area."""
+        found = np.zeros(len(places), dtype=np.uint8)
+        _find_ignored(self, places, found)
+        return found.view(bool)
+
 
 @cython.final
 @cython.cclass
@@ -168,3 +174,10 @@ def is_in_polygon(corners: cython.doublecomplex[:], x: float, y: float) -> cytho
             edge_x = start.real + (y - start.imag) * (end.real - start.real) / (end.imag - start.imag)
             inside = inside != (x < edge_x)
     return inside
+
+
+@cython.cfunc
+@cython.nogil
+def _find_ignored(source_filter: SourceFilter, places: cython.doublecomplex[:], found: cython.uchar[:]) -> cython.void:
+    for index in range(len(places)):
+        found[index] = is_ignored(source_filter, places[index].real, places[index].imag)

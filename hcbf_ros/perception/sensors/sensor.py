@@ -16,6 +16,7 @@ from hcbf_ros.perception.feed import Feed, Reason
 from hcbf_ros.perception.localization.map_frame import MapFrame, plausible_up, tilt_matrix
 from hcbf_ros.perception.localization.pose_history import PoseHistory
 from hcbf_ros.perception.localization.tf_tree import Transforms, inverse, mount_matrix
+from hcbf_ros.perception.sensors.bumper import touching_arc
 from hcbf_ros.perception.sensors.cloud.reader import CloudReader
 from hcbf_ros.perception.sensors.field_of_view import FieldOfView
 from hcbf_ros.perception.sensors.intensity import without_weak_returns
@@ -87,7 +88,7 @@ class Sensor:
         self.earlier: deque[View] = deque(maxlen=2)
         """Its last two views. One would not do, as it may have missed an object."""
         self._pieces: list[_Piece] = []
-        self._sees_itself, self._is_sonar = False, self.source.type == "range"
+        self._sees_itself, self._is_sonar = False, self.source.type in ("range", "bumper")
         self._lacks_intensities = False
         self.view = FieldOfView(0j)
         self._mount_of_view = np.full((4, 4), math.inf)  # at which that view was learnt
@@ -176,6 +177,14 @@ class Sensor:
             reading = self._reader.read(data, Placement(to_base, tilt, z, poses))
         self._learn_view(reading, mount, data.stamp)
         return self._view_of(reading, data.stamp, duration), reading.returns, base
+
+    def touched(self, arc: Arc, to_base: Array, frame: MapFrame) -> Points:
+        """Return where a bumper's message says that the footprint's edge touches something, in the map."""
+        assert isinstance(self._reader, ScanReader)
+        if (touching := touching_arc(arc)) is None:
+            return np.zeros(0, dtype=complex)
+        placement = Placement(to_base, identity(3), frame.height, frame.poses_during(arc.stamp, 0.0))
+        return self._reader.read_arc(touching, placement).fan.ends()
 
     def is_piece(self, data: Ranging) -> bool:
         """Return whether a message is only a part of the whole view."""

@@ -10,7 +10,7 @@ import numpy as np
 from hcbf_ros.arrays import Array
 from hcbf_ros.geometry.plane import Pose, as_twist, headings
 from hcbf_ros.messages import inbound
-from hcbf_ros.messages.ports import Port, camera_info_topic
+from hcbf_ros.messages.ports import SOURCE_MESSAGES, Port, camera_info_topic
 from hcbf_ros.methods.interface import Scene
 from hcbf_ros.methods.reckoning import Reckoning
 from hcbf_ros.perception.localization.tf_tree import Transforms
@@ -24,7 +24,6 @@ from hcbf_ros.robots.odometric import PLANAR_PORTS
 from hcbf_ros.settings.names import camera_info_of, input_of
 from hcbf_ros.settings.parameters import LATE, Settings, Source
 
-_SOURCE_TYPES = {"scan": "LaserScan", "pointcloud": "PointCloud2", "range": "Range", "depth": "Image"}
 _SOURCE_DEPTH = 12  # messages; a sensor may send its view in a burst of pieces
 _LISTED_SHARES = (0.75, 0.5, 0.25, 0.1)  # of the top speed, for which `hcbf check` also gives the stopping distance
 _TRACE_STEPS = 10  # the chords of the one-second arc that pictures a command
@@ -46,7 +45,7 @@ class BaseRobot(Robot):
         self.command_out = _twist_port("cmd_vel", settings.cmd_vel_out_stamped)
         self.ports = PLANAR_PORTS.copy()
         for name, source in settings.sources.items():
-            kind = f"sensor_msgs/{_SOURCE_TYPES[source.type]}"
+            kind = f"sensor_msgs/{SOURCE_MESSAGES[source.type]}"
             self.ports[input_of(name)] = Port(source.topic or name, kind, _SOURCE_DEPTH)
             if source.type == "depth":
                 self.ports[camera_info_of(name)] = Port(
@@ -117,7 +116,7 @@ class BaseRobot(Robot):
             lines.append(("deadband", _describe_deadband(settings)))
         for name, source in settings.sources.items():
             lines.append((f"source {name}", _describe_source(name, source, settings)))
-            if source.enabled:
+            if source.enabled and source.type != "bumper":
                 lines.append((f"speed with {name}", describe_speed(source, settings, footprint, self.drive.braking)))
         if not settings.sources:
             lines.append(("sources", "none: only configured obstacles and markers are avoided"))
@@ -147,6 +146,8 @@ def _describe_source(name: str, source: Source, settings: Settings) -> str:
     ]
     if source.type == "depth":
         parts.insert(1, f"with {camera_info_topic(source.topic or name)}")
+    if source.type == "bumper":
+        parts.append("a touch is remembered at the footprint's edge")
     if source.is_cloud:
         parts.append(f"from {source.min_height:g} to {source.max_height:g} m high")
     if source.source_timeout > 0:

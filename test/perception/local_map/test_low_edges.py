@@ -112,8 +112,9 @@ def test_a_lidar_just_below_a_shelf_does_not_clear_what_one_just_above_it_has_se
     assert 0.8 * MARGIN < run.clearance.min() < 3 * MARGIN
 
 
+@pytest.mark.parametrize("radius", [0.01, 0.015])
 @pytest.mark.parametrize("drift", [0.03, -0.04])
-def test_a_leg_in_the_blind_zone_of_rings_stays_although_odometry_has_misplaced_it(drift):
+def test_a_leg_in_the_blind_zone_of_rings_stays_although_odometry_has_misplaced_it(drift, radius):
     """Rays pass where the leg is thought to be. Only those that end on it, and so return nothing, show it."""
     settings = base("round", steer=False, sim_lidar3d_min_range=0.5, **LIDAR_3D)
 
@@ -123,5 +124,5 @@ def test_a_leg_in_the_blind_zone_of_rings_stays_although_odometry_has_misplaced_
         drifted = messages.odometry(stamp, place, yaw, (speed, 0.0, turn), "base_link")
         return [(topic, drifted if topic == "odom" else message) for topic, message in plant.messages(stamp)]
 
-    run = on(settings, Space(posts=[[1.2, 0, 0.015, 0, 0.7]]), [0.5, 0], 9, sense)
+    run = on(settings, Space(posts=[[1.2, 0, radius, 0, 0.7]]), [0.5, 0], 9, sense)
     assert 0.5 * MARGIN < run.clearance.min() < 3 * MARGIN
