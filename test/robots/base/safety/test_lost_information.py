@@ -13,6 +13,7 @@ from scenes import EITHER_BASE, FRONT, MARGIN, TOP, base, drive, room, wall_ahea
 from scipy.spatial.transform import Rotation
 from solid_scenes import CAMERA, LIDAR_3D, on, points_of
 
+from hcbf_ros.geometry.footprint import Footprint
 from hcbf_ros.settings.files import load
 from hcbf_ros.sim import messages
 from hcbf_ros.sim.space import Space
@@ -217,6 +218,12 @@ def test_a_corner_enters_unknown_space_no_faster_than_unseen_speed(degrees):
     vx, vy, turn = drive(settings, room(), [travel.real, travel.imag, -0.7], 1.5).state[:, 3:].T
     of_corner = np.abs(vx + 1j * vy + 1j * turn * corner)
     assert UNSEEN_SPEED / 2 < of_corner.max() <= 1.15 * UNSEEN_SPEED
+
+
+def test_the_edge_has_a_normal_close_to_every_direction_in_which_a_corner_can_lead():
+    points, normals = Footprint(base("oblong")).edge
+    at_corner, directions = normals[np.isclose(points, 0.3 + 0.2j)], np.exp(1j * np.linspace(0, math.pi / 2, 50))
+    assert (directions[:, None] * at_corner.conjugate()).real.max(axis=1).min() > 0.96
 
 
 # Something covers the 60° ahead of a 3D lidar, floor included.
