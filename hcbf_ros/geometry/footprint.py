@@ -42,7 +42,8 @@ class Footprint:
         for before, corner, after in zip(
             np.roll(self.corners, 1), self.corners, np.roll(self.corners, -1), strict=True
         ):
-            normal, turn = -LEFT * direction_of(after - corner), cmath.phase((after - corner) / (corner - before))
+            normal = -LEFT * direction_of(after - corner)  # of the side that begins at this corner
+            turn = cmath.phase((after - corner) / (corner - before))  # rad from the last side's normal to that one
             at_corner = normal * headings(np.linspace(-turn, 0.0, math.ceil(turn / _CORNER_SPACING), False))
             side = np.linspace(corner, after, math.ceil(abs(after - corner) / _EDGE_SPACING), False)
             points += np.full(len(at_corner), corner), side

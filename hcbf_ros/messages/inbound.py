@@ -64,11 +64,13 @@ def ranges(message: Any, kind: str, with_intensities: bool = False) -> Ranging:
     """A message of a source whose `type` is `kind`."""
     if kind in ("range", "bumper"):
         return _arc(message)
+    if not with_intensities:
+        return _scan(message) if kind == "scan" else _cloud(message)
     if kind == "scan":
-        intensities = np.asarray(getattr(message, "intensities", ()) if with_intensities else (), dtype=float)
+        intensities = np.asarray(getattr(message, "intensities", ()), dtype=float)
         return _scan(message)._replace(intensities=intensities if intensities.size else None)
     cloud = _cloud(message)
-    has_field = with_intensities and any(field.name == "intensity" for field in message.fields)
+    has_field = any(field.name == "intensity" for field in message.fields)
     return cloud._replace(intensities=_field(message, "intensity")) if has_field else cloud
 
 

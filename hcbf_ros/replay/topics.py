@@ -15,7 +15,7 @@ from hcbf_ros.settings.parameters import Settings
 Chosen = Mapping[str, str | None]
 """The topic that the user gave for each flag."""
 
-_SOURCE_TYPES = {"LaserScan": "scan", "PointCloud2": "pointcloud", "Range": "range"}
+_GUESSED_TYPES = "scan", "pointcloud", "range"  # an Image need not hold depths, nor a Range be a bumper's
 _TWISTS = ("Twist", "TwistStamped")
 
 
@@ -26,9 +26,9 @@ def with_recorded_sensor(bag: Bag, settings: Settings, chosen: Chosen) -> Settin
     name, source = next(iter(settings.sources.items()))
     choice = chosen.get("--scan")
     topics = [topic for topic in bag.types if not choice or topic.strip("/") == choice.strip("/")]
-    held = [kind for message, kind in _SOURCE_TYPES.items() if any(bag.types[topic] == message for topic in topics)]
-    has_its_own = any(bag.types[topic] == SOURCE_MESSAGES[source.type] for topic in topics)
-    if not held or has_its_own or (len(settings.sources) > 1 and not choice):
+    recorded = {bag.types[topic] for topic in topics}
+    held = [kind for kind in _GUESSED_TYPES if SOURCE_MESSAGES[kind] in recorded]
+    if not held or SOURCE_MESSAGES[source.type] in recorded or (len(settings.sources) > 1 and not choice):
         return settings
     return replace(settings, sources=settings.sources | {name: replace(source, type=held[0])})
 

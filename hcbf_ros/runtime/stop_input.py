@@ -20,13 +20,13 @@ class StopInput:
             raise TypeError(f"its data is {message.data!r:.40}, which is neither true nor false")
         self._is_true = bool(message.data)
         self._is_unserved |= self._is_true
-        self._is_latched |= settings.stop_latches and (self._is_true or self._has_fallen_silent(now, settings))
+        self._latch_if_due(now, settings)
         self.feed.accept(now)
 
     def fault(self, now: float, settings: Settings) -> Reason | None:
         """Return why the robot must stop, if it must. Call once in each tick."""
         was_true, self._is_unserved = self._is_true or self._is_unserved, False
-        self._is_latched |= settings.stop_latches and (self._is_true or self._has_fallen_silent(now, settings))
+        self._latch_if_due(now, settings)
         if was_true:
             return Reason(f"{self.feed.topic} asks for a stop")
         if reason := self._feed_fault(now, settings):
@@ -47,7 +47,8 @@ class StopInput:
     def _feed_fault(self, now: float, settings: Settings) -> Reason | None:
         return self.feed.fault(now, settings.stop_timeout) if settings.stop_timeout else self.feed.problem
 
-    def _has_fallen_silent(self, now: float, settings: Settings) -> bool:
-        """The wait for the first message does not count, or each start would need a `resume`."""
+    def _latch_if_due(self, now: float, settings: Settings) -> None:
+        """The wait for the first message does not count as silence, or each start would need a `resume`."""
         has_begun = self.feed.received is not None
-        return has_begun and settings.stop_timeout > 0 and self.feed.silent(now, settings.stop_timeout)
+        has_fallen_silent = has_begun and settings.stop_timeout > 0 and self.feed.silent(now, settings.stop_timeout)
+        self._is_latched |= settings.stop_latches and (self._is_true or has_fallen_silent)

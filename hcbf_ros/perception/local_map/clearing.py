@@ -104,7 +104,8 @@ def keep_height_above_floor(
     floor = view.image.base_z + floor_seen_at(view.image.ground, query.beam * DIRECTIONS // COLUMNS, query.distance)
     drift = floor - points.floor[point]
     may_be_its_top: cython.bint = abs(floor - points.high[point]) <= SAME_HEIGHT
-    if floor == INFINITY or abs(drift) <= SAME_HEIGHT + ROUGHNESS or may_be_its_top:
+    is_only_scatter: cython.bint = abs(drift) <= SAME_HEIGHT + ROUGHNESS  # of the rays' heights, and of the floor
+    if floor == INFINITY or is_only_scatter or may_be_its_top:
         return False
     query.low, query.high = query.low + drift, query.high + drift
     points.low[point], points.high[point], points.floor[point] = query.low, query.high, floor

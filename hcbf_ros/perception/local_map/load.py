@@ -10,6 +10,7 @@ from hcbf_ros.perception.sensors.reading import source_filter_of
 from hcbf_ros.settings.parameters import Settings
 
 _ON_THE_EDGE = 0.02  # m outside a footprint, at which noise may put the points of a leg that stands on its edge
+_LOW_AND_HIGH = slice(1, 3)  # those two columns of the rows that `ObstaclePoints.take_out` gives
 
 
 class Load:
@@ -45,4 +46,7 @@ def _is_load(places: Points, settings: Settings) -> Array:
 
 
 def _raised(details: Array, height: float) -> Array:
-    return np.asarray(details + height * np.array([0, 1, 1, 0, 0]))
+    """Return the details, shape (points, 5), with their heights in the map raised by so many metres."""
+    raised = details.copy()
+    raised[:, _LOW_AND_HIGH] += height
+    return raised

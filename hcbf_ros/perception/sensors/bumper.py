@@ -16,6 +16,8 @@ def touching_arc(arc: Arc) -> Arc | None:
     """
     if math.isnan(arc.range) or not 0 <= arc.min_range <= arc.max_range:
         raise InputError("its range is NaN, or its minimum and maximum range are not valid")
-    if arc.range == math.inf or arc.range > arc.max_range or arc.min_range < arc.max_range == arc.range:
+    measures_distances = arc.min_range < arc.max_range
+    is_out_of_range = arc.range == math.inf or arc.range > arc.max_range
+    if is_out_of_range or (measures_distances and arc.range == arc.max_range):
         return None
     return arc._replace(range=-math.inf, min_range=0.0, max_range=_ANY_REACH)
